@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "driver.h"
+#include "machine/clients.h"
 #include "machine/holdings.h"
 #include "machine/products.h"
 
@@ -26,9 +27,7 @@ static int keep_usable(struct gpu *gpus[], int count) {
 }
 
 /* CUDA_VISIBLE_DEVICES gives the order too, and counts up to its first entry that names no GPU. */
-CUresult devices_discover(void) {
-  struct gpu *gpus[MAX_GPUS];
-  int count = keep_usable(gpus, machine_attach(gpus));
+static CUresult choose_devices(struct gpu *gpus[], int count) {
   const char *list = getenv("CUDA_VISIBLE_DEVICES");
   device_count = 0;
   for (int i = 0; !list && i < count; i++) TRY(add_device(gpus[i]));
@@ -40,6 +39,16 @@ CUresult devices_discover(void) {
     list = list[length] ? list + length + 1 : NULL;
   }
   return device_count ? CUDA_SUCCESS : CUDA_ERROR_NO_DEVICE;
+}
+
+CUresult devices_discover(void) {
+  struct gpu *gpus[MAX_GPUS];
+  int count;
+  enum access access = client_open(CLIENT_CUDA, gpus, &count);
+  if (access != ACCESS_GRANTED) return access == ACCESS_NO_UVM ? CUDA_ERROR_UNKNOWN : CUDA_ERROR_NO_DEVICE;
+  CUresult result = choose_devices(gpus, keep_usable(gpus, count));
+  if (result) client_close(CLIENT_CUDA);
+  return result;
 }
 
 CUresult device_find(CUdevice ordinal, struct device **device) {
@@ -56,7 +65,10 @@ CUresult device_reserve(struct device *device, uint64_t bytes) {
   if (gpu_is_lost(device->gpu)) return CUDA_ERROR_DEVICE_UNAVAILABLE;
   struct holding wanted = device->holding;
   wanted.unswappable_bytes += bytes;
-  if (bytes > device->gpu->memory || !holdings_set(device->gpu, driver_seat, wanted)) return CUDA_ERROR_OUT_OF_MEMORY;
+  if (bytes > device->gpu->memory) return CUDA_ERROR_OUT_OF_MEMORY;
+  enum holding_result result = holdings_set(device->gpu, driver_seat, wanted);
+  if (result != HOLDING_SET)
+    return result == HOLDING_NO_ROOM ? CUDA_ERROR_OUT_OF_MEMORY : CUDA_ERROR_DEVICE_UNAVAILABLE;
   device->holding = wanted;
   return CUDA_SUCCESS;
 }

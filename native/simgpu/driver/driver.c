@@ -48,9 +48,7 @@ static CUresult initialise(void) {
   int seat = machine_claim_seat();
   if (seat < 0) return CUDA_ERROR_OUT_OF_MEMORY;
   driver_seat = (unsigned)seat;
-  for (unsigned i = 0; i < machine->gpu_count; i++) {
-    WITH_LEDGER(&machine->gpus[i], ledger) { holdings_clear(ledger, driver_seat); }
-  }
+  holdings_clear_everywhere(driver_seat);
   pthread_atfork(NULL, NULL, after_fork);
   initialised = true;
   return CUDA_SUCCESS;

@@ -3,8 +3,12 @@
 
 #include "ledger.h"
 
-/* False, with nothing changed, if that much does not fit. Managed blocks make way. */
-bool holdings_set(struct gpu *gpu, unsigned seat, struct holding holding);
+enum holding_result { HOLDING_SET, HOLDING_NO_ROOM, HOLDING_BARRED_BY_COMPUTE_MODE };
+
+/* Changes nothing unless the result is HOLDING_SET. Managed blocks make way. */
+enum holding_result holdings_set(struct gpu *gpu, unsigned seat, struct holding holding);
 void holdings_clear(struct ledger *ledger, unsigned seat);
+/* Drops what the last process in this seat left behind, on every GPU. */
+void holdings_clear_everywhere(unsigned seat);
 void holdings_reap(struct ledger *ledger);
 void holdings_recount(struct ledger *ledger);

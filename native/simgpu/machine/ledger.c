@@ -22,16 +22,16 @@ struct guard {
   _Atomic unsigned source;
 };
 
-static size_t ledger_size(const struct gpu *gpu) {
-  return sizeof(struct ledger) + (gpu->memory / BLOCK_BYTES + 1) * sizeof(struct frame);
+static size_t ledger_size(uint64_t memory) {
+  return sizeof(struct ledger) + (memory / BLOCK_BYTES + 1) * sizeof(struct frame);
 }
 
-static size_t copy_size(const struct gpu *gpu) { return sizeof(struct guard) + ledger_size(gpu); }
+static size_t copy_size(uint64_t memory) { return sizeof(struct guard) + ledger_size(memory); }
 
-size_t ledger_space(const struct gpu *gpu) { return COPIES * copy_size(gpu); }
+size_t ledger_space(uint64_t memory) { return COPIES * copy_size(memory); }
 
 static struct guard *guard_of(const struct gpu *gpu, unsigned copy) {
-  return (struct guard *)((char *)machine + gpu->ledger_offset + copy * copy_size(gpu));
+  return (struct guard *)((char *)machine + gpu->ledger_offset + copy * copy_size(gpu->memory));
 }
 
 static struct ledger *ledger_of(struct guard *guard) { return (struct ledger *)(guard + 1); }
@@ -47,14 +47,25 @@ void ledger_init(struct gpu *gpu) {
   }
   pthread_mutexattr_destroy(&attributes);
   struct ledger *ledger = ledger_of(guard_of(gpu, 0));
+  memset(ledger, 0, ledger_size(gpu->memory));
   ledger->memory = gpu->memory;
   residency_rebuild(ledger);
+}
+
+void ledger_init_instances(const struct gpu *parent) {
+  uint64_t offset = machine_instances_offset(parent);
+  for (struct gpu *gpu = machine->gpus; gpu < machine->gpus + machine->gpu_count; gpu++) {
+    if (!gpu_is_instance_of(gpu, parent)) continue;
+    gpu->ledger_offset = offset;
+    offset += ledger_space(gpu->memory);
+    ledger_init(gpu);
+  }
 }
 
 /* Makes sense of a ledger that was left in the middle of a change. */
 static void repair(const struct gpu *gpu, struct guard *guard) {
   unsigned source = guard->source;
-  if (source != NO_COPY) memcpy(ledger_of(guard), ledger_of(guard_of(gpu, source)), ledger_size(gpu));
+  if (source != NO_COPY) memcpy(ledger_of(guard), ledger_of(guard_of(gpu, source)), ledger_size(gpu->memory));
   guard->source = NO_COPY;
   residency_rebuild(ledger_of(guard));
   holdings_recount(ledger_of(guard));

@@ -83,8 +83,10 @@ struct ledger {
 
 static inline uint32_t frame_count(const struct ledger *ledger) { return (uint32_t)(ledger->memory / BLOCK_BYTES); }
 
-size_t ledger_space(const struct gpu *gpu);
+size_t ledger_space(uint64_t memory);
 void ledger_init(struct gpu *gpu);
+/* Places and empties the ledgers of the MIG instances of `parent`. */
+void ledger_init_instances(const struct gpu *parent);
 struct ledger *ledger_begin(struct gpu *gpu);
 struct ledger *ledger_commit(struct gpu *gpu, struct ledger *ledger);
 

@@ -18,7 +18,7 @@
 #define SHORTEST_SLEEP 100e-6
 #define LONGEST_SLEEP 0.05
 
-static const char FORMAT[sizeof machine->format] = "simgpu state 2";
+static const char FORMAT[sizeof machine->format] = "simgpu state 3";
 
 struct machine *machine;
 /* Never closed, since closing any descriptor of the file would give up this process's seat. */
@@ -44,13 +44,24 @@ void machine_sleep_until(double time) {
   nanosleep(&(struct timespec){.tv_nsec = (long)(seconds * 1e9)}, NULL);
 }
 
+uint64_t machine_instances_offset(const struct gpu *gpu) { return gpu->ledger_offset + ledger_space(gpu->memory); }
+
+/* Each GPU has room for the ledgers of any MIG layout, so that a MIG change never has to grow the file. */
 static size_t lay_out(struct machine *header) {
   size_t size = sizeof *header;
-  for (unsigned i = 0; i < header->gpu_count; i++) {
-    header->gpus[i].ledger_offset = size;
-    size += ledger_space(&header->gpus[i]);
+  for (unsigned i = 0; i < header->gpu_count && header->gpus[i].whole == i; i++) {
+    struct gpu *gpu = &header->gpus[i];
+    gpu->ledger_offset = size;
+    size = machine_instances_offset(gpu) + ledger_space(gpu_total_memory(gpu)) + MAX_INSTANCES * ledger_space(0);
   }
   return size;
+}
+
+int machine_gpus(struct gpu *gpus[MAX_GPUS]) {
+  int count = 0;
+  for (unsigned i = 0; i < machine->gpu_count; i++)
+    if (!machine->gpus[i].destroyed) gpus[count++] = &machine->gpus[i];
+  return count;
 }
 
 static int map_state(int fd, size_t size) {
@@ -84,7 +95,12 @@ static int write_state(int fd, const struct machine *description) {
   int error = map_state(fd, size);
   if (error) return error;
   *machine = header;
-  for (unsigned i = 0; i < machine->gpu_count; i++) ledger_init(&machine->gpus[i]);
+  for (unsigned i = 0; i < machine->gpu_count; i++) {
+    struct gpu *gpu = &machine->gpus[i];
+    if (gpu_is_instance(gpu)) continue;
+    ledger_init(gpu);
+    ledger_init_instances(gpu);
+  }
   return 0;
 }
 
@@ -99,23 +115,32 @@ int machine_create(const struct machine *description) {
   return error;
 }
 
-static struct flock seat_lock(unsigned seat) {
-  return (struct flock){.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = seat, .l_len = 1};
+static struct flock byte_lock(unsigned byte, short type) {
+  return (struct flock){.l_type = type, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
+}
+
+void machine_lock(unsigned byte, short type) {
+  struct flock lock = byte_lock(byte, type);
+  while (fcntl(state_fd, F_SETLKW, &lock) != 0 && errno == EINTR) continue;
+}
+
+/* Asked as the open file and not as the process, so that the caller's own locks show as held too. */
+pid_t machine_lock_holder(unsigned byte) {
+  struct flock lock = byte_lock(byte, F_WRLCK);
+  if (fcntl(state_fd, F_OFD_GETLK, &lock) != 0) return 0;
+  if (lock.l_type == F_UNLCK) return -1;
+  return lock.l_pid > 0 ? lock.l_pid : 0;
 }
 
 /* A process-owned lock, which fork does not pass on. */
 int machine_claim_seat(void) {
   for (unsigned seat = 0; seat < MAX_PROCESSES; seat++) {
-    struct flock lock = seat_lock(seat);
+    struct flock lock = byte_lock(seat, F_WRLCK);
     if (fcntl(state_fd, F_SETLK, &lock) == 0) return (int)seat;
   }
   return -1;
 }
 
-/* Asked as the open file and not as the process, so that the caller's own seat shows as held too. */
-bool machine_seat_is_held(unsigned seat) {
-  struct flock lock = seat_lock(seat);
-  return fcntl(state_fd, F_OFD_GETLK, &lock) != 0 || lock.l_type != F_UNLCK;
-}
+bool machine_seat_is_held(unsigned seat) { return machine_lock_holder(seat) >= 0; }
 
 const char *machine_error(int error) { return error == EPROTO ? "not a state file of this version" : strerror(error); }

@@ -6,6 +6,7 @@
 const char *const OPTIONAL_CALLS[] = {
     "nvmlDeviceGetArchitecture",
     "nvmlDeviceGetBrand",
+    "nvmlDeviceGetComputeMode",
     "nvmlDeviceGetCudaComputeCapability",
     "nvmlDeviceGetMemoryInfo",
     "nvmlDeviceGetMemoryInfo_v2",

@@ -1,11 +1,16 @@
-/* Stands in for NVIDIA's container runtime, which decides what GPUs a container has. */
+/* A real driver goes by device nodes. A machine without them reads NVIDIA_VISIBLE_DEVICES itself, and so stands in for
+ * NVIDIA's container runtime too. */
+#include "visibility.h"
+
 #include <ctype.h>
 #include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-#include "machine.h"
+#include <sys/stat.h>
+#include <unistd.h>
 
 int gpu_named(const char *name, size_t length, struct gpu *const gpus[], int count) {
   if (isdigit((unsigned char)*name)) {
@@ -40,15 +45,44 @@ static int keep_listed(const char *list, struct gpu *gpus[], int count) {
   return kept;
 }
 
-int machine_attach(struct gpu *visible[MAX_GPUS]) {
+static enum access by_variable(struct gpu *gpus[], int *count) {
   const char *list = getenv("NVIDIA_VISIBLE_DEVICES");
-  if (list && (!*list || strcmp(list, "void") == 0)) return -1;
-  int error = machine_open();
-  if (error && error != ENOENT) fprintf(stderr, "simgpu: cannot use %s: %s\n", machine_path(), machine_error(error));
-  if (error) return -1;
+  if (!list || strcmp(list, "all") == 0) return ACCESS_GRANTED;
+  if (!*list || strcmp(list, "void") == 0) return ACCESS_NO_DRIVER;
+  *count = strcmp(list, "none") == 0 ? 0 : keep_listed(list, gpus, *count);
+  return *count < 0 ? ACCESS_NO_DRIVER : ACCESS_GRANTED;
+}
 
-  int count = (int)machine->gpu_count;
-  for (int i = 0; i < count; i++) visible[i] = &machine->gpus[i];
-  if (!list || strcmp(list, "all") == 0) return count;
-  return strcmp(list, "none") == 0 ? 0 : keep_listed(list, visible, count);
+/* No kernel driver is behind the node, so an open that passes every permission check ends in ENXIO or ENODEV. */
+static enum access try_node(const char *name) {
+  const char *directory = getenv("SIMGPU_DEV");
+  char path[PATH_MAX];
+  snprintf(path, sizeof path, "%s/%s", directory && *directory ? directory : "/dev", name);
+  struct stat status;
+  if (stat(path, &status) != 0 || !S_ISCHR(status.st_mode)) return ACCESS_NO_DRIVER;
+  int fd = open(path, O_RDWR | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
+  if (fd >= 0) close(fd);
+  if (fd >= 0 || errno == ENXIO || errno == ENODEV) return ACCESS_GRANTED;
+  return errno == EACCES ? ACCESS_NO_PERMISSION : ACCESS_FORBIDDEN;
+}
+
+static enum access by_device_nodes(enum client client, struct gpu *gpus[], int *count) {
+  enum access control = try_node("nvidiactl");
+  if (control != ACCESS_GRANTED) return control;
+  int kept = 0;
+  for (int i = 0; i < *count; i++) {
+    char name[32];
+    snprintf(name, sizeof name, "nvidia%u", gpu_whole(gpus[i])->minor);
+    if (try_node(name) == ACCESS_GRANTED) gpus[kept++] = gpus[i];
+  }
+  *count = kept;
+  return client == CLIENT_CUDA && kept && try_node("nvidia-uvm") != ACCESS_GRANTED ? ACCESS_NO_UVM : ACCESS_GRANTED;
+}
+
+enum access visible_gpus(enum client client, struct gpu *visible[MAX_GPUS], int *count) {
+  int found = machine_gpus(visible);
+  enum access access =
+      machine->by_device_nodes ? by_device_nodes(client, visible, &found) : by_variable(visible, &found);
+  if (access == ACCESS_GRANTED) *count = found;
+  return access;
 }

@@ -18,28 +18,37 @@ API(nvmlDeviceGetUUID, (nvmlDevice_t device, char *uuid, unsigned size)) {
   return copy_text(gpu_of(device)->uuid, uuid, size);
 }
 
-static nvmlMemory_t memory_of(struct gpu *gpu) {
-  uint64_t free_bytes = engine_report(gpu).free_bytes;
-  return (nvmlMemory_t){.total = gpu->memory, .free = free_bytes, .used = gpu->memory - free_bytes};
-}
-
+/* The first version counts the driver's reserved memory as used. */
 API(nvmlDeviceGetMemoryInfo, (nvmlDevice_t device, nvmlMemory_t *memory)) {
   ENTER_DEVICE(device, memory);
-  *memory = memory_of(gpu_of(device));
+  struct gpu *gpu = gpu_of(device);
+  if (gpu->no_memory_figure) return NVML_ERROR_NOT_SUPPORTED;
+  uint64_t total = gpu_total_memory(gpu), free_bytes = engine_report(gpu).free_bytes;
+  *memory = (nvmlMemory_t){.total = total, .free = free_bytes, .used = total - free_bytes};
   return NVML_SUCCESS;
 }
 
 API(nvmlDeviceGetMemoryInfo_v2, (nvmlDevice_t device, nvmlMemory_v2_t *memory)) {
   ENTER_DEVICE(device, memory);
   if (memory->version != nvmlMemory_v2) return NVML_ERROR_ARGUMENT_VERSION_MISMATCH;
-  nvmlMemory_t now = memory_of(gpu_of(device));
-  *memory = (nvmlMemory_v2_t){.version = nvmlMemory_v2, .total = now.total, .free = now.free, .used = now.used};
+  struct gpu *gpu = gpu_of(device);
+  if (gpu->no_memory_figure) return NVML_ERROR_NOT_SUPPORTED;
+  memory->total = gpu_total_memory(gpu);
+  memory->reserved = gpu->reserved;
+  memory->free = engine_report(gpu).free_bytes;
+  memory->used = gpu->memory - memory->free;
   return NVML_SUCCESS;
 }
 
 API(nvmlDeviceGetMinorNumber, (nvmlDevice_t device, unsigned *minor)) {
   ENTER_WHOLE_GPU(device, minor);
-  *minor = gpu_index(gpu_of(device));
+  *minor = gpu_of(device)->minor;
+  return NVML_SUCCESS;
+}
+
+API(nvmlDeviceGetComputeMode, (nvmlDevice_t device, nvmlComputeMode_t *mode)) {
+  ENTER_WHOLE_GPU(device, mode);
+  *mode = gpu_of(device)->compute_mode;
   return NVML_SUCCESS;
 }
 

@@ -5,7 +5,6 @@
 #include "library.h"
 
 #define XID_FALLEN_OFF_THE_BUS 79
-#define NO_MIG_INSTANCE 0xffffffff
 #define POLL_MILLISECONDS 10
 
 struct nvmlEventSet_st {

@@ -2,12 +2,15 @@
 #include "library.h"
 
 #include <pthread.h>
+#include <stdio.h>
 #include <string.h>
+
+#include "machine/clients.h"
 
 static pthread_mutex_t start_mutex = PTHREAD_MUTEX_INITIALIZER;
 static _Atomic unsigned users;
 static struct gpu *gpus[MAX_GPUS];
-static int gpu_count = -1;
+static int gpu_count;
 
 nvmlReturn_t check_call(const char *name, bool arguments_valid) {
   if (!users) return NVML_ERROR_UNINITIALIZED;
@@ -40,13 +43,19 @@ nvmlReturn_t copy_text(const char *text, char *buffer, unsigned size) {
   return NVML_SUCCESS;
 }
 
+/* The GPUs are listed when the first user starts, and are not listed again until the last has shut down. */
 static nvmlReturn_t start(void) {
+  static const nvmlReturn_t results[] = {
+      [ACCESS_GRANTED] = NVML_SUCCESS,
+      [ACCESS_NO_DRIVER] = NVML_ERROR_DRIVER_NOT_LOADED,
+      [ACCESS_NO_PERMISSION] = NVML_ERROR_NO_PERMISSION,
+      [ACCESS_FORBIDDEN] = NVML_ERROR_UNKNOWN,
+  };
   pthread_mutex_lock(&start_mutex);
-  if (gpu_count < 0) gpu_count = machine_attach(gpus);
-  bool loaded = gpu_count >= 0;
-  users += loaded;
+  nvmlReturn_t result = users ? NVML_SUCCESS : results[client_open(CLIENT_NVML, gpus, &gpu_count)];
+  users += result == NVML_SUCCESS;
   pthread_mutex_unlock(&start_mutex);
-  return loaded ? NVML_SUCCESS : NVML_ERROR_DRIVER_NOT_LOADED;
+  return result;
 }
 
 API(nvmlInit_v2, (void)) { return start(); }
@@ -58,7 +67,7 @@ API(nvmlInitWithFlags, (unsigned flags)) {
 API(nvmlShutdown, (void)) {
   pthread_mutex_lock(&start_mutex);
   bool started = users > 0;
-  users -= started;
+  if (started && --users == 0) client_close(CLIENT_NVML);
   pthread_mutex_unlock(&start_mutex);
   return started ? NVML_SUCCESS : NVML_ERROR_UNINITIALIZED;
 }
@@ -101,9 +110,17 @@ API(nvmlDeviceGetHandleByUUID, (const char *uuid, nvmlDevice_t *device)) {
   return NVML_ERROR_NOT_FOUND;
 }
 
+API(nvmlDeviceGetHandleByPciBusId_v2, (const char *bus_id, nvmlDevice_t *device)) {
+  unsigned domain, bus, slot;
+  ENTER(bus_id && device && sscanf(bus_id, "%x:%x:%x", &domain, &bus, &slot) == 3);
+  for (unsigned i = 0; i < whole_gpu_count(); i++)
+    if (!domain && !slot && bus == gpu_pci_bus(gpus[i])) return hand_out(gpus[i], device);
+  return NVML_ERROR_NOT_FOUND;
+}
+
 API(nvmlDeviceGetIndex, (nvmlDevice_t device, unsigned *index)) {
-  ENTER_WHOLE_GPU(device, index);
-  *index = (unsigned)index_of(device);
+  ENTER_DEVICE(device, index);
+  *index = gpu_is_instance(gpu_of(device)) ? instance_index(gpu_of(device)) : (unsigned)index_of(device);
   return NVML_SUCCESS;
 }
 

@@ -20,6 +20,18 @@
 #define ENTER_WHOLE_GPU(device, arguments_valid) \
   ENTER_DEVICE(device, is_visible(device) && !gpu_is_instance(gpu_of(device)) && (arguments_valid))
 
+#define ENTER_INSTANCE(device, arguments_valid) \
+  ENTER_DEVICE(device, arguments_valid);        \
+  if (!gpu_is_instance(gpu_of(device))) return NVML_ERROR_NOT_SUPPORTED
+
+/* What NVML gives as the instance IDs of something that is on no MIG instance. */
+#define NO_MIG_INSTANCE 0xffffffff
+
+/* A MIG instance's position among those of its GPU. It serves as the GPU instance ID too. */
+unsigned instance_index(const struct gpu *instance);
+/* The instance at that position, or NULL if there is none or this process may not see it. */
+struct gpu *instance_at(const struct gpu *parent, unsigned index);
+
 bool is_visible(nvmlDevice_t device);
 nvmlReturn_t check_call(const char *name, bool arguments_valid);
 nvmlReturn_t check_device_call(const char *name, nvmlDevice_t device, bool arguments_valid);

@@ -1,10 +1,23 @@
-/* Finding the MIG instances of a GPU. They are made with the machine, never through NVML. */
+/* Finding the MIG instances of a GPU. The simgpu tool makes them; NVML cannot. */
 #include "library.h"
+
+unsigned instance_index(const struct gpu *instance) {
+  unsigned index = 0;
+  for (const struct gpu *gpu = machine->gpus; gpu < instance; gpu++)
+    index += gpu_is_instance_of(gpu, gpu_whole(instance));
+  return index;
+}
+
+struct gpu *instance_at(const struct gpu *parent, unsigned index) {
+  for (struct gpu *gpu = machine->gpus; gpu < machine->gpus + machine->gpu_count; gpu++)
+    if (gpu_is_instance_of(gpu, parent) && index-- == 0) return is_visible((nvmlDevice_t)gpu) ? gpu : NULL;
+  return NULL;
+}
 
 API(nvmlDeviceGetMigMode, (nvmlDevice_t device, unsigned *current, unsigned *pending)) {
   ENTER_WHOLE_GPU(device, current && pending);
-  if (!gpu_of(device)->mig_mode) return NVML_ERROR_NOT_SUPPORTED;
-  *current = *pending = NVML_DEVICE_MIG_ENABLE;
+  if (!gpu_of(device)->mig_capable) return NVML_ERROR_NOT_SUPPORTED;
+  *current = *pending = gpu_of(device)->mig_mode ? NVML_DEVICE_MIG_ENABLE : NVML_DEVICE_MIG_DISABLE;
   return NVML_SUCCESS;
 }
 
@@ -16,13 +29,10 @@ API(nvmlDeviceGetMaxMigDeviceCount, (nvmlDevice_t device, unsigned *count)) {
 
 API(nvmlDeviceGetMigDeviceHandleByIndex, (nvmlDevice_t device, unsigned index, nvmlDevice_t *instance)) {
   ENTER_WHOLE_GPU(device, instance && index < MAX_INSTANCES);
-  for (struct gpu *gpu = machine->gpus; gpu < machine->gpus + machine->gpu_count; gpu++) {
-    if (!gpu_is_instance(gpu) || gpu_whole(gpu) != gpu_of(device) || index-- > 0) continue;
-    if (!is_visible((nvmlDevice_t)gpu)) break;
-    *instance = (nvmlDevice_t)gpu;
-    return NVML_SUCCESS;
-  }
-  return NVML_ERROR_NOT_FOUND;
+  struct gpu *found = instance_at(gpu_of(device), index);
+  if (!found) return NVML_ERROR_NOT_FOUND;
+  *instance = (nvmlDevice_t)found;
+  return NVML_SUCCESS;
 }
 
 API(nvmlDeviceIsMigDeviceHandle, (nvmlDevice_t device, unsigned *is_instance)) {

@@ -4,14 +4,22 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "machine/clients.h"
 #include "tool.h"
 
 static const char USAGE[] =
     "Usage: simgpu COMMAND, on the state file that SIMGPU_STATE names\n"
-    "  create [--speed N] [--gpu MODEL DEVICE [--mig-mode] [--mig PROFILE DEVICE]...]...\n"
-    "                         where DEVICE is --memory SIZE [--uuid UUID] [--no-managed-memory]\n"
+    "  create [--speed N] [--device-nodes] [--gpu MODEL DEVICE [--minor N] [--compute-mode MODE]\n"
+    "                                       [--mig-mode] [--mig PROFILE DEVICE]...]...\n"
+    "                         where DEVICE is --memory SIZE [--reserved SIZE] [--uuid UUID]\n"
+    "                                         [--no-managed-memory] [--no-memory-figure]\n"
     "  fail GPU               the GPU, by index or UUID, falls off the bus\n"
     "  recover GPU            it comes back\n"
+    "  unload, load           the driver goes, and comes back\n"
+    "  reset GPU              recovers the GPU, if no process has it open\n"
+    "  mig GPU [--mig PROFILE DEVICE]...\n"
+    "                         replaces its MIG instances; \"mig GPU off\" leaves MIG mode\n"
+    "  compute-mode GPU MODE  default, exclusive-process or prohibited\n"
     "  unsupported [CALL]...  these NVML calls, and no others, answer NOT_SUPPORTED\n"
     "  stats                  counters, as JSON\n";
 
@@ -30,18 +38,14 @@ static void open_machine(void) {
   if (error) refuse("cannot use %s: %s. Make one with \"simgpu create\".", machine_path(), machine_error(error));
 }
 
-static void set_lost(const char *name, bool lost) {
+static void open_to_change(void) {
   open_machine();
-  struct gpu *gpus[MAX_GPUS];
-  for (unsigned i = 0; i < machine->gpu_count; i++) gpus[i] = &machine->gpus[i];
-  int index = gpu_named(name, strlen(name), gpus, (int)machine->gpu_count);
-  if (index < 0) refuse("there is no GPU \"%s\". \"simgpu stats\" lists them.", name);
-  /* A GPU and its instances share one fate. */
-  for (unsigned i = 0; i < machine->gpu_count; i++) {
-    if (gpus[i]->whole != gpus[index]->whole) continue;
-    unsigned changes = gpus[i]->health_changes;
-    if ((changes & 1) != lost) atomic_compare_exchange_strong(&gpus[i]->health_changes, &changes, changes + 1);
-  }
+  clients_begin_change();
+}
+
+static struct gpu *open_gpu(const char *name) {
+  open_to_change();
+  return whole_gpu_named(name);
 }
 
 static void set_unsupported(char **names) {
@@ -62,7 +66,19 @@ int main(int argc, char **argv) {
   if (strcmp(command, "create") == 0) {
     create_machine(argv + 2);
   } else if (argc == 3 && (strcmp(command, "fail") == 0 || strcmp(command, "recover") == 0)) {
-    set_lost(argv[2], strcmp(command, "fail") == 0);
+    set_lost(open_gpu(argv[2]), strcmp(command, "fail") == 0);
+  } else if (argc == 2 && strcmp(command, "unload") == 0) {
+    open_to_change();
+    unload_driver();
+  } else if (argc == 2 && strcmp(command, "load") == 0) {
+    open_to_change();
+    machine->unloaded = false;
+  } else if (argc == 3 && strcmp(command, "reset") == 0) {
+    reset_gpu(open_gpu(argv[2]));
+  } else if (argc >= 3 && strcmp(command, "mig") == 0) {
+    change_mig(open_gpu(argv[2]), argv + 3);
+  } else if (argc == 4 && strcmp(command, "compute-mode") == 0) {
+    open_gpu(argv[2])->compute_mode = compute_mode_named(argv[3]);
   } else if (strcmp(command, "unsupported") == 0) {
     set_unsupported(argv + 2);
   } else if (argc == 2 && strcmp(command, "stats") == 0) {

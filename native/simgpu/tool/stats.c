@@ -1,5 +1,6 @@
 #include <stdio.h>
 
+#include "machine/clients.h"
 #include "machine/engine.h"
 #include "tool.h"
 
@@ -18,7 +19,9 @@ static void print_gpu(struct gpu *gpu) {
   printf("{\"uuid\":\"%s\",\"failed\":%s,\"model\":", gpu->uuid, gpu_is_lost(gpu) ? "true" : "false");
   print_text(gpu->model);
   if (gpu_is_instance(gpu)) printf(",\"parent\":\"%s\"", gpu_whole(gpu)->uuid);
-  print_count("memory", gpu->memory);
+  print_count("minor", gpu_whole(gpu)->minor);
+  print_count("memory", gpu_total_memory(gpu));
+  print_count("reservedBytes", gpu->reserved);
   print_count("contexts", report.contexts);
   print_count("unswappableBytes", report.unswappable_bytes);
   print_count("residentBytes", report.resident_bytes);
@@ -32,9 +35,11 @@ static void print_gpu(struct gpu *gpu) {
 
 void print_stats(void) {
   printf("{\"speed\":%g,\"seconds\":%.6f,\"gpus\":[", machine->speed, machine_now());
-  for (unsigned i = 0; i < machine->gpu_count; i++) {
+  struct gpu *gpus[MAX_GPUS];
+  client_begin_reading(CLIENT_NVML);
+  for (int i = 0, count = machine_gpus(gpus); i < count; i++) {
     if (i) putchar(',');
-    print_gpu(&machine->gpus[i]);
+    print_gpu(gpus[i]);
   }
   puts("]}");
 }

@@ -1,0 +1,29 @@
+/* Hardware that the simulated GPU lacks. Programs look these calls up, and must cope with their answers. */
+#include "library.h"
+
+#define UNSUPPORTED(name, parameters, arguments_valid) \
+  API(name, parameters) {                              \
+    ENTER_DEVICE(device, arguments_valid);             \
+    return NVML_ERROR_NOT_SUPPORTED;                   \
+  }
+
+#define MAX_NVLINKS 18
+
+/* A T4 has no NVLink, fabric or fan either. */
+UNSUPPORTED(nvmlDeviceGetNvLinkRemoteDeviceType, (nvmlDevice_t device, unsigned link, nvmlIntNvLinkDeviceType_t *type),
+            link < MAX_NVLINKS && type)
+UNSUPPORTED(nvmlDeviceGetNvLinkRemotePciInfo_v2, (nvmlDevice_t device, unsigned link, nvmlPciInfo_t *pci),
+            link < MAX_NVLINKS && pci)
+UNSUPPORTED(nvmlDeviceGetGpuFabricInfoV, (nvmlDevice_t device, nvmlGpuFabricInfoV_t *fabric), fabric)
+UNSUPPORTED(nvmlDeviceGetFanSpeed, (nvmlDevice_t device, unsigned *percent), percent)
+
+/* Heat, power and video engines are not modelled, so any figure would be invented. */
+UNSUPPORTED(nvmlDeviceGetTemperature, (nvmlDevice_t device, nvmlTemperatureSensors_t sensor, unsigned *degrees),
+            sensor == NVML_TEMPERATURE_GPU && degrees)
+UNSUPPORTED(nvmlDeviceGetPowerUsage, (nvmlDevice_t device, unsigned *milliwatts), milliwatts)
+UNSUPPORTED(nvmlDeviceGetPowerManagementLimit, (nvmlDevice_t device, unsigned *milliwatts), milliwatts)
+UNSUPPORTED(nvmlDeviceGetEnforcedPowerLimit, (nvmlDevice_t device, unsigned *milliwatts), milliwatts)
+UNSUPPORTED(nvmlDeviceGetEncoderUtilization, (nvmlDevice_t device, unsigned *percent, unsigned *period),
+            percent &&period)
+UNSUPPORTED(nvmlDeviceGetDecoderUtilization, (nvmlDevice_t device, unsigned *percent, unsigned *period),
+            percent &&period)
