@@ -2,8 +2,9 @@ import type { IncomingMessage } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { WebSocket } from 'ws';
-import { messageOf } from '../model/user-error.js';
+import { messageOf, UserError } from '../model/user-error.js';
 import { ApiError, toApiError } from './api-error.js';
+import { Deadline } from './deadline.js';
 import { loadKubeconfig, type ConnectOptions } from './kubeconfig.js';
 import { createTransport, type Outgoing, type Transport } from './transport.js';
 
@@ -15,7 +16,7 @@ export interface RequestOptions {
   /** By default JSON, or a merge patch for PATCH. */
   contentType?: string;
   signal?: AbortSignal;
-  /** For the whole exchange. */
+  /** For the whole exchange, less the user's typing. The default leaves out all of a credential plugin's time. */
   timeoutMs?: number;
   /** False where status 429 is an answer, and not a request to wait. */
   retryThrottled?: boolean;
@@ -27,7 +28,7 @@ export interface KubeClient {
   /** Resolves when the API server has accepted a watch, to its events. Only `signal` limits the time. */
   stream(path: string, signal: AbortSignal): Promise<AsyncIterable<unknown>>;
   /** Resolves to an open socket that is paused. */
-  openWebSocket(path: string, protocol: string, signal: AbortSignal): Promise<WebSocket>;
+  openWebSocket(path: string, protocol: string, deadline: Deadline): Promise<WebSocket>;
   /** That of the kubeconfig's context. */
   namespace: string;
 }
@@ -80,23 +81,20 @@ async function request(transport: Transport, method: string, path: string, optio
       : { ...COMMON_HEADERS, 'Content-Type': contentType, 'Content-Length': String(Buffer.byteLength(body)) };
 
   // Not AbortSignal.any: on Node 20 it leaks a little for each use of a long-lived signal.
-  const attempt = new AbortController();
-  const abort = (): void => attempt.abort();
-  const timer = setTimeout(abort, timeoutMs);
-  signal?.addEventListener('abort', abort);
+  const deadline = new Deadline(timeoutMs, options.timeoutMs === undefined);
+  signal?.addEventListener('abort', deadline.expire);
   try {
-    const reply = await text(
-      await accepted(transport, { method, path, headers, body, signal: attempt.signal }, options.retryThrottled),
-    );
+    const outgoing = { method, path, headers, body, signal: deadline.signal, deadline };
+    const reply = await text(await accepted(transport, outgoing, options.retryThrottled));
     return reply === '' ? undefined : JSON.parse(reply);
   } catch (error) {
-    if (error instanceof ApiError) throw error;
+    if (error instanceof ApiError || error instanceof UserError) throw error;
     signal?.throwIfAborted();
-    const cause = attempt.signal.aborted ? `no answer in ${timeoutMs / 1000} s` : messageOf(error);
+    const cause = deadline.signal.aborted ? `no answer in ${timeoutMs / 1000} s` : messageOf(error);
     throw new Error(`a request to the API server at ${transport.server} failed: ${cause}`, { cause: error });
   } finally {
-    clearTimeout(timer);
-    signal?.removeEventListener('abort', abort);
+    deadline.cancel();
+    signal?.removeEventListener('abort', deadline.expire);
   }
 }
 
@@ -112,8 +110,8 @@ export async function connect(options: ConnectOptions = {}): Promise<KubeClient 
     request: (method, path, requestOptions = {}) => request(transport, method, path, requestOptions),
     stream: async (path, signal) =>
       jsonLines(await accepted(transport, { method: 'GET', path, headers: COMMON_HEADERS, signal })),
-    openWebSocket: async (path, protocol, signal) => {
-      const outcome = await transport.upgrade(path, protocol, signal);
+    openWebSocket: async (path, protocol, deadline) => {
+      const outcome = await transport.upgrade(path, protocol, { signal: deadline.signal, deadline });
       if ('socket' in outcome) return outcome.socket;
       throw await refusalIn(outcome.refusal);
     },

@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, dirname, join, resolve } from 'node:path';
-import type { KubeConfig } from '@kubernetes/client-node';
+import type { Cluster as LibraryCluster, KubeConfig } from '@kubernetes/client-node';
 import { parse } from 'yaml';
 import { z } from 'zod';
 import { messageOf, quote, UserError } from '../model/user-error.js';
@@ -11,6 +11,16 @@ export interface ConnectOptions {
   context?: string;
 }
 
+/** The library's entry, with what this file adds to it. */
+export interface Cluster extends LibraryCluster {
+  /** Whether it comes from the pod's service account, and not from a kubeconfig. */
+  isOfThisPod?: boolean;
+  /** These two are only passed on to a credential plugin. */
+  disableCompression?: boolean;
+  execConfig?: unknown;
+}
+
+const EXEC_EXTENSION = 'client.authentication.k8s.io/exec';
 const SERVICE_ACCOUNT_TOKEN = '/var/run/secrets/kubernetes.io/serviceaccount/token';
 
 /** The library is slow to import, so a run without a cluster never does. */
@@ -32,6 +42,30 @@ function useTokenFiles(config: KubeConfig, document: unknown, directory: string)
   }
 }
 
+/** As in kubectl, a plugin's relative path starts at the kubeconfig, and a bare name is looked for on PATH. */
+function resolvePluginPaths(config: KubeConfig, directory: string): void {
+  for (const user of config.users) {
+    const exec = user.exec as { command?: unknown } | null | undefined;
+    if (typeof exec?.command === 'string' && exec.command.includes('/'))
+      exec.command = resolve(directory, exec.command);
+  }
+}
+
+const clusterExtrasSchema = z.object({
+  'disable-compression': z.boolean().optional(),
+  extensions: z.array(z.object({ name: z.string(), extension: z.unknown().optional() })).nullish(),
+});
+const clustersSchema = z.object({ clusters: z.array(z.object({ name: z.string(), cluster: clusterExtrasSchema })) });
+
+function keepClusterExtras(config: KubeConfig, document: unknown): void {
+  for (const { name, cluster } of clustersSchema.safeParse(document).data?.clusters ?? []) {
+    Object.assign(config.getCluster(name) ?? {}, {
+      disableCompression: cluster['disable-compression'],
+      execConfig: cluster.extensions?.find((each) => each.name === EXEC_EXTENSION)?.extension,
+    });
+  }
+}
+
 async function readConfig(file: string): Promise<KubeConfig | undefined> {
   try {
     const document: unknown = parse(readFileSync(file, 'utf8'), { logLevel: 'error' });
@@ -39,6 +73,8 @@ async function readConfig(file: string): Promise<KubeConfig | undefined> {
     const config = await emptyConfig();
     config.loadFromFile(file);
     useTokenFiles(config, document, dirname(file));
+    resolvePluginPaths(config, dirname(file));
+    keepClusterExtras(config, document);
     return config;
   } catch (error) {
     // The rest of a YAML error quotes the file, credentials included.
@@ -67,6 +103,7 @@ async function findConfig(kubeconfig: string | undefined): Promise<KubeConfig | 
   if (KUBERNETES_SERVICE_HOST && existsSync(SERVICE_ACCOUNT_TOKEN)) {
     const config = await emptyConfig();
     config.loadFromCluster();
+    Object.assign(config.getCurrentCluster() ?? {}, { isOfThisPod: true });
     return config;
   }
   const personal = join(homedir(), '.kube', 'config');

@@ -6,6 +6,7 @@ import { fullName } from '../model/names.js';
 import { messageOf, UserError } from '../model/user-error.js';
 import { hasStatus } from './api-error.js';
 import type { KubeClient } from './client.js';
+import { Deadline } from './deadline.js';
 import { podPath } from './pods.js';
 
 export interface PodPort {
@@ -22,11 +23,11 @@ const PORT_BYTES = 2;
 
 const TIMEOUT_MS = 15_000;
 
-/** One TCP connection to a pod, by way of the API server and the kubelet. `signal` ends it. */
-async function forwardPort(client: KubeClient, target: PodPort, signal: AbortSignal): Promise<Duplex> {
-  const socket = await client.openWebSocket(`${podPath(target)}/portforward?ports=${target.port}`, PROTOCOL, signal);
+/** One TCP connection to a pod, by way of the API server and the kubelet. `deadline` ends it. */
+async function forwardPort(client: KubeClient, target: PodPort, deadline: Deadline): Promise<Duplex> {
+  const socket = await client.openWebSocket(`${podPath(target)}/portforward?ports=${target.port}`, PROTOCOL, deadline);
   const tunnel = new Duplex({
-    signal,
+    signal: deadline.signal,
     read: () => socket.resume(),
     write: (chunk: Buffer, _encoding, done) => socket.send(Buffer.concat([Buffer.of(DATA_CHANNEL), chunk]), done),
     destroy: (error, done) => {
@@ -55,24 +56,26 @@ export async function getFromPod(
   timeoutMs = TIMEOUT_MS,
 ): Promise<{ status: number; body: unknown }> {
   const { namespace, port } = target;
-  const signal = AbortSignal.timeout(timeoutMs);
+  const deadline = new Deadline(timeoutMs, true);
   let tunnel: Duplex | undefined;
   try {
-    const opened = (tunnel = await forwardPort(client, target, signal));
+    const opened = (tunnel = await forwardPort(client, target, deadline));
     const outgoing = request({ host: '127.0.0.1', port, path, createConnection: () => opened }).end();
     // A failure after the headers also fails the reading of the body.
     outgoing.on('error', () => undefined);
     const [response] = (await once(outgoing, 'response')) as [IncomingMessage];
     return { status: response.statusCode ?? 0, body: await json(response) };
   } catch (error) {
+    if (error instanceof UserError) throw error;
     if (hasStatus(error, 403)) {
       throw new UserError(
         `you may not reach gpubaton's pods; ask for get and create on pods/portforward in ${namespace}`,
       );
     }
-    const cause = signal.aborted ? `no answer in ${timeoutMs / 1000} s` : messageOf(error);
+    const cause = deadline.signal.aborted ? `no answer in ${timeoutMs / 1000} s` : messageOf(error);
     throw new UserError(`cannot reach port ${port} of pod ${fullName(target)} (${cause}); look at its log`);
   } finally {
+    deadline.cancel();
     tunnel?.destroy();
   }
 }
