@@ -1,5 +1,6 @@
 import type { KubeClient } from '../kube/client.js';
 import { EventRecorder } from '../kube/events.js';
+import { usableBytes } from '../model/inventory.js';
 import { formatSize } from '../model/size.js';
 import { thrashRisk } from '../model/thrash-risk.js';
 import type { Logger } from '../system/log.js';
@@ -11,7 +12,7 @@ import { keyOf, type PodRef } from './pod.js';
 function describeLoad({ gpu, tenants, declaredBytes, demands }: GpuLoad): string {
   const pods = tenants.length === 1 ? '1 pod declares' : `${tenants.length} pods declare`;
   const memory = `${formatSize(declaredBytes)} of ${formatSize(gpu.memoryBytes)}`;
-  const risk = Math.round(100 * thrashRisk(demands, gpu.memoryBytes));
+  const risk = Math.round(100 * thrashRisk(demands, usableBytes(gpu)));
   return `GPU ${gpu.index} (${gpu.model}), where ${pods} ${memory} and the thrash risk is ${risk}%`;
 }
 

@@ -1,5 +1,6 @@
 import type { RequestHandler } from 'express';
 import { HIGH_RISK } from '../model/high-risk.js';
+import { usableBytes } from '../model/inventory.js';
 import { thrashRisk } from '../model/thrash-risk.js';
 import type { Metrics, Sample } from '../system/metrics.js';
 import type { GpuLoad } from './ledger/load.js';
@@ -36,7 +37,7 @@ const bands = new WeakMap<GpuLoad, string>();
 function riskBand(load: GpuLoad): string {
   let band = bands.get(load);
   if (band === undefined) {
-    const risk = thrashRisk(load.demands, load.gpu.memoryBytes);
+    const risk = thrashRisk(load.demands, usableBytes(load.gpu));
     band = risk === 0 ? 'none' : risk < HIGH_RISK ? 'low' : 'high';
     bands.set(load, band);
   }

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { limitationSchema } from './limitations.js';
 import { API_GROUP } from './names.js';
 import { MiB } from './size.js';
 import { usageReportSchema } from './usage.js';
@@ -14,7 +15,14 @@ const gpuSchema = z.object({
   uuid: z.string().regex(/^[\w./-]+$/),
   index: z.int().nonnegative(),
   model: z.string(),
+  /** NVML's total, which is also the most that one pod may declare. */
   memoryBytes: z.int().positive(),
+  /** The part of `memoryBytes` that the driver keeps for itself. Absent if it is none, or unknown. */
+  reservedBytes: z.int().nonnegative().optional(),
+  /** The N of /dev/nvidiaN. */
+  minor: z.int().nonnegative().optional(),
+  /** The compute mode is EXCLUSIVE_PROCESS, in which a second CUDA context fails. */
+  exclusive: z.boolean().optional(),
   healthy: z.boolean(),
   /** Why it is not healthy. */
   problem: z.string().optional(),
@@ -33,6 +41,9 @@ const gpuSchema = z.object({
 });
 
 export type Gpu = z.infer<typeof gpuSchema>;
+
+/** What CUDA can use. Tenants are fitted together in this, and not in the GPU's published size. */
+export const usableBytes = ({ memoryBytes, reservedBytes = 0 }: Gpu): number => memoryBytes - reservedBytes;
 
 /** A pod that came to its GPUs by a counted resource, such as nvshare.com/gpu, and so has no assignment. */
 const countedPodSchema = z.object({
@@ -54,6 +65,8 @@ export const gpuNodeSchema = z.object({
       driverVersion: z.string().optional(),
       cudaDriverVersion: z.string().optional(),
       gpus: z.array(gpuSchema).default([]),
+      /** A reason from a later release must not hide the GPUs. */
+      limitations: z.array(limitationSchema).optional().catch(undefined),
       countedPods: z.array(countedPodSchema).optional(),
       /** An unreadable report must not hide the GPUs. */
       usage: usageReportSchema.optional().catch(undefined),

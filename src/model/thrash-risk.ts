@@ -62,9 +62,9 @@ function crowdedOnGrid(demands: readonly Demand[], room: number): number {
  * The chance that a tenant who wants the GPU finds that the working sets of those active do not fit. Tenants are
  * independent and weighted by activity. Contexts stay resident, and a tenant that is active alone always fits.
  */
-export function thrashRisk(demands: readonly Demand[], gpuBytes: number): number {
+export function thrashRisk(demands: readonly Demand[], usableBytes: number): number {
   if (demands.length < 2) return 0;
-  const room = gpuBytes - demands.length * CONTEXT_MEMORY;
+  const room = usableBytes - demands.length * CONTEXT_MEMORY;
   if (room <= 0) return 1;
   if (demands.reduce((sum, { workingSet }) => sum + workingSet, 0) <= room) return 0;
 
@@ -76,7 +76,10 @@ export function thrashRisk(demands: readonly Demand[], gpuBytes: number): number
 }
 
 /** The largest working set that one more tenant can bring with no risk. */
-export function risklessRoom(demands: readonly Demand[], gpuBytes: number): number {
+export function risklessRoom(demands: readonly Demand[], usableBytes: number): number {
   if (demands.length === 0) return Infinity;
-  return demands.reduce((room, { workingSet }) => room - workingSet, gpuBytes - (demands.length + 1) * CONTEXT_MEMORY);
+  return demands.reduce(
+    (room, { workingSet }) => room - workingSet,
+    usableBytes - (demands.length + 1) * CONTEXT_MEMORY,
+  );
 }

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Gpu, GpuNode } from '../model/inventory.js';
+import { describeLimitation } from '../model/limitations.js';
 import type { Logger } from '../system/log.js';
 import type { Probe } from './nvml/probe.js';
 
@@ -24,6 +25,7 @@ function merge(known: NodeInventory, probe: Probe): NodeInventory {
     driverVersion: probe.driverVersion ?? known.driverVersion,
     cudaDriverVersion: probe.cudaDriverVersion ?? known.cudaDriverVersion,
     gpus: gpus.sort((a, b) => a.index - b.index || (a.mig?.index ?? 0) - (b.mig?.index ?? 0)),
+    ...(probe.limitations && { limitations: probe.limitations }),
   };
 }
 
@@ -50,8 +52,17 @@ export class Inventory {
     const next = merge(this.latest, probe);
     this.logProblems(probe, next);
     if (isDeepStrictEqual(next, this.latest)) return;
+    this.logExclusiveModes(next);
     this.latest = next;
     for (const listener of this.listeners) listener(next);
+  }
+
+  /** The other limitations make a GPU unusable, and so are logged as its problem. */
+  private logExclusiveModes({ limitations = [] }: NodeInventory): void {
+    for (const each of limitations.filter(({ reason }) => reason === 'ExclusiveProcess')) {
+      if (this.latest.limitations?.some((known) => isDeepStrictEqual(known, each))) continue;
+      this.log.warn({ cause: `GPU ${each.index}: ${describeLimitation(each)}` }, 'a GPU cannot be shared');
+    }
   }
 
   private logProblems({ failures, partitioned = [], problem }: Probe, next: NodeInventory): void {

@@ -1,4 +1,4 @@
-import type { Gpu } from '../model/inventory.js';
+import { usableBytes, type Gpu } from '../model/inventory.js';
 import type { Logger } from '../system/log.js';
 import { podTenant, readTenantId } from './clients/identity.js';
 import type { ClientEvent, ClientId, Declared, EndedTurn, LockEvent, Reply } from './lock/events.js';
@@ -95,7 +95,7 @@ export class LockService {
   }
 
   setGpus(gpus: readonly Gpu[]): void {
-    this.sizes = new Map(gpus.map(({ uuid, memoryBytes }) => [gpuKey(uuid), memoryBytes]));
+    this.sizes = new Map(gpus.map((gpu) => [gpuKey(gpu.uuid), usableBytes(gpu)]));
     this.dispatch({ type: 'gpus', sizes: this.sizes });
   }
 

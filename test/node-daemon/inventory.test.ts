@@ -2,7 +2,7 @@ import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { pino } from 'pino';
-import { GiB } from '../../src/model/size.js';
+import { GiB, MiB } from '../../src/model/size.js';
 import { Inventory } from '../../src/node-daemon/inventory.js';
 import { findPcieRoot } from '../../src/node-daemon/nvml/details.js';
 import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
@@ -63,7 +63,9 @@ test('MIG instances stand for their GPU, and a missing call costs only its own a
   await gpus.fail(0);
   const { gpus: left, failures } = await probeOn(gpus);
   expect(failures).toEqual([{ index: 0, problem: 'nvmlDeviceGetHandleByIndex_v2: GPU is lost' }]);
-  expect(left).toEqual([{ ...GPU, uuid: t4, index: 2, model: 'Tesla T4', architecture: 'Turing' }]);
+  expect(left).toEqual([
+    { ...GPU, uuid: t4, index: 2, minor: 2, reservedBytes: 393 * MiB, model: 'Tesla T4', architecture: 'Turing' },
+  ]);
 });
 
 test('what fails stays listed, and what an operator does away with goes', () => {

@@ -27,7 +27,9 @@ export interface AcceptOptions {
 const numberOf = ({ index, mig }: Gpu): string => (mig ? `${index}:${mig.index}` : String(index));
 
 function chooseGpu({ nvml: { gpus }, cuda }: HostFacts, device: string | undefined): Gpu | undefined {
-  if (device === undefined || gpus.length === 0) return gpus.find(({ uuid }) => hexOf(uuid) in cuda.canSwap) ?? gpus[0];
+  const isTestable = ({ uuid, healthy, exclusive }: Gpu): boolean =>
+    healthy && !exclusive && hexOf(uuid) in cuda.canSwap;
+  if (device === undefined || gpus.length === 0) return gpus.find(isTestable) ?? gpus[0];
   const named = gpus.find((gpu) => numberOf(gpu) === device || hexOf(gpu.uuid) === hexOf(device));
   if (named) return named;
   throw new UserError(

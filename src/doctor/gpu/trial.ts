@@ -51,7 +51,8 @@ export async function runTrial(gpu: Gpu, signal: AbortSignal): Promise<Trial> {
     const env = environment(gpu, socketDir);
     const daemon = await startDaemon({ socketDir, settings: SETTINGS, log: createLogger('doctor', 'silent') });
     try {
-      const job = ['--memory', bytesEach(gpu), '--steps', TRIAL.steps, '--kernel-ms', TRIAL.kernelMs, '--pause-ms', 1];
+      const { steps, kernelMs, pauseMs } = TRIAL;
+      const job = ['--memory', bytesEach(gpu), '--steps', steps, '--kernel-ms', kernelMs, '--pause-ms', pauseMs];
       const together = await runAll(
         Array.from({ length: TRIAL.processes }, () => job.map(String)),
         env,

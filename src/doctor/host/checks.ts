@@ -1,4 +1,5 @@
 import type { Gpu } from '../../model/inventory.js';
+import { explainLimitation, type Limitation } from '../../model/limitations.js';
 import { LIBRARY_FILE } from '../../model/names.js';
 import { formatSize } from '../../model/size.js';
 import { countOf, someOf } from '../../model/words.js';
@@ -34,12 +35,24 @@ export function checkDriver({ nvml, cuda, kernelDriver }: HostFacts): Verdict {
   );
 }
 
+export function judgeLimitation(limitation: Limitation, judge: typeof fail): Verdict {
+  const { cause, fix } = explainLimitation(limitation);
+  return judge(`GPU ${limitation.index}: ${cause}`, fix);
+}
+
 function checkGpus({ nvml }: HostFacts): Verdict[] {
   if (nvml.problem !== undefined) return [];
   const mend = 'look for an Xid in dmesg; reset the GPU or reboot';
-  const failed = nvml.failures.map(({ index, problem }) => fail(`GPU ${index} does not answer: ${problem}`, mend));
-  if (nvml.gpus.length > 0) return [ok(someOf(nvml.gpus.map(describeGpu))), ...failed];
-  if (failed.length > 0) return failed;
+  const { failures, limitations = [] } = nvml;
+  const unsupported = limitations.filter(({ reason }) => reason === 'NoMemoryFigure').map(({ index }) => index);
+  const remarks = [
+    ...failures
+      .filter(({ index }) => !unsupported.includes(index))
+      .map(({ index, problem }) => fail(`GPU ${index} does not answer: ${problem}`, mend)),
+    ...limitations.map((each) => judgeLimitation(each, each.reason === 'ExclusiveProcess' ? warn : fail)),
+  ];
+  if (nvml.gpus.length > 0) return [ok(someOf(nvml.gpus.map(describeGpu))), ...remarks];
+  if (remarks.length > 0) return remarks;
   return [
     fail('the driver shows no GPU', 'in a container, set NVIDIA_VISIBLE_DEVICES; in MIG mode, create an instance'),
   ];

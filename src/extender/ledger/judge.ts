@@ -1,4 +1,4 @@
-import { CONTEXT_MEMORY, type Gpu } from '../../model/inventory.js';
+import { CONTEXT_MEMORY, usableBytes, type Gpu } from '../../model/inventory.js';
 import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
 import { thrashRisk } from '../../model/thrash-risk.js';
@@ -9,7 +9,15 @@ import { asDeclared, demandOn, memoryOn, type GpuLoad } from './load.js';
 const LASTING = ['unhealthy', 'model', 'size'] as const;
 
 export type Obstacle =
-  (typeof LASTING)[number] | 'tenants' | 'contexts' | 'swap' | 'declared' | 'policyRisk' | 'ownRisk' | 'residentRisk';
+  | (typeof LASTING)[number]
+  | 'exclusive'
+  | 'tenants'
+  | 'contexts'
+  | 'swap'
+  | 'declared'
+  | 'policyRisk'
+  | 'ownRisk'
+  | 'residentRisk';
 
 export function isLasting(obstacle: Obstacle | undefined): boolean {
   return LASTING.some((lasting) => lasting === obstacle);
@@ -43,8 +51,9 @@ export interface GpuVerdict extends Merit {
 /** The most memory that a GPU's tenants may declare once there is one more, and what stops a pod that would pass it. */
 export function limitOn({ gpu, tenants }: GpuLoad, policy: Policy): { bytes: number; obstacle?: Obstacle } {
   if (tenants.length === 0) return { bytes: Infinity };
+  if (gpu.exclusive) return { bytes: -Infinity, obstacle: 'exclusive' };
   if (tenants.length >= policy.maxTenantsPerGpu) return { bytes: -Infinity, obstacle: 'tenants' };
-  const room = gpu.memoryBytes - (tenants.length + 1) * CONTEXT_MEMORY;
+  const room = usableBytes(gpu) - (tenants.length + 1) * CONTEXT_MEMORY;
   if (room <= 0) return { bytes: -Infinity, obstacle: 'contexts' };
   if (policy.maxOversubscription === 1 || !gpu.managedMemory) return { bytes: room, obstacle: 'swap' };
   return { bytes: policy.maxOversubscription * gpu.memoryBytes, obstacle: 'declared' };
@@ -71,7 +80,7 @@ export class Judge {
 
   riskOn(load: GpuLoad): number {
     const { gpu, demands } = this.isPromisedNoRisk(load.riskCeiling) ? asDeclared(load) : load;
-    return demands.length === 0 ? 0 : thrashRisk([...demands, demandOn(gpu, this.request)], gpu.memoryBytes);
+    return demands.length === 0 ? 0 : thrashRisk([...demands, demandOn(gpu, this.request)], usableBytes(gpu));
   }
 
   /**

@@ -1,5 +1,5 @@
 import { formatPercent } from '../../model/fraction.js';
-import { CONTEXT_MEMORY } from '../../model/inventory.js';
+import { CONTEXT_MEMORY, usableBytes } from '../../model/inventory.js';
 import { REQUEST_ANNOTATIONS as KEYS } from '../../model/names.js';
 import { formatSize, GiB, MiB } from '../../model/size.js';
 import { quote } from '../../model/user-error.js';
@@ -31,6 +31,7 @@ function exactSize(bytes: number): string {
 export function describeObstacle({ request, policy }: Judge, load: GpuLoad, obstacle: Obstacle): string {
   const { gpu } = load;
   const size = exactSize(gpu.memoryBytes);
+  const room = gpu.reservedBytes ? `the ${exactSize(usableBytes(gpu))} that the driver leaves of ${size}` : size;
   const more = `${formatSize(memoryOn(gpu, request))} more`;
   switch (obstacle) {
     case 'unhealthy':
@@ -42,12 +43,14 @@ export function describeObstacle({ request, policy }: Judge, load: GpuLoad, obst
       const asked = formatSize(request.memory ?? request.workingSet ?? 0);
       return `${asked} is more than the GPU's ${size}: lower ${key} to that`;
     }
+    case 'exclusive':
+      return "the GPU's compute mode is EXCLUSIVE_PROCESS and it has a tenant";
     case 'tenants':
       return `the number of tenants would pass ${policy.maxTenantsPerGpu}`;
     case 'contexts':
-      return `another CUDA context of ${formatSize(CONTEXT_MEMORY)} would not fit in ${size}`;
+      return `another CUDA context of ${formatSize(CONTEXT_MEMORY)} would not fit in ${room}`;
     case 'swap':
-      return `${more} and a CUDA context would not fit in ${size} and ${gpu.managedMemory ? 'the policy forbids swapping' : 'the GPU cannot swap'}`;
+      return `${more} and a CUDA context would not fit in ${room} and ${gpu.managedMemory ? 'the policy forbids swapping' : 'the GPU cannot swap'}`;
     case 'declared':
       return `${more} would take declared memory past ${policy.maxOversubscription} times the GPU's ${size}`;
     case 'policyRisk':
@@ -65,7 +68,7 @@ const worded = new WeakMap<Judge, { obstacle: Obstacle; load: GpuLoad; text: str
 /** Whether `describeObstacle` reads the same of both. */
 function areAlike(obstacle: Obstacle, one: GpuLoad, other: GpuLoad): boolean {
   if (obstacle === 'residentRisk') return one.riskCeiling === other.riskCeiling;
-  return one.gpu.memoryBytes === other.gpu.memoryBytes && one.gpu.managedMemory === other.gpu.managedMemory;
+  return (['memoryBytes', 'reservedBytes', 'managedMemory'] as const).every((key) => one.gpu[key] === other.gpu[key]);
 }
 
 function describeOnce(judge: Judge, load: GpuLoad, obstacle: Obstacle): string {

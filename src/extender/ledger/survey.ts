@@ -1,3 +1,4 @@
+import { usableBytes } from '../../model/inventory.js';
 import type { Policy } from '../../model/policy.js';
 import { risklessRoom } from '../../model/thrash-risk.js';
 import type { Fleet } from './fleet.js';
@@ -92,7 +93,7 @@ export class Survey {
     const spare = spareOn(node, this.fleet, this.hosts);
     const row = [ranked.length, memoryBytes, this.models.indexOf(model), spare.gpus, spare.cpu, spare.memory];
     for (const load of ranked) {
-      const rooms = [load, asDeclared(load)].map(({ demands }) => risklessRoom(demands, memoryBytes));
+      const rooms = [load, asDeclared(load)].map(({ demands }) => risklessRoom(demands, usableBytes(load.gpu)));
       row.push(load.declaredBytes, limitOn(load, this.policy).bytes, load.riskCeiling, ...rooms);
     }
     return row;

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hostResourcesOf } from '../../model/host-resources.js';
+import { usableBytes } from '../../model/inventory.js';
 import type { Policy } from '../../model/policy.js';
 import { thrashRisk } from '../../model/thrash-risk.js';
 import { Fleet } from '../ledger/fleet.js';
@@ -61,7 +62,7 @@ export interface RebalancePlan {
 
 function riskOf(loads: readonly GpuLoad[], uuids: readonly string[]): number {
   const used = loads.filter(({ gpu }) => uuids.includes(gpu.uuid));
-  return Math.max(0, ...used.map(({ gpu, demands }) => thrashRisk(demands, gpu.memoryBytes)));
+  return Math.max(0, ...used.map(({ gpu, demands }) => thrashRisk(demands, usableBytes(gpu))));
 }
 
 const without = (loads: readonly GpuLoad[], { pod }: Tenant): GpuLoad[] =>

@@ -1,4 +1,5 @@
 import type { HostResources } from '../../model/host-resources.js';
+import { usableBytes } from '../../model/inventory.js';
 import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
 import { thrashRisk } from '../../model/thrash-risk.js';
@@ -61,7 +62,7 @@ function reportLoad({ gpu, tenants, demands, declaredBytes }: GpuLoad): GpuRepor
   return {
     ...{ uuid, index, model, memoryBytes, healthy, problem, declaredBytes },
     oversubscription: declaredBytes / memoryBytes,
-    thrashRisk: thrashRisk(demands, memoryBytes),
+    thrashRisk: thrashRisk(demands, usableBytes(gpu)),
     tenants: tenants.map(({ pod: { namespace, name }, state, assignment: { share }, usage }) => ({
       ...{ namespace, name, state },
       memoryBytes: memoryOn(gpu, share),

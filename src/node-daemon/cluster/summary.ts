@@ -1,17 +1,19 @@
 import type { Gpu, GpuNode } from '../../model/inventory.js';
+import { describeLimitation, type Limitation } from '../../model/limitations.js';
 import { formatSize } from '../../model/size.js';
 
 const distinct = (values: string[]): string => [...new Set(values)].join(',');
 
 /** For `kubectl get gpunodes`, whose columns can neither count nor format. */
-export function summarize(gpus: readonly Gpu[]): GpuNode['status']['summary'] {
+export function summarize(gpus: readonly Gpu[], limitations: readonly Limitation[] = []): GpuNode['status']['summary'] {
   const problems = gpus
     .filter(({ healthy }) => !healthy)
     .map((gpu) => `GPU ${gpu.index}: ${gpu.problem ?? 'unhealthy'}`);
+  const limited = limitations.map((each) => `GPU ${each.index}: ${describeLimitation(each)}`);
   return {
     healthy: `${gpus.length - problems.length}/${gpus.length}`,
     models: distinct(gpus.map(({ model }) => model)),
     memory: distinct(gpus.map(({ memoryBytes }) => formatSize(memoryBytes))),
-    problems: problems.join('; ') || undefined,
+    problems: [...new Set([...problems, ...limited])].join('; ') || undefined,
   };
 }

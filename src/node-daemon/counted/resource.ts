@@ -65,9 +65,13 @@ export class CountedResource implements Resource {
     return { ...gpu, env: { ...env, ...gpu.env }, mounts: [...mounts, ...gpu.mounts] };
   };
 
+  /** A second pod on a GPU in exclusive mode could make no context, so only its first replica is healthy. */
   private devices(): Device[] {
-    return this.node.inventory.current.gpus.flatMap(({ uuid, healthy }) =>
-      deviceIds(this.name, uuid, this.terms.replicas).map((id) => ({ id, healthy })),
+    return this.node.inventory.current.gpus.flatMap(({ uuid, healthy, exclusive }) =>
+      deviceIds(this.name, uuid, this.terms.replicas).map((id, replica) => ({
+        id,
+        healthy: healthy && (!exclusive || replica === 0),
+      })),
     );
   }
 }

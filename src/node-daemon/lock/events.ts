@@ -39,6 +39,7 @@ export type LockEvent =
   | { type: 'connect'; client: ClientId; tenant: string; declared: Declared }
   /** What the cluster has on record for a tenant, which overrules its processes. */
   | { type: 'share'; tenant: string; share: Declared | undefined; priority?: number }
+  /** The bytes that CUDA can use on each GPU. */
   | { type: 'gpus'; sizes: ReadonlyMap<string, number> }
   | { type: 'settings'; settings: LockSettings }
   /** From now on, for this long, only processes that were running already get the lock. */

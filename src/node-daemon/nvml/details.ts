@@ -4,7 +4,7 @@ import type { Gpu } from '../../model/inventory.js';
 import type { Nvml } from './library.js';
 import { readCount, readPair, unlessLost, type Handle } from './read.js';
 
-export type Details = Pick<Gpu, 'brand' | 'architecture' | 'computeCapability' | 'pciBusId' | 'pcieRoot'>;
+export type Details = Pick<Gpu, 'brand' | 'architecture' | 'computeCapability' | 'pciBusId' | 'pcieRoot' | 'minor'>;
 
 /** By NVML's numbers, and spelled as NVIDIA's DRA driver spells them. */
 const BRANDS: Record<number, string> = {
@@ -55,7 +55,7 @@ export async function findPcieRoot(busId: string, sysRoot = '/sys'): Promise<str
   return /\/(pci[\da-f]{4,}:[\da-f]{2})\//.exec(target)?.[1];
 }
 
-/** What claims may select on. A call that fails costs only its own answer. */
+/** What claims may select on, and the device node's number. A call that fails costs only its own answer. */
 export async function readDetails(nvml: Nvml, device: Handle): Promise<Details> {
   const named = (call: Parameters<Nvml>[0], names: Record<number, string>): Promise<string | undefined> =>
     readCount((out) => nvml(call, device, out)).then((number) => names[number], unlessLost);
@@ -67,6 +67,7 @@ export async function readDetails(nvml: Nvml, device: Handle): Promise<Details> 
     brand: await named('nvmlDeviceGetBrand', BRANDS),
     architecture: await named('nvmlDeviceGetArchitecture', ARCHITECTURES),
     computeCapability: capability?.join('.'),
+    minor: await readCount((out) => nvml('nvmlDeviceGetMinorNumber', device, out)).catch(unlessLost),
     pciBusId,
     pcieRoot: pciBusId && (await findPcieRoot(pciBusId)),
   };

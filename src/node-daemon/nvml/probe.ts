@@ -1,11 +1,19 @@
 import type { Gpu } from '../../model/inventory.js';
+import { describeLimitation, type Limitation } from '../../model/limitations.js';
 import { messageOf } from '../../model/user-error.js';
 import { readDetails, type Details } from './details.js';
 import { NvmlError, type Nvml } from './library.js';
-import { ifUnsupported, readCount, readHandle, readPair, readText, type Handle } from './read.js';
+import { readMemory } from './memory.js';
+import { ifUnsupported, readCount, readHandle, readPair, readText, unlessLost, type Handle } from './read.js';
 
 const VIRTUALIZATION_MODE_VGPU = 2;
 const MIG_ENABLED = 1;
+/** By NVML's numbers. Mode 1, EXCLUSIVE_THREAD, is obsolete and acts as EXCLUSIVE_PROCESS. */
+const COMPUTE_MODES: Record<number, Limitation['reason']> = {
+  1: 'ExclusiveProcess',
+  2: 'Prohibited',
+  3: 'ExclusiveProcess',
+};
 
 /** A GPU that did not answer, for itself or for one of its MIG instances. */
 export interface Failure {
@@ -21,6 +29,8 @@ export interface Probe {
   failures: Failure[];
   /** The UUIDs of the GPUs in MIG mode. Their instances stand for them in `gpus`. */
   partitioned?: string[];
+  /** A GPU with no memory figure is among the `failures` too, and the others are among the `gpus`. */
+  limitations?: Limitation[];
   /** Why there is no list of GPUs at all. */
   problem?: string;
 }
@@ -30,13 +40,6 @@ const readUuid = (nvml: Nvml, device: Handle): Promise<string> =>
 
 const readName = (nvml: Nvml, device: Handle): Promise<string | undefined> =>
   readText((...out) => nvml('nvmlDeviceGetName', device, ...out)).catch(ifUnsupported);
-
-async function readMemory(nvml: Nvml, device: Handle): Promise<number> {
-  const totalFreeUsed = new BigUint64Array(3);
-  await nvml('nvmlDeviceGetMemoryInfo', device, totalFreeUsed);
-  if (!totalFreeUsed[0]) throw new Error('the driver reports no memory');
-  return Number(totalFreeUsed[0]);
-}
 
 /** NVML has no call for this, but most vGPUs lack it. */
 async function hasManagedMemory(nvml: Nvml, device: Handle): Promise<boolean> {
@@ -52,7 +55,7 @@ async function probeInstance(nvml: Nvml, device: Handle, parent: Parent, index: 
   return {
     ...parent,
     uuid: await readUuid(nvml, device),
-    memoryBytes: await readMemory(nvml, device),
+    ...(await readMemory(nvml, device)),
     managedMemory: parent.managedMemory && (await hasManagedMemory(nvml, device)),
     mig: { parentUuid: parent.uuid, index, profile },
   };
@@ -77,8 +80,36 @@ export type KnownDetails = Map<string, Details>;
 
 async function detailsOf(nvml: Nvml, device: Handle, uuid: string, known: KnownDetails): Promise<Details> {
   const details = known.get(uuid) ?? (await readDetails(nvml, device));
-  if (details.brand && details.architecture && details.computeCapability && details.pciBusId) known.set(uuid, details);
+  const { brand, architecture, computeCapability, pciBusId, minor } = details;
+  if (brand && architecture && computeCapability && pciBusId && minor !== undefined) known.set(uuid, details);
   return details;
+}
+
+/** An administrator can change the mode at any time, so it is read at every probe. */
+async function readComputeMode(nvml: Nvml, device: Handle): Promise<Limitation['reason'] | undefined> {
+  return readCount((out) => nvml('nvmlDeviceGetComputeMode', device, out)).then(
+    (mode) => COMPUTE_MODES[mode],
+    unlessLost,
+  );
+}
+
+/** Adds the limitation to `found`, and puts it into words. */
+function noteLimitation({ index, model }: Parent, reason: Limitation['reason'], found: Probe): string {
+  (found.limitations ??= []).push({ index, model, reason });
+  return describeLimitation({ index, model, reason });
+}
+
+async function withComputeMode(nvml: Nvml, device: Handle, gpu: Parent, found: Probe): Promise<Parent> {
+  const reason = await readComputeMode(nvml, device);
+  if (reason === undefined) return gpu;
+  const problem = noteLimitation(gpu, reason, found);
+  return reason === 'Prohibited' ? { ...gpu, healthy: false, problem } : { ...gpu, exclusive: true };
+}
+
+async function probeWhole(nvml: Nvml, device: Handle, gpu: Parent, found: Probe): Promise<void> {
+  const memory = await readMemory(nvml, device).catch(ifUnsupported);
+  if (memory) found.gpus.push({ ...(await withComputeMode(nvml, device, gpu, found)), ...memory });
+  else found.failures.push({ index: gpu.index, uuid: gpu.uuid, problem: noteLimitation(gpu, 'NoMemoryFigure', found) });
 }
 
 async function probeGpu(nvml: Nvml, index: number, found: Probe, known: KnownDetails): Promise<void> {
@@ -92,9 +123,9 @@ async function probeGpu(nvml: Nvml, index: number, found: Probe, known: KnownDet
     const modes = await readPair((...out) => nvml('nvmlDeviceGetMigMode', device, ...out)).catch(ifUnsupported);
     if (modes?.[0] === MIG_ENABLED) {
       (found.partitioned ??= []).push(uuid);
-      await probeInstances(nvml, device, gpu, found);
+      await probeInstances(nvml, device, await withComputeMode(nvml, device, gpu, found), found);
     } else {
-      found.gpus.push({ ...gpu, memoryBytes: await readMemory(nvml, device) });
+      await probeWhole(nvml, device, gpu, found);
     }
   } catch (error) {
     found.failures.push({ index, uuid, problem: messageOf(error) });

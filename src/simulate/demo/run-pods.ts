@@ -55,7 +55,8 @@ export async function runOnNode(
   directory: string,
   signal: AbortSignal,
 ): Promise<PodRun[]> {
-  const specs = node.gpus.map(({ model, memoryBytes, uuid }) => ({ model, memory: memoryBytes, uuid }));
+  // A cluster file names no reserved memory, so these GPUs have all the room that the pods were placed by.
+  const specs = node.gpus.map(({ model, memoryBytes, uuid }) => ({ model, memory: memoryBytes, reserved: 0, uuid }));
   const machine = await startMachine(directory, specs, signal);
   try {
     const started = pods.map((placed) => {

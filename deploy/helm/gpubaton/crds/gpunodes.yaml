@@ -61,9 +61,22 @@ spec:
                       model:
                         type: string
                       memoryBytes:
+                        description: NVML's total, which is also the most that one pod may declare.
                         type: integer
                         format: int64
                         minimum: 1
+                      reservedBytes:
+                        description: The part that the driver keeps. It does not count when tenants are fitted together.
+                        type: integer
+                        format: int64
+                        minimum: 0
+                      minor:
+                        description: The N of /dev/nvidiaN.
+                        type: integer
+                        minimum: 0
+                      exclusive:
+                        description: The compute mode is EXCLUSIVE_PROCESS, so the GPU takes one pod at a time.
+                        type: boolean
                       healthy:
                         description: No new pod is placed on a GPU that is not healthy.
                         type: boolean
@@ -96,6 +109,21 @@ spec:
                             minimum: 0
                           profile:
                             type: string
+                limitations:
+                  description: What keeps pods from sharing a working GPU. One with no memory figure is listed only here.
+                  type: array
+                  items:
+                    type: object
+                    required: [index, model, reason]
+                    properties:
+                      index:
+                        type: integer
+                        minimum: 0
+                      model:
+                        type: string
+                      reason:
+                        description: NoMemoryFigure, or the compute mode ExclusiveProcess or Prohibited.
+                        type: string
                 countedPods:
                   description: The pods that have GPUs by a counted resource, such as nvshare.com/gpu.
                   type: array

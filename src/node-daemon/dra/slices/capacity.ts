@@ -1,4 +1,4 @@
-import { CONTEXT_MEMORY, type Gpu } from '../../../model/inventory.js';
+import { CONTEXT_MEMORY, usableBytes, type Gpu } from '../../../model/inventory.js';
 import { MiB } from '../../../model/size.js';
 import { CAPACITIES, DEFAULT_ACTIVITY_PERCENT } from '../names.js';
 import type { Sharing } from '../options.js';
@@ -35,7 +35,7 @@ export function consumableCapacity(gpu: Gpu, { maxOversubscription, maxActivity 
   return {
     [CAPACITIES.memory]: gpu.managedMemory
       ? memoryCapacity(size * maxOversubscription, 0, size)
-      : unswappableMemory(size),
+      : unswappableMemory(usableBytes(gpu)),
     [CAPACITIES.activity]: {
       value: String(maxActivity),
       requestPolicy: { default: String(DEFAULT_ACTIVITY_PERCENT), validRange: { min: '0', max: '100' } },

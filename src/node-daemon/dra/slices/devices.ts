@@ -32,15 +32,16 @@ export function devicesOf(node: NodeInventory, sharing: Sharing, features: Featu
     return gpus.map((gpu) => ({
       name: deviceName(gpu.uuid),
       ...wholeDevice(gpu, node),
-      capacity: consumableCapacity(gpu, sharing),
-      allowMultipleAllocations: true,
+      ...(gpu.exclusive
+        ? { capacity: replicaCapacity(gpu) }
+        : { capacity: consumableCapacity(gpu, sharing), allowMultipleAllocations: true }),
     }));
   }
   // The scheduler takes the first free device, so going round the GPUs spreads the claims.
   return Array.from({ length: sharing.replicas }).flatMap((_, replica) =>
     gpus
-      // Each replica may use all the memory, which takes swapping.
-      .filter(({ managedMemory }) => managedMemory || replica === 0)
+      // Each replica may use all the memory, which takes swapping, and needs a context of its own.
+      .filter(({ managedMemory, exclusive }) => (managedMemory && !exclusive) || replica === 0)
       .map((gpu) => ({
         name: deviceName(gpu.uuid, replica),
         ...wholeDevice(gpu, node),
