@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "machine/residency.h"
+#include "pools.h"
 
 #define SMALL_ALIGNMENT 512
 #define LARGEST_SIZE (1ULL << 46)
@@ -35,6 +36,7 @@ static int by_range(const void *a, const void *b) {
 }
 
 static struct allocation *overlapping(CUdeviceptr address, size_t size) {
+  if (address + size < address) return NULL;
   struct allocation **found = tfind(&(struct allocation){.address = address, .size = size}, &tree, by_range);
   return found ? *found : NULL;
 }
@@ -77,6 +79,7 @@ static void dispose(void *object) {
   struct allocation *allocation = object;
   tdelete(allocation, &tree, by_range);
   if (allocation->kind == MEMORY_DEVICE) device_release(allocation->device, footprint_of(allocation->size));
+  if (allocation->pool) pool_take_back(allocation->pool, allocation->size);
   if (allocation->kind == MEMORY_MANAGED) drop_unshared_blocks(allocation);
   munmap((void *)allocation->address, mapped_size(allocation->size));
   free(allocation);
@@ -110,7 +113,7 @@ CUresult allocation_create(CUdeviceptr *address, size_t size, enum memory_kind k
     if (kind == MEMORY_DEVICE) device_release(device, footprint_of(size));
     return CUDA_ERROR_OUT_OF_MEMORY;
   }
-  *allocation = (struct allocation){allocation->handle, kind, (CUdeviceptr)start, size, device, false};
+  *allocation = (struct allocation){allocation->handle, kind, (CUdeviceptr)start, size, device, false, NULL};
   if (!tsearch(allocation, &tree, by_range)) {
     handle_destroy(allocation, HANDLE_ALLOCATION);
     return CUDA_ERROR_OUT_OF_MEMORY;

@@ -13,6 +13,8 @@ struct allocation {
   /* For managed memory, the device that used it last. */
   struct device *device;
   bool free_is_queued;
+  /* The pool of a stream-ordered allocation. */
+  CUmemoryPool pool;
 };
 
 CUresult allocation_create(CUdeviceptr *address, size_t size, enum memory_kind kind, struct device *device,

@@ -110,6 +110,22 @@ static CUresult get_status(CUstream stream, CUstreamCaptureStatus *status) {
   return CUDA_SUCCESS;
 }
 
+/* Captured work has no nodes, so there are no dependencies to give. */
+static CUresult get_info(CUstream stream, CUstreamCaptureStatus *status, cuuint64_t *id, CUgraph *graph,
+                         bool wants_dependencies) {
+  TRY(get_status(stream, status));
+  if (*status != CU_STREAM_CAPTURE_STATUS_ACTIVE) return CUDA_SUCCESS;
+  if (wants_dependencies) return CUDA_ERROR_NOT_SUPPORTED;
+  TRY(stream_resolve(&stream));
+  if (id) *id = stream->capture->id;
+  if (graph) *graph = stream->capture->graph;
+  return CUDA_SUCCESS;
+}
+
+STREAM_API(cuStreamGetCaptureInfo, _v3, 12030, _ptsz,
+           (CUstream stream, CUstreamCaptureStatus *status, cuuint64_t *id, CUgraph *graph, const CUgraphNode **nodes,
+            const CUgraphEdgeData **edges, size_t *count),
+           get_info(stream, status, id, graph, nodes || edges || count))
 STREAM_API(cuStreamBeginCapture, , 10000, _ptsz, (CUstream stream), begin(stream, CU_STREAM_CAPTURE_MODE_GLOBAL))
 STREAM_API(cuStreamBeginCapture, _v2, 10010, _ptsz, (CUstream stream, CUstreamCaptureMode mode), begin(stream, mode))
 STREAM_API(cuStreamEndCapture, , 10000, _ptsz, (CUstream stream, CUgraph *graph), end(stream, graph))

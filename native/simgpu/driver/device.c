@@ -5,7 +5,6 @@
 #include "driver.h"
 #include "machine/clients.h"
 #include "machine/holdings.h"
-#include "machine/products.h"
 
 static struct device devices[MAX_GPUS];
 static int device_count;
@@ -127,32 +126,3 @@ static CUresult get_uuid(CUuuid *uuid, CUdevice ordinal, bool of_whole_gpu) {
 /* Only the second version tells a MIG instance from its parent. */
 API(cuDeviceGetUuid, , 9020, (CUuuid * uuid, CUdevice ordinal)) { return get_uuid(uuid, ordinal, true); }
 API(cuDeviceGetUuid, _v2, 11040, (CUuuid * uuid, CUdevice ordinal)) { return get_uuid(uuid, ordinal, false); }
-
-API(cuDeviceGetAttribute, , 2000, (int *value, CUdevice_attribute attribute, CUdevice ordinal)) {
-  ENTER_DEVICE(ordinal);
-  REQUIRE(value);
-  const struct product *product = product_of(device->gpu);
-  const int answers[][2] = {
-      {CU_DEVICE_ATTRIBUTE_MAX_THREADS_PER_BLOCK, MAX_THREADS_PER_BLOCK},
-      {CU_DEVICE_ATTRIBUTE_WARP_SIZE, 32},
-      {CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT, product->multiprocessors},
-      {CU_DEVICE_ATTRIBUTE_PCI_DOMAIN_ID, 0},
-      {CU_DEVICE_ATTRIBUTE_PCI_BUS_ID, (int)gpu_pci_bus(device->gpu)},
-      {CU_DEVICE_ATTRIBUTE_PCI_DEVICE_ID, 0},
-      {CU_DEVICE_ATTRIBUTE_UNIFIED_ADDRESSING, true},
-      {CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR, product->major},
-      {CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR, product->minor},
-      {CU_DEVICE_ATTRIBUTE_MANAGED_MEMORY, device->gpu->managed_memory},
-      {CU_DEVICE_ATTRIBUTE_CONCURRENT_MANAGED_ACCESS, device->gpu->managed_memory},
-      {CU_DEVICE_ATTRIBUTE_COOPERATIVE_LAUNCH, true},
-      /* cuMemCreate works, but its memory cannot be mapped. */
-      {CU_DEVICE_ATTRIBUTE_VIRTUAL_MEMORY_MANAGEMENT_SUPPORTED, false},
-      {CU_DEVICE_ATTRIBUTE_MEMORY_POOLS_SUPPORTED, true},
-  };
-  for (size_t i = 0; i < sizeof answers / sizeof *answers; i++) {
-    if (answers[i][0] != (int)attribute) continue;
-    *value = answers[i][1];
-    return CUDA_SUCCESS;
-  }
-  return CUDA_ERROR_NOT_SUPPORTED;
-}

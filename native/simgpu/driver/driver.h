@@ -2,10 +2,10 @@
 #pragma once
 
 #include "api.h"
+#include "hardware.h"
 #include "machine/ledger.h"
 
 #define MAX_CONTEXT_DEPTH 64
-#define MAX_THREADS_PER_BLOCK 1024
 
 struct caller {
   CUcontext contexts[MAX_CONTEXT_DEPTH];

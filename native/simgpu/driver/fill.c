@@ -59,3 +59,8 @@ static CUresult fill(struct span to, uint64_t value, unsigned value_bytes, size_
 FILL_APIS(8, unsigned char)
 FILL_APIS(16, unsigned short)
 FILL_APIS(32, unsigned)
+
+/* The one flag leaves out a memory barrier. */
+STREAM_API(cuStreamWriteValue32, _v2, 11070, _ptsz, (CUstream stream, CUdeviceptr to, cuuint32_t value, unsigned flags),
+           flags > 1 ? CUDA_ERROR_INVALID_VALUE
+                     : fill((struct span){to, 0, true}, value, sizeof value, 1, 1, stream, true))

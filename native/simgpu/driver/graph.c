@@ -21,13 +21,40 @@ CUresult graph_append(CUgraph graph, const struct work *work) {
 API(cuGraphInstantiateWithFlags, , 11040, (CUgraphExec * executable, CUgraph graph, unsigned long long flags)) {
   ENTER_CONTEXT();
   REQUIRE(executable && handle_is(graph, HANDLE_GRAPH));
-  if (flags) return CUDA_ERROR_NOT_SUPPORTED;
+  /* These flags make no difference to a graph without allocations, on a GPU with one priority. */
+  unsigned long long harmless =
+      CUDA_GRAPH_INSTANTIATE_FLAG_AUTO_FREE_ON_LAUNCH | CUDA_GRAPH_INSTANTIATE_FLAG_USE_NODE_PRIORITY;
+  if (flags & ~harmless) return CUDA_ERROR_NOT_SUPPORTED;
   CUgraph copy = graph_create(HANDLE_GRAPH_EXEC);
   CUresult result = copy ? CUDA_SUCCESS : CUDA_ERROR_OUT_OF_MEMORY;
   for (size_t i = 0; !result && i < graph->count; i++) result = graph_append(copy, &graph->works[i]);
   if (result) handle_destroy(copy, HANDLE_GRAPH_EXEC);
   *executable = result ? NULL : (CUgraphExec)copy;
   return result;
+}
+
+/* Nodes can be counted, but have no handles. */
+API(cuGraphGetNodes, , 10000, (CUgraph graph, CUgraphNode *nodes, size_t *count)) {
+  ENTER();
+  REQUIRE(count && handle_is(graph, HANDLE_GRAPH));
+  if (nodes) return CUDA_ERROR_NOT_SUPPORTED;
+  *count = graph->count;
+  return CUDA_SUCCESS;
+}
+
+/* Graphs cannot allocate here, so each figure is 0. */
+API(cuDeviceGetGraphMemAttribute, , 11040, (CUdevice ordinal, CUgraphMem_attribute attribute, void *value)) {
+  ENTER_DEVICE(ordinal);
+  REQUIRE(value && attribute <= CU_GRAPH_MEM_ATTR_RESERVED_MEM_HIGH);
+  *(cuuint64_t *)value = 0;
+  return CUDA_SUCCESS;
+}
+
+API(cuDeviceSetGraphMemAttribute, , 11040, (CUdevice ordinal, CUgraphMem_attribute attribute, void *value)) {
+  ENTER_DEVICE(ordinal);
+  REQUIRE(attribute == CU_GRAPH_MEM_ATTR_USED_MEM_HIGH || attribute == CU_GRAPH_MEM_ATTR_RESERVED_MEM_HIGH);
+  REQUIRE(value && *(cuuint64_t *)value == 0);
+  return CUDA_SUCCESS;
 }
 
 static CUresult launch(CUgraph executable, CUstream stream) {

@@ -1,64 +1,9 @@
-/* Modules and launches. PTX is not run: a kernel is known by its entry name, and its arguments give its cost. */
-#include <stdlib.h>
+/* Launches. The workload's kernel is carried out; the cost of any other is estimated. */
 #include <string.h>
 
+#include "module.h"
 #include "queue.h"
 #include "workload/sweep.h"
-
-struct CUfunc_st {
-  struct handle handle;
-};
-
-struct CUmod_st {
-  struct handle handle;
-  char *ptx;
-  CUfunction sweep;
-};
-
-static void dispose(void *object) {
-  CUmodule module = object;
-  handle_destroy(module->sweep, HANDLE_FUNCTION);
-  free(module->ptx);
-  free(module);
-}
-
-API(cuModuleLoadData, , 2000, (CUmodule * loaded, const void *image)) {
-  ENTER_CONTEXT();
-  REQUIRE(loaded && image);
-  if (!strstr(image, ".version")) return CUDA_ERROR_INVALID_IMAGE;
-  CUmodule module = handle_create(sizeof *module, HANDLE_MODULE, context, dispose);
-  if (module && (module->ptx = strdup(image)) &&
-      (module->sweep = handle_create(sizeof *module->sweep, HANDLE_FUNCTION, context, NULL))) {
-    *loaded = module;
-    return CUDA_SUCCESS;
-  }
-  handle_destroy(module, HANDLE_MODULE);
-  return CUDA_ERROR_OUT_OF_MEMORY;
-}
-
-API(cuModuleUnload, , 2000, (CUmodule module)) {
-  ENTER();
-  return handle_destroy(module, HANDLE_MODULE);
-}
-
-static bool has_entry(const char *ptx, const char *name) {
-  while ((ptx = strstr(ptx, ".entry"))) {
-    ptx += strlen(".entry");
-    ptx += strspn(ptx, " \t\r\n");
-    if (strcspn(ptx, " \t\r\n({") == strlen(name) && strncmp(ptx, name, strlen(name)) == 0) return true;
-  }
-  return false;
-}
-
-API(cuModuleGetFunction, , 2000, (CUfunction * function, CUmodule module, const char *name)) {
-  ENTER();
-  REQUIRE(function && name);
-  if (!handle_is(module, HANDLE_MODULE)) return CUDA_ERROR_INVALID_HANDLE;
-  if (!has_entry(module->ptx, name)) return CUDA_ERROR_NOT_FOUND;
-  if (strcmp(name, SWEEP_ENTRY) != 0) return CUDA_ERROR_NOT_SUPPORTED;
-  *function = module->sweep;
-  return CUDA_SUCCESS;
-}
 
 static void sweep(const struct work *work) {
   for (size_t i = 0; i < work->height; i++) {
@@ -67,26 +12,67 @@ static void sweep(const struct work *work) {
   }
 }
 
-static CUresult launch(const CUlaunchConfig *config, CUfunction function, void **arguments, void **packed_arguments) {
+static struct work sweep_work(const char *parameters) {
+  uint64_t values[SWEEP_ARGUMENT_COUNT];
+  memcpy(values, parameters, sizeof values);
+  return (struct work){.apply = sweep,
+                       .to = {values[SWEEP_ADDRESS], SWEEP_STRIDE, values[SWEEP_BLOCKS] > 0},
+                       .width = sizeof(uint64_t),
+                       .height = values[SWEEP_BLOCKS],
+                       .value = values[SWEEP_STEP],
+                       .seconds = LAUNCH_SECONDS + (double)values[SWEEP_NANOSECONDS] / 1e9,
+                       .is_kernel = true};
+}
+
+static bool is_sweep(CUfunction function) {
+  return function->signature.bytes == SWEEP_ARGUMENT_COUNT * sizeof(uint64_t) &&
+         strcmp(function->name, SWEEP_ENTRY) == 0;
+}
+
+/* `options` is a list of keys and values that names one buffer of all the arguments. */
+static CUresult unpack(char *buffer, size_t bytes, void **options) {
+  const void *packed = NULL;
+  const size_t *size = NULL;
+  for (; options[0] != CU_LAUNCH_PARAM_END; options += 2) {
+    REQUIRE(options[0] == CU_LAUNCH_PARAM_BUFFER_POINTER || options[0] == CU_LAUNCH_PARAM_BUFFER_SIZE);
+    if (options[0] == CU_LAUNCH_PARAM_BUFFER_POINTER) packed = options[1];
+    if (options[0] == CU_LAUNCH_PARAM_BUFFER_SIZE) size = options[1];
+  }
+  REQUIRE(!bytes || (packed && size && *size >= bytes));
+  if (bytes) memcpy(buffer, packed, bytes);
+  return CUDA_SUCCESS;
+}
+
+static CUresult gather(char *buffer, const struct signature *signature, void **arguments, void **options) {
+  REQUIRE(!arguments || !options);
+  if (options) return unpack(buffer, signature->bytes, options);
+  REQUIRE(arguments || !signature->count);
+  memset(buffer, 0, signature->bytes);
+  for (unsigned i = 0; i < signature->count; i++)
+    memcpy(buffer + signature->parameters[i].offset, arguments[i], signature->parameters[i].size);
+  return CUDA_SUCCESS;
+}
+
+static CUresult launch(const CUlaunchConfig *config, CUfunction function, void **arguments, void **options) {
   REQUIRE(config);
   CUstream stream = config->hStream;
   TRY(stream_resolve(&stream));
-  if (!handle_is(function, HANDLE_FUNCTION) || function->handle.context != stream->handle.context)
+  if (!handle_is(function, HANDLE_FUNCTION) || function->context != stream->handle.context)
     return CUDA_ERROR_INVALID_HANDLE;
-  if (packed_arguments || config->numAttrs) return CUDA_ERROR_NOT_SUPPORTED;
+  if (config->numAttrs) return CUDA_ERROR_NOT_SUPPORTED;
   double threads = (double)config->blockDimX * config->blockDimY * config->blockDimZ;
-  REQUIRE(config->gridDimX && config->gridDimY && config->gridDimZ && threads >= 1 && threads <= MAX_THREADS_PER_BLOCK);
-  REQUIRE(arguments);
+  double blocks = (double)config->gridDimX * config->gridDimY * config->gridDimZ;
+  REQUIRE(threads >= 1 && threads <= MAX_THREADS_PER_BLOCK && config->blockDimZ <= MAX_BLOCK_DEPTH);
+  REQUIRE(blocks >= 1 && config->gridDimX <= MAX_GRID_WIDTH);
+  REQUIRE(config->gridDimY <= MAX_GRID_HEIGHT && config->gridDimZ <= MAX_GRID_HEIGHT);
+  REQUIRE(config->sharedMemBytes <= (unsigned)function->max_dynamic_shared_bytes);
 
-  uint64_t values[SWEEP_ARGUMENT_COUNT];
-  for (int i = 0; i < SWEEP_ARGUMENT_COUNT; i++) memcpy(&values[i], arguments[i], sizeof *values);
-  return stream_submit(stream, &(struct work){.apply = sweep,
-                                              .to = {values[SWEEP_ADDRESS], SWEEP_STRIDE, values[SWEEP_BLOCKS] > 0},
-                                              .width = sizeof(uint64_t),
-                                              .height = values[SWEEP_BLOCKS],
-                                              .value = values[SWEEP_STEP],
-                                              .seconds = LAUNCH_SECONDS + (double)values[SWEEP_NANOSECONDS] / 1e9,
-                                              .is_kernel = true});
+  /* The driver's lock guards this buffer. */
+  static char parameters[MAX_PARAMETER_BYTES];
+  TRY(gather(parameters, &function->signature, arguments, options));
+  struct work work = is_sweep(function) ? sweep_work(parameters)
+                                        : estimate_kernel(parameters, function->signature.bytes, blocks * threads);
+  return stream_submit(stream, &work);
 }
 
 #define SHAPE_PARAMETERS                                                                                   \

@@ -1,25 +1,47 @@
 /* Stream-ordered allocation. A pool keeps nothing back: freed memory returns to the GPU at once. */
+#include "pools.h"
+
+#include <stdlib.h>
+
 #include "allocation.h"
 #include "capture.h"
 
-struct CUmemPoolHandle_st {
-  struct handle handle;
-  struct device *device;
-};
+/* A pool that is destroyed lasts until its memory has been freed. */
+static void dispose(void *object) {
+  CUmemoryPool pool = object;
+  pool->destroyed = true;
+  if (!pool->used.current) free(pool);
+}
+
+static void raise_level(struct level *level, uint64_t bytes) {
+  level->current += bytes;
+  if (level->high < level->current) level->high = level->current;
+}
+
+void pool_take_back(CUmemoryPool pool, size_t size) {
+  pool->used.current -= size;
+  pool->reserved.current -= footprint_of(size);
+  if (pool->destroyed) dispose(pool);
+}
 
 static CUresult create_pool(CUmemoryPool *pool, struct device *device) {
-  *pool = handle_create(sizeof **pool, HANDLE_POOL, NULL, NULL);
+  *pool = handle_create(sizeof **pool, HANDLE_POOL, NULL, dispose);
   if (!*pool) return CUDA_ERROR_OUT_OF_MEMORY;
   (*pool)->device = device;
+  for (int i = 0; i < REUSE_POLICIES; i++) (*pool)->reuse[i] = true;
+  return CUDA_SUCCESS;
+}
+
+static CUresult find_default(CUmemoryPool *pool, struct device *device) {
+  if (!device->default_pool) TRY(create_pool(&device->default_pool, device));
+  *pool = device->default_pool;
   return CUDA_SUCCESS;
 }
 
 static CUresult default_pool(CUmemoryPool *pool, CUdevice ordinal) {
   ENTER_DEVICE(ordinal);
   REQUIRE(pool);
-  if (!device->default_pool) TRY(create_pool(&device->default_pool, device));
-  *pool = device->default_pool;
-  return CUDA_SUCCESS;
+  return find_default(pool, device);
 }
 
 API(cuDeviceGetDefaultMemPool, , 11020, (CUmemoryPool * pool, CUdevice device)) { return default_pool(pool, device); }
@@ -47,12 +69,18 @@ static CUresult uncaptured(CUstream *stream) {
   return (*stream)->capture ? CUDA_ERROR_NOT_SUPPORTED : CUDA_SUCCESS;
 }
 
-static CUresult allocate(CUdeviceptr *address, size_t size, struct device *device, CUstream stream) {
+static CUresult allocate(CUdeviceptr *address, size_t size, CUmemoryPool pool, CUstream stream) {
   TRY(uncaptured(&stream));
   REQUIRE(address);
   *address = 0;
   if (!size) return CUDA_SUCCESS;
-  return allocation_create(address, size, MEMORY_DEVICE, device ? device : stream->handle.context->device, NULL);
+  struct device *device = pool ? pool->device : stream->handle.context->device;
+  if (!pool) TRY(find_default(&pool, device));
+  TRY(allocation_create(address, size, MEMORY_DEVICE, device, NULL));
+  allocation_starting_at(*address)->pool = pool;
+  raise_level(&pool->used, size);
+  raise_level(&pool->reserved, footprint_of(size));
+  return CUDA_SUCCESS;
 }
 
 static void free_now(const struct work *work) {
@@ -74,5 +102,5 @@ STREAM_API(cuMemAllocAsync, , 11020, _ptsz, (CUdeviceptr * address, size_t size,
            allocate(address, size, NULL, stream))
 STREAM_API(cuMemAllocFromPoolAsync, , 11020, _ptsz,
            (CUdeviceptr * address, size_t size, CUmemoryPool pool, CUstream stream),
-           handle_is(pool, HANDLE_POOL) ? allocate(address, size, pool->device, stream) : CUDA_ERROR_INVALID_VALUE)
+           handle_is(pool, HANDLE_POOL) ? allocate(address, size, pool, stream) : CUDA_ERROR_INVALID_VALUE)
 STREAM_API(cuMemFreeAsync, , 11020, _ptsz, (CUdeviceptr address, CUstream stream), queue_free(address, stream))

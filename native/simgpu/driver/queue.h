@@ -2,6 +2,7 @@
 #pragma once
 
 #include "driver.h"
+#include "estimate.h"
 
 enum stream_kind { STREAM_LEGACY = 1, STREAM_BLOCKING = 2, STREAM_NON_BLOCKING = 4 };
 
@@ -22,6 +23,12 @@ struct span {
   bool tracked;
 };
 
+/* Memory that a kernel is thought to use. The guess may be wrong, so it is no error if the memory has been freed. */
+struct touch {
+  CUdeviceptr address;
+  size_t size;
+};
+
 struct work {
   /* Runs under the driver's lock. Skipped once the context has failed. */
   void (*apply)(const struct work *work);
@@ -33,6 +40,8 @@ struct work {
   /* Time on the GPU, apart from paging. Work with none does not go there. */
   double seconds;
   bool is_kernel;
+  struct touch touches[MAX_TOUCHES];
+  unsigned touch_count;
   struct device *prefetch_to;
 
   struct fence after;
@@ -81,6 +90,9 @@ struct fence context_fence(CUcontext context);
 bool fence_is_pending(struct fence fence);
 /* Gives the context's status afterwards. */
 CUresult fence_wait(struct fence fence);
+
+/* The work of a kernel that has these parameters and this many threads in all. */
+struct work estimate_kernel(const char *parameters, size_t bytes, double threads);
 
 /* Whether every tracked span lies inside an allocation. */
 bool work_is_in_bounds(const struct work *work);

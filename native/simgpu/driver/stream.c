@@ -78,6 +78,22 @@ API(cuStreamCreateWithPriority, , 5050, (CUstream * stream, unsigned flags, int 
   return create_for_user(stream, flags);
 }
 
+API(cuCtxGetStreamPriorityRange, , 5050, (int *least, int *greatest)) {
+  ENTER_CONTEXT();
+  if (least) *least = 0;
+  if (greatest) *greatest = 0;
+  return CUDA_SUCCESS;
+}
+
+static CUresult get_priority(CUstream stream, int *priority) {
+  REQUIRE(priority);
+  TRY(stream_resolve(&stream));
+  *priority = 0;
+  return CUDA_SUCCESS;
+}
+
+STREAM_API(cuStreamGetPriority, , 5050, _ptsz, (CUstream stream, int *priority), get_priority(stream, priority))
+
 API(cuStreamDestroy, _v2, 4000, (CUstream stream)) {
   ENTER();
   return handle_destroy(stream, HANDLE_STREAM);

@@ -20,11 +20,19 @@ bool work_is_in_bounds(const struct work *work) {
          (!work->from.tracked || allocation_of(work, work->from));
 }
 
-static struct block_range blocks_to_page_in(const struct work *work, struct span span, struct device *device) {
-  struct allocation *allocation = allocation_of(work, span);
-  if (!allocation || allocation->kind != MEMORY_MANAGED) return (struct block_range){0};
-  allocation_move_to(allocation, device);
-  return blocks_covering(span.address, extent_of(work, span));
+/* Fills `ranges` with the managed blocks that the work uses, and gives their number. */
+static unsigned blocks_to_page_in(const struct work *work, struct device *device, struct block_range *ranges) {
+  struct touch spans[] = {{work->from.address, work->from.tracked ? extent_of(work, work->from) : 0},
+                          {work->to.address, work->to.tracked ? extent_of(work, work->to) : 0}};
+  const struct touch *touches = work->touch_count ? work->touches : spans;
+  unsigned count = 0;
+  for (unsigned i = 0; i < (work->touch_count ? work->touch_count : 2); i++) {
+    struct allocation *allocation = touches[i].size ? allocation_holding(touches[i].address, touches[i].size) : NULL;
+    if (!allocation || allocation->kind != MEMORY_MANAGED) continue;
+    allocation_move_to(allocation, device);
+    ranges[count++] = blocks_covering(touches[i].address, touches[i].size);
+  }
+  return count;
 }
 
 /* Memory can be freed while work on it waits or runs, so this is asked both before and after. */
@@ -33,21 +41,31 @@ static bool may_proceed(const struct work *work, CUcontext context) {
   return !context_status(context);
 }
 
+/* A job of the engine sweeps two ranges, so work with more runs as several jobs, one after the other. */
+static double run_jobs(const struct work *work, struct gpu *gpu, const struct block_range *ranges, unsigned count) {
+  size_t jobs = count ? (count + 1) / 2 : 1;
+  double time = work->ready_at;
+  for (size_t i = 0; i < jobs; i++)
+    time = engine_run(gpu, &(struct job){.id = work->id,
+                                         .seat = driver_seat,
+                                         .is_kernel = work->is_kernel && i + 1 == jobs,
+                                         .is_prefetch = work->prefetch_to,
+                                         .ready_at = time,
+                                         .seconds = work->seconds / (double)jobs,
+                                         .ranges = {ranges[2 * i], ranges[2 * i + 1]}});
+  return time;
+}
+
 /* A context has one job on the engine at a time. */
 static double spend_gpu_time(const struct work *work, CUcontext context) {
   while (context->on_engine) driver_wait();
   if (!may_proceed(work, context)) return machine_now();
   struct device *device = work->prefetch_to ? work->prefetch_to : context->device;
-  struct job job = {.id = work->id,
-                    .seat = driver_seat,
-                    .is_kernel = work->is_kernel,
-                    .is_prefetch = work->prefetch_to,
-                    .ready_at = work->ready_at,
-                    .seconds = work->seconds,
-                    .ranges = {blocks_to_page_in(work, work->from, device), blocks_to_page_in(work, work->to, device)}};
+  struct block_range ranges[MAX_TOUCHES] = {0};
+  unsigned count = blocks_to_page_in(work, device, ranges);
   context->on_engine = true;
   driver_unlock();
-  double ended_at = engine_run(device->gpu, &job);
+  double ended_at = run_jobs(work, device->gpu, ranges, count);
   driver_lock();
   context->on_engine = false;
   return ended_at;

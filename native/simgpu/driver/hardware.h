@@ -1,0 +1,14 @@
+/* What a kernel may use. The figures are those of compute capability 7.5, whatever the model of GPU. */
+#pragma once
+
+#define WARP_SIZE 32
+#define MAX_THREADS_PER_BLOCK 1024
+#define MAX_BLOCK_DEPTH 64
+#define MAX_GRID_WIDTH 2147483647
+#define MAX_GRID_HEIGHT 65535
+#define SHARED_BYTES_PER_BLOCK (48 << 10)
+
+#define THREADS_PER_MULTIPROCESSOR 1024
+#define BLOCKS_PER_MULTIPROCESSOR 16
+#define REGISTERS_PER_MULTIPROCESSOR 65536
+#define SHARED_BYTES_PER_MULTIPROCESSOR (64 << 10)
