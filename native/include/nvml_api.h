@@ -36,6 +36,35 @@ typedef enum nvmlComputeMode_enum {
   NVML_COMPUTEMODE_EXCLUSIVE_PROCESS = 3,
 } nvmlComputeMode_t;
 
+typedef enum nvmlEnableState_enum {
+  NVML_FEATURE_DISABLED = 0,
+} nvmlEnableState_t;
+
+/* Calls that answer NOT_SUPPORTED need these types, and no more of their values. */
+typedef enum nvmlDriverModel_enum {
+  NVML_DRIVER_WDDM = 0,
+} nvmlDriverModel_t;
+
+typedef enum nvmlPStates_enum {
+  NVML_PSTATE_0 = 0,
+} nvmlPstates_t;
+
+typedef enum nvmlMemoryErrorType_enum {
+  NVML_MEMORY_ERROR_TYPE_CORRECTED = 0,
+} nvmlMemoryErrorType_t;
+
+typedef enum nvmlEccCounterType_enum {
+  NVML_VOLATILE_ECC = 0,
+} nvmlEccCounterType_t;
+
+typedef enum nvmlClockType_enum {
+  NVML_CLOCK_GRAPHICS = 0,
+} nvmlClockType_t;
+
+typedef enum nvmlPcieUtilCounter_enum {
+  NVML_PCIE_UTIL_TX_BYTES = 0,
+} nvmlPcieUtilCounter_t;
+
 typedef enum nvmlIntNvLinkDeviceType_enum {
   NVML_NVLINK_DEVICE_TYPE_GPU = 0,
 } nvmlIntNvLinkDeviceType_t;
@@ -66,6 +95,7 @@ typedef struct nvmlEventSet_st *nvmlEventSet_t;
 typedef struct nvmlGpuInstance_st *nvmlGpuInstance_t;
 typedef struct nvmlComputeInstance_st *nvmlComputeInstance_t;
 typedef struct nvmlGpuFabricInfo_st nvmlGpuFabricInfoV_t;
+typedef struct nvmlProcessUtilizationSample_st nvmlProcessUtilizationSample_t;
 
 typedef struct nvmlMemory_st {
   unsigned long long total;
@@ -82,6 +112,12 @@ typedef struct nvmlMemory_v2_st {
 } nvmlMemory_v2_t;
 
 #define nvmlMemory_v2 ((unsigned int)sizeof(nvmlMemory_v2_t) | 2U << 24)
+
+typedef struct nvmlBAR1Memory_st {
+  unsigned long long bar1Total;
+  unsigned long long bar1Free;
+  unsigned long long bar1Used;
+} nvmlBAR1Memory_t;
 
 typedef struct nvmlUtilization_st {
   unsigned int gpu;

@@ -49,6 +49,29 @@ test.concurrent(
   },
 );
 
+test.concurrent.each([
+  [1, 1_000_000],
+  [8, 50],
+  [8, 1000],
+])('processes take turns on a GPU of %d GiB that is %d times as fast', async (gibibytes, speed) => {
+  const { doctor } = await machine({ memory: gibibytes * GiB }, speed);
+  const { code, of } = await reportOf(doctor(GPU));
+  expect([code, of.data.status, of.turns.status]).toEqual([0, 'ok', 'ok']);
+});
+
+test.concurrent.each([
+  [{ model: 'NVIDIA GB10', memoryFigure: false }, 'fail', /^GPU 0: NVIDIA GB10 is unsupported.* -> .*time-slicing/],
+  [{ computeMode: 'exclusive-process' }, 'warn', /^GPU 0: .*EXCLUSIVE_PROCESS.* -> .*nvidia-smi -i 0 -c DEFAULT/],
+  [{ computeMode: 'prohibited' }, 'fail', /^GPU 0: .*PROHIBITED.* -> .*nvidia-smi -i 0 -c DEFAULT/],
+])('a GPU that cannot be shared is named, and not tested: %j', async (gpu, onHost, words) => {
+  const { gpus, doctor } = await machine(gpu);
+  const [host, trial] = [await reportOf(doctor(['--host', '-o', 'json'])), await reportOf(doctor(GPU))];
+  const said = ({ findings }) => findings.filter(({ message, mend }) => words.test(`${message} -> ${mend}`));
+  expect([said(host), said(trial)]).toMatchObject([[{ status: onHost }], [{ status: 'fail' }]]);
+  expect(host.stdout + trial.stdout).not.toContain('reboot');
+  expect([trial.code, (await gpus.stats()).gpus[0].kernels]).toEqual([2, 0]);
+});
+
 test.concurrent('a library that converts nothing fails it', async () => {
   const { directory, doctor } = await machine({}, 20);
   symlinkSync(join(SIMGPU_DIR, 'libnvidia-ml.so.1'), join(directory, 'libgpubaton.so'));

@@ -24,6 +24,8 @@ const share = fc.record({
 const card = fc.record({
   healthy: rarely(false, true),
   managedMemory: rarely(false, true),
+  reservedBytes: fc.constantFrom(undefined, undefined, CONTEXT_MEMORY, 2 * GiB),
+  exclusive: rarely(true, undefined),
   model: rarely('NVIDIA L4', 'Tesla T4'),
   shares: fc.array(share, { maxLength: 4 }),
 });

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { pino } from 'pino';
 import { GiB, MiB } from '../../src/model/size.js';
+import { summarize } from '../../src/node-daemon/cluster/summary.js';
 import { Inventory } from '../../src/node-daemon/inventory.js';
 import { findPcieRoot } from '../../src/node-daemon/nvml/details.js';
 import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
@@ -66,6 +67,48 @@ test('MIG instances stand for their GPU, and a missing call costs only its own a
   expect(left).toEqual([
     { ...GPU, uuid: t4, index: 2, minor: 2, reservedBytes: 393 * MiB, model: 'Tesla T4', architecture: 'Turing' },
   ]);
+});
+
+test('a MIG instance has the minor number of its GPU', async () => {
+  const a100 = { model: 'NVIDIA A100', memory: 40 * GiB, minor: 5, mig: [{ profile: '1g.5gb', memory: 5 * GiB }] };
+  const { gpus } = await probeOn(await createSimulatedGpus({ directory: scratchDir(), gpus: [a100] }));
+  expect(gpus).toMatchObject([{ index: 0, minor: 5, mig: { index: 0 } }]);
+});
+
+test('a compute mode or a missing memory figure is named once, with its fix, until it passes', async () => {
+  const t4 = { model: 'Tesla T4', memory: 16 * GiB };
+  const specs = [
+    { model: 'NVIDIA GB10', memory: 128 * GiB, memoryFigure: false },
+    { ...t4, computeMode: 'exclusive-process' },
+    { ...t4, computeMode: 'prohibited' },
+  ];
+  const gpus = await createSimulatedGpus({ directory: scratchDir(), gpus: specs });
+  const causes = [];
+  const inventory = new Inventory(pino({ level: 'warn' }, { write: (line) => causes.push(JSON.parse(line).cause) }));
+  const found = await probeOn(gpus);
+  for (let i = 0; i < 2; i++) inventory.update(found);
+  expect(inventory.current).toMatchObject({
+    gpus: [
+      { index: 1, healthy: true, exclusive: true },
+      { index: 2, healthy: false },
+    ],
+    limitations: [
+      { model: 'NVIDIA GB10', reason: 'NoMemoryFigure' },
+      { reason: 'ExclusiveProcess' },
+      { reason: 'Prohibited' },
+    ],
+  });
+  expect(causes.sort()).toEqual([
+    expect.stringMatching(/^GPU 0: NVIDIA GB10 is unsupported/),
+    expect.stringMatching(/^GPU 1: .*EXCLUSIVE_PROCESS.*nvidia-smi -i 1 -c DEFAULT/),
+    expect.stringMatching(/^GPU 2: .*PROHIBITED.*nvidia-smi -i 2 -c DEFAULT/),
+  ]);
+  expect(summarize(inventory.current.gpus, inventory.current.limitations).problems.split('; ').sort()).toEqual(causes);
+
+  for (const index of [1, 2]) await gpus.setComputeMode(index, 'default');
+  inventory.update(await probeOn(gpus));
+  expect(inventory.current.gpus.map(({ healthy, exclusive }) => healthy && !exclusive)).toEqual([true, true]);
+  expect(inventory.current.limitations).toHaveLength(1);
 });
 
 test('what fails stays listed, and what an operator does away with goes', () => {

@@ -29,6 +29,21 @@ describe('devices', () => {
     }
   });
 
+  test('reserved memory changes no published size, but claims that cannot swap do not get it', () => {
+    const reservedBytes = 393 * MiB;
+    expect(devices([{ ...GPU, reservedBytes }])).toEqual(devices([GPU]));
+    const [fixed] = devices([{ ...GPU, reservedBytes, managedMemory: false }]);
+    expect([fixed.attributes.memoryMiB.int, fixed.capacity.memory.value]).toEqual([16384, `${16384 - 393 - 1800}Mi`]);
+  });
+
+  test.each([true, false])(
+    'a GPU in exclusive mode takes one claim (consumable capacity: %s)',
+    (consumableCapacity) => {
+      const offered = devices([{ ...GPU, exclusive: true }], { ...ALL, consumableCapacity });
+      expect(offered.map(({ allowMultipleAllocations }) => allowMultipleAllocations ?? false)).toEqual([false]);
+    },
+  );
+
   test('a GPU offers a multiple of its memory, and no claim gets more than its size', () => {
     expect(devices([{ ...GPU, uuid: UUID, model: 'é'.repeat(40) }], ALL, { maxOversubscription: 2.5 })).toEqual([
       {

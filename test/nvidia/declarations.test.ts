@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import { PCI_INFO } from '../../src/node-daemon/nvml/details.js';
+import { MEMORY_V2 } from '../../src/node-daemon/nvml/memory.js';
 import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
 import { buildProgram, cc, exportsOf, INCLUDES, machine, programPath, SOURCES } from '../simgpu/support.js';
 import { run, scratchDir } from '../support/processes.js';
@@ -10,7 +11,8 @@ const DIRECTORIES = process.env.NVIDIA_INCLUDE_DIRS.split(':');
 const NVIDIA = DIRECTORIES.map((directory) => `-I${directory}`);
 const OURS = '#include "cuda_api.h"\n#include "nvml_api.h"\n';
 // This shows every version of every function, under its export's own name.
-const THEIRS = '#define __CUDA_API_VERSION_INTERNAL\n#include <cudaTypedefs.h>\n#include <nvml.h>\n';
+const THEIRS =
+  '#define __CUDA_API_VERSION_INTERNAL\n#define NVML_NO_UNVERSIONED_FUNC_DEFS\n#include <cudaTypedefs.h>\n#include <nvml.h>\n';
 
 function sourceFile(code) {
   const path = join(scratchDir(), 'check.c');
@@ -120,5 +122,11 @@ test("the daemon's NVML bindings match the header", () => {
 
 test('so does its idea of nvmlPciInfo_t', async () => {
   const layout = `sizeof(nvmlPciInfo_t) == ${PCI_INFO.bytes} && __builtin_offsetof(nvmlPciInfo_t, busId) == ${PCI_INFO.busIdOffset}`;
+  expect(await compilerErrors(`_Static_assert(${layout}, "layout");`)).toBe('');
+});
+
+test('and of nvmlMemory_v2_t', async () => {
+  const { bytes, reservedOffset, version } = MEMORY_V2;
+  const layout = `sizeof(nvmlMemory_v2_t) == ${bytes} && __builtin_offsetof(nvmlMemory_v2_t, reserved) == ${reservedOffset} && nvmlMemory_v2 == ${version}`;
   expect(await compilerErrors(`_Static_assert(${layout}, "layout");`)).toBe('');
 });

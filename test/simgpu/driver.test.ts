@@ -10,7 +10,8 @@ let program;
 let oneGpu;
 beforeAll(async () => {
   program = buildProgram(['case.c', 'probes.c', ...SELF_CHECKING].map(programPath), '-rdynamic');
-  oneGpu = await machine();
+  // The cases count on 16 GiB that CUDA can use.
+  oneGpu = await machine([{ ...T4, memory: 17 * GiB, reserved: GiB }]);
 });
 
 async function output(name, env, input = '') {

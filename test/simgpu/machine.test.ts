@@ -35,7 +35,11 @@ test('a second 12 GiB job is out of memory on 16 GiB, until the first is killed'
     stderr: 'workload: cuMemAlloc_v2: CUDA_ERROR_OUT_OF_MEMORY\n',
   });
   await kill(first);
-  expect(await runWorkload(BIG, gpus.env)).toMatchObject({ outcome: 'ok', totalMemory: 16 * GiB, stderr: '' });
+  expect(await runWorkload(BIG, gpus.env)).toMatchObject({
+    outcome: 'ok',
+    totalMemory: 16 * GiB - 393 * MiB,
+    stderr: '',
+  });
   const gpu = await gpus.gpu();
   expect(gpu).toMatchObject({ contexts: 0, unswappableBytes: 0, kernels: 4, faultedBytes: 0 });
   expect(gpu.busySeconds).toBeCloseTo(1.2, 2);

@@ -40,6 +40,15 @@ API(nvmlDeviceGetMemoryInfo_v2, (nvmlDevice_t device, nvmlMemory_v2_t *memory)) 
   return NVML_SUCCESS;
 }
 
+/* The window spans all of the memory, as with a resizable BAR, and nothing is mapped through it. */
+API(nvmlDeviceGetBAR1MemoryInfo, (nvmlDevice_t device, nvmlBAR1Memory_t *memory)) {
+  ENTER_DEVICE(device, memory);
+  if (gpu_of(device)->no_memory_figure) return NVML_ERROR_NOT_SUPPORTED;
+  uint64_t total = gpu_total_memory(gpu_of(device));
+  *memory = (nvmlBAR1Memory_t){.bar1Total = total, .bar1Free = total};
+  return NVML_SUCCESS;
+}
+
 API(nvmlDeviceGetMinorNumber, (nvmlDevice_t device, unsigned *minor)) {
   ENTER_WHOLE_GPU(device, minor);
   *minor = gpu_of(device)->minor;
@@ -95,4 +104,21 @@ API(nvmlDeviceGetVirtualizationMode, (nvmlDevice_t device, nvmlGpuVirtualization
   ENTER_DEVICE(device, mode);
   *mode = gpu_of(device)->managed_memory ? NVML_GPU_VIRTUALIZATION_MODE_NONE : NVML_GPU_VIRTUALIZATION_MODE_VGPU;
   return NVML_SUCCESS;
+}
+
+/* No display is attached, and nothing keeps the driver open between processes. */
+static nvmlReturn_t disabled(const char *call, nvmlDevice_t device, nvmlEnableState_t *state) {
+  TRY(check_device_call(call, device, state));
+  *state = NVML_FEATURE_DISABLED;
+  return NVML_SUCCESS;
+}
+
+API(nvmlDeviceGetDisplayActive, (nvmlDevice_t device, nvmlEnableState_t *state)) {
+  return disabled(__func__, device, state);
+}
+API(nvmlDeviceGetDisplayMode, (nvmlDevice_t device, nvmlEnableState_t *state)) {
+  return disabled(__func__, device, state);
+}
+API(nvmlDeviceGetPersistenceMode, (nvmlDevice_t device, nvmlEnableState_t *state)) {
+  return disabled(__func__, device, state);
 }
