@@ -6,6 +6,7 @@ export const LIBRARY_ENV = {
   memory: 'GPUBATON_MEMORY',
   workingSet: 'GPUBATON_WORKING_SET',
   singleOversub: 'GPUBATON_SINGLE_OVERSUB',
+  assigned: 'GPUBATON_ASSIGNED',
 } as const;
 
 /** One variable for each share of a claim, which the library adds up by GPU. `gpu` is as libraries name it. */
