@@ -3,7 +3,6 @@ import { readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from '@jest/globals';
 import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
 import { waitFor } from '../support/processes.js';
-import { installNvidiaSpec } from './dra/claims.js';
 import { NODE_NAME } from './harness/control-plane.js';
 import { L4, T4 } from './install/gpu-node.js';
 import { INSTALL_TIMEOUT_MS, NAMESPACE, prepareCluster } from './install/installation.js';
@@ -76,11 +75,10 @@ test('relabelling the node changes what it advertises, with no restart', async (
 });
 
 test('with a CDI strategy, the runtime itself gives a pod its GPU', async () => {
-  await installNvidiaSpec(gpubaton);
+  await gpubaton.node.generateCdiSpec();
   await choose('cdi');
   await becomes('nvidia.com/gpu', 24);
-  // The simulated driver goes by the variable, where the real one goes by the device nodes.
-  const script = `echo was=$NVIDIA_VISIBLE_DEVICES; export NVIDIA_VISIBLE_DEVICES=$(ls /dev/simulated-gpus); ${workload('--memory 1Gi --steps 2')}`;
+  const script = `echo was=$NVIDIA_VISIBLE_DEVICES; ${workload('--memory 1Gi --steps 2')}`;
   expect(await pods.run(asking('by-cdi', { 'nvidia.com/gpu': 1 }, script))).toMatchObject({
     ...COMPLETED,
     logs: expect.stringContaining('was=void'),

@@ -1,10 +1,8 @@
 // Each case is a file in examples/dra/, on the chart's DRA mode with the cluster's own scheduler.
-import { renameSync } from 'node:fs';
-import { dirname, join } from 'node:path';
 import { afterEach, beforeAll, expect, test } from '@jest/globals';
 import { WOKEN_AT } from '../../src/node-daemon/dra/slices/wake.js';
 import { waitFor } from '../support/processes.js';
-import { Claims, installNvidiaSpec } from './dra/claims.js';
+import { Claims } from './dra/claims.js';
 import { NODE_NAME } from './harness/control-plane.js';
 import { GIB, L4, T4 } from './install/gpu-node.js';
 import { OWN_PRELOAD, PRELOADING_IMAGE } from './install/images.js';
@@ -24,7 +22,7 @@ beforeAll(async () => {
   // The first MIG instance has no sibling.
   gpubaton = await prepareCluster({ gpus: [T4, L4, a100(INSTANCE), a100(INSTANCE, INSTANCE)] });
   [t4, l4] = gpubaton.gpus.uuids;
-  await installNvidiaSpec(gpubaton);
+  await gpubaton.node.generateCdiSpec();
   await gpubaton.install({ mode: 'dra', dra: { mig: true }, daemon: { quantum: '500ms' } });
   ({ pods } = gpubaton);
   claims = new Claims(gpubaton, pods);
@@ -100,7 +98,7 @@ test('three 12 GiB claims take turns on a 16 GiB GPU, and admin access takes nei
   expect(await finish(...names)).toMatchObject(names.map(() => limitedTo(12)));
   expect(await admins.ended('inspector')).toMatchObject({
     ...limitedTo(16),
-    logs: expect.not.stringMatching(/GPUBATON|lock\.sock/),
+    logs: expect.not.stringMatching(/GPUBATON_(CLAIM|SOCKET)|lock\.sock/),
   });
   const status = await gpubaton.status();
   const turns = turnsOf(
@@ -221,14 +219,13 @@ test('after a kubelet restart, running pods go on and new claims are served', as
 
 test('on a node whose driver has vanished, pods end and no device is offered, until it is back', async () => {
   const devices = async () => (await gpubaton.get(SLICES)).items.flatMap(({ spec }) => spec.devices ?? []);
-  const nvml = join(dirname(gpubaton.gpus.env.SIMGPU_STATE), 'lib64/libnvidia-ml.so.1');
   await claims.apply('claim-per-pod', gated(sized(3)));
   for (const name of ['small-a', 'small-b']) await pods.allocated(name);
   const [daemon] = await gpubaton.component('daemon');
   const logged = async (message) => (await gpubaton.system.logs(daemon.metadata.name)).split(message).length - 1;
   // The kubelet waits a minute or more before it repeats a call that found no plugin.
   const registered = (times) => waitFor(async () => (await logged('registered with the kubelet')) === times, PATIENCE);
-  renameSync(nvml, `${nvml}.gone`);
+  await gpubaton.node.removeDriver();
   try {
     await gpubaton.kill(daemon);
     await waitFor(async () => (await logged('found no GPU')) > 0, PATIENCE);
@@ -238,7 +235,8 @@ test('on a node whose driver has vanished, pods end and no device is offered, un
     expect(await claims.filesOnNode()).toEqual([]);
     expect(await logged('unprepared a claim')).toBe(2);
   } finally {
-    renameSync(`${nvml}.gone`, nvml);
+    await gpubaton.node.restoreDriver();
+    await gpubaton.node.generateCdiSpec();
   }
   await registered(2);
   await claims.apply('claim-per-pod', workload(sized(3)));

@@ -3,22 +3,11 @@ import { join } from 'node:path';
 import { parseAllDocuments } from 'yaml';
 import { PACKAGE_ROOT } from '../../../src/system/native-paths.js';
 import { waitFor } from '../../support/processes.js';
+import { nodesOfGpus } from '../install/driver-files.js';
 import { WORKLOAD_IMAGE } from '../install/images.js';
 import { PATIENCE } from '../install/pods.js';
 
-const DEVICE_DIR = '/dev/simulated-gpus';
-/** The real driver goes by a container's device nodes. The simulated one goes by this variable. */
-const FIND_GPUS = `export NVIDIA_VISIBLE_DEVICES=$(echo $(ls ${DEVICE_DIR}) | tr ' ' ,); echo "gpus=$NVIDIA_VISIBLE_DEVICES"`;
-
-/** Stands in for the CDI spec that NVIDIA's toolkit writes on a node. */
-export async function installNvidiaSpec({ cluster, gpus }) {
-  const devices = gpus.uuids.map((name) => ({
-    name,
-    containerEdits: { deviceNodes: [{ path: `${DEVICE_DIR}/${name}`, hostPath: '/dev/null' }] },
-  }));
-  const input = JSON.stringify({ cdiVersion: '0.6.0', kind: 'nvidia.com/gpu', devices });
-  await cluster.machine.output('sh', ['-c', 'mkdir -p /run/cdi && cat >/run/cdi/nvidia.json'], { input });
-}
+const LIST_NODES = 'echo nodes=$(cd /dev; ls -d nvidia* nvidia-caps/* 2>/dev/null)';
 
 /** The examples and claims of one namespace. */
 export class Claims {
@@ -37,7 +26,7 @@ export class Claims {
       Object.assign(spec, { terminationGracePeriodSeconds: 1, volumes: [{ name: 'signals', emptyDir: {} }] });
       for (const container of spec.containers) {
         const own = typeof script === 'string' ? script : script({ pod: metadata.name, container: container.name });
-        const command = ['sh', '-c', `${FIND_GPUS}; ${own}`];
+        const command = ['sh', '-c', `${LIST_NODES}; ${own}`];
         const volumeMounts = [{ name: 'signals', mountPath: '/signals' }];
         Object.assign(container, { image: WORKLOAD_IMAGE, command, volumeMounts }, overrides);
       }
@@ -56,8 +45,15 @@ export class Claims {
   logs = (pod, container) => this.#kubectl('logs', pod, `--container=${container}`);
 
   /** The UUIDs of the GPUs that reached a container, once it has started. */
-  gpusOf = (pod, container = 'main') =>
-    waitFor(async () => /^gpus=(.*)$/m.exec(await this.logs(pod, container))?.[1].split(','), PATIENCE);
+  async gpusOf(pod, container = 'main') {
+    const nodes = await waitFor(
+      async () => /^nodes=(.*)$/m.exec(await this.logs(pod, container))?.[1].split(' '),
+      PATIENCE,
+    );
+    const { gpus } = await this.gpubaton.gpus.stats();
+    const isParent = (uuid) => gpus.some(({ parent }) => parent === uuid);
+    return nodesOfGpus(gpus).flatMap(({ uuid, node }) => (nodes.includes(node) && !isParent(uuid) ? [uuid] : []));
+  }
 
   /** The devices of all allocated claims. */
   async results() {
@@ -76,7 +72,7 @@ export class Claims {
       'f',
       '!',
       '-name',
-      'nvidia.json',
+      'nvidia.yaml',
     ]);
     return found.split('\n').filter(Boolean);
   }

@@ -20,6 +20,17 @@ private_files() {
   mount -t overlay -o lowerdir=/opt,upperdir=/run/opt/changes,workdir=/run/opt/work opt /opt
 }
 
+# A simulated driver makes device nodes and files of its own, which containerd and NVIDIA's runtime look for.
+private_devices() {
+  mount -t tmpfs -o mode=755,X-mount.mkdir dev /run/dev
+  cp -a /dev/{fd,full,kmsg,null,random,stderr,stdin,stdout,tty,urandom,zero} /run/dev/
+  mount -t devpts -o newinstance,ptmxmode=666,X-mount.mkdir devpts /run/dev/pts
+  ln -s pts/ptmx /run/dev/ptmx
+  mount -t tmpfs -o X-mount.mkdir shm /run/dev/shm
+  mount --no-mtab --move /run/dev /dev
+  mount -t tmpfs drivers /proc/driver
+}
+
 # A new sysfs shows this network namespace's devices, and a new cgroup mount is rooted at our own group.
 private_cgroups() {
   local controllers options unified=false
@@ -58,6 +69,7 @@ SETTINGS
 }
 
 private_files
+private_devices
 private_cgroups
 shield_kernel_settings
 # For volumes with mount propagation. The ties to the host's mounts are cut already.

@@ -57,7 +57,7 @@ async function writeBaseSpec(machine, { mounts = [], env = [] }) {
   return machine.path('base-spec.json');
 }
 
-async function startContainerd(machine, everyContainer) {
+async function startContainerd(machine, { everyContainer, handlers }) {
   const config = machine.path('containerd.toml');
   const ready = () => machine.output('ctr', ['version']);
   writeFileSync(
@@ -75,10 +75,14 @@ async function startContainerd(machine, everyContainer) {
   await machine.start('containerd', { args: flags({ config }), ready });
   if (everyContainer) {
     // Only a running containerd tells its default spec.
-    const runc = `[plugins.'io.containerd.cri.v1.runtime'.containerd.runtimes.runc]
-      runtime_type = 'io.containerd.runc.v2'
-      base_runtime_spec = '${await writeBaseSpec(machine, everyContainer)}'\n`;
-    appendFileSync(config, runc);
+    const baseSpec = await writeBaseSpec(machine, everyContainer);
+    for (const [handler, program] of Object.entries({ runc: 'runc', ...handlers })) {
+      const runtime = `[plugins.'io.containerd.cri.v1.runtime'.containerd.runtimes.${handler}]
+        runtime_type = 'io.containerd.runc.v2'
+        base_runtime_spec = '${baseSpec}'
+        options.BinaryName = '${program}'\n`;
+      appendFileSync(config, runtime);
+    }
     await machine.restart('containerd');
   }
   await loadBusybox(machine);
@@ -142,14 +146,15 @@ function startProxy({ machine, kubeconfigOf }) {
 /**
  * A whole cluster of one node, which runs pods, in namespaces of its own. Needs root.
  * `memory` is the size in bytes that the node reports. The runtime adds `everyContainer`, OCI's `{ mounts, env }`.
+ * Beside that, `handlers` has the program of each runtime handler. The default one is `runc`.
  */
-export async function startNodeCluster({ memory = undefined, everyContainer = undefined } = {}) {
+export async function startNodeCluster({ memory = undefined, everyContainer = undefined, handlers = {} } = {}) {
   checkHost();
   const machine = await Machine.boot(['bash', ISOLATE]);
   const cluster = new ControlPlane(machine);
   await makeNetwork(machine);
   if (memory) await claimMemory(machine, memory);
-  await Promise.all([cluster.start(NODE_IP), startContainerd(machine, everyContainer)]);
+  await Promise.all([cluster.start(NODE_IP), startContainerd(machine, { everyContainer, handlers })]);
   await Promise.all([startControllers(cluster), cluster.startScheduler(), startKubelet(cluster), startProxy(cluster)]);
   return cluster;
 }

@@ -8,7 +8,8 @@ import { fileURLToPath } from 'node:url';
 
 const MODULES_DIR = fileURLToPath(new URL('../programs', import.meta.url));
 export const CACHE_DIR = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'gpubaton');
-const GO_ENV = { CGO_ENABLED: '0', GOWORK: 'off' };
+/** NVIDIA's programs load NVML, for which they need cgo. */
+const goEnvOf = (module) => ({ CGO_ENABLED: module === 'nvidia' ? '1' : '0', GOWORK: 'off' });
 
 const commands = (prefix, names) => Object.fromEntries(names.map((name) => [name, `${prefix}/cmd/${name}`]));
 
@@ -25,6 +26,11 @@ const PACKAGES = {
   ]),
   containerd: commands('github.com/containerd/containerd/v2', ['containerd', 'containerd-shim-runc-v2', 'ctr']),
   helm: commands('helm.sh/helm/v4', ['helm']),
+  nvidia: commands('github.com/NVIDIA/nvidia-container-toolkit', [
+    'nvidia-container-runtime',
+    'nvidia-ctk',
+    'nvidia-cdi-hook',
+  ]),
 };
 
 const pinned = (module, file) => readFileSync(join(MODULES_DIR, module, file), 'utf8');
@@ -40,7 +46,8 @@ function versionStamps(module) {
 /** The folder's name covers all that decides the result, so a changed pin is built afresh. */
 function programsOf(module) {
   const flags = ['-trimpath', '-buildvcs=false', '-ldflags', ['-s', '-w', ...versionStamps(module)].join(' ')];
-  const inputs = [pinned(module, 'go.mod'), pinned(module, 'go.sum'), flags, GO_ENV, process.platform, process.arch];
+  const pins = [pinned(module, 'go.mod'), pinned(module, 'go.sum')];
+  const inputs = [...pins, flags, goEnvOf(module), process.platform, process.arch];
   const key = createHash('sha256').update(JSON.stringify(inputs)).digest('hex').slice(0, 12);
   return Object.entries(PACKAGES[module]).map(([name, source]) => {
     return { module, flags, source, file: join(CACHE_DIR, `${module}-${key}`, name) };
@@ -61,7 +68,7 @@ export function build({ module, flags, source, file }) {
   const partial = `${file}.${process.pid}.partial`;
   const { error, status } = spawnSync('go', ['build', '-mod=readonly', ...flags, '-o', partial, source], {
     cwd: join(MODULES_DIR, module),
-    env: { ...process.env, ...GO_ENV },
+    env: { ...process.env, ...goEnvOf(module) },
     stdio: 'inherit',
   });
   if (error?.code === 'ENOENT') {

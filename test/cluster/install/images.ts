@@ -32,7 +32,7 @@ async function loadWorkloads(machine) {
   const beside = libraries.map((library) => join(dirname(library), 'libm.so.6'));
   copyInto(root, beside.find(existsSync), OWN_PRELOAD);
 
-  const Env = ['PATH=/bin', 'NVIDIA_VISIBLE_DEVICES=all'];
+  const Env = ['PATH=/bin', 'LD_LIBRARY_PATH=/usr/local/nvidia/lib64', 'NVIDIA_VISIBLE_DEVICES=all'];
   await loadImage(machine, WORKLOAD_IMAGE, root, { Env });
   await loadImage(machine, PRELOADING_IMAGE, root, { Env: [...Env, `LD_PRELOAD=${OWN_PRELOAD}`] });
 }

@@ -4,8 +4,9 @@ import { afterEach } from '@jest/globals';
 import { PACKAGE_ROOT } from '../../../src/system/native-paths.js';
 import { waitFor } from '../../support/processes.js';
 import { NODE_NAME } from '../harness/control-plane.js';
-import { startGpuNode } from './gpu-node.js';
+import { GpuNode } from './gpu-node.js';
 import { loadImages, SCHEDULER_IMAGE } from './images.js';
+import { PLATFORMS } from './platforms.js';
 import { isReady, PATIENCE, podOf, Pods } from './pods.js';
 import { PRODUCT_IMAGE, productArchive } from './product-image.js';
 
@@ -21,26 +22,24 @@ afterEach(() => Promise.all(installations.map((installation) => installation.sav
 
 /** gpubaton on a node with simulated GPUs, as its operator handles it. */
 export class Installation {
-  /** The simulated GPUs, once there is a driver. */
-  gpus;
+  cluster;
   /** Those of the namespace `default`, and gpubaton's own. */
   pods;
   system;
-  #installDriver;
 
-  constructor(
-    readonly cluster,
-    installDriver,
-  ) {
-    this.#installDriver = installDriver;
-    this.pods = new Pods(cluster);
-    this.system = new Pods(cluster, NAMESPACE);
+  constructor(readonly node) {
+    this.cluster = node.cluster;
+    this.pods = new Pods(this.cluster);
+    this.system = new Pods(this.cluster, NAMESPACE);
     installations.push(this);
   }
 
-  async installDriver(gpus) {
-    this.gpus = await this.#installDriver(gpus);
+  /** The simulated GPUs, once there is a driver. */
+  get gpus() {
+    return this.node.gpus;
   }
+
+  installDriver = (gpus) => this.node.installDriver(gpus);
 
   get = (path) => this.cluster.client.request('GET', path);
   kubectl = (...args) => this.cluster.kubectl(`--namespace=${NAMESPACE}`, ...args);
@@ -50,14 +49,22 @@ export class Installation {
   /** Keeps the values given before. */
   upgrade = (values = {}) => this.#release(['upgrade', '--reuse-values'], values);
 
+  /** Drops the values given before, and does not wait, so it also serves for values that cannot work. */
+  reconfigure = (values = {}) =>
+    this.#helmWith(['upgrade', '--install', '--create-namespace', '--reset-values'], values);
+
   async #release(command, values) {
+    await this.#helmWith(command, values);
+    await this.rolledOut();
+  }
+
+  async #helmWith(command, values) {
     const files = [LOCAL_IMAGES, values].map((content, index) => {
       const file = this.cluster.machine.path(`values-${index}.json`);
       writeFileSync(file, JSON.stringify(content));
       return `--values=${file}`;
     });
     await this.helm(...command, 'gpubaton', CHART, ...files);
-    await this.rolledOut();
   }
 
   /** Resolves when every component runs its newest template, and pods that opt in are admitted. */
@@ -130,19 +137,18 @@ export class Installation {
 }
 
 /** A cluster that has the images, and nothing installed. With no `gpus`, its node has no driver. */
-export async function prepareCluster({ gpus = [] } = {}) {
+export async function prepareCluster({ gpus = [], platform = 'toolkit' } = {}) {
   productArchive();
-  const { cluster, installDriver } = await startGpuNode();
-  const installation = new Installation(cluster, installDriver);
+  const installation = new Installation(await GpuNode.start(platform));
   if (gpus.length > 0) await installation.installDriver(gpus);
-  await loadImages(cluster.machine);
+  await loadImages(installation.cluster.machine);
   return installation;
 }
 
-/** `helm install` of the chart with `values`, on a new cluster. Resolves when GPU pods can run. */
-export async function installGpubaton({ gpus = [], values = {} } = {}) {
-  const installation = await prepareCluster({ gpus });
-  await installation.install(values);
+/** `helm install` of the chart with the platform's setting and `values`, on a new cluster. Resolves when GPU pods can run. */
+export async function installGpubaton({ gpus = [], platform = 'toolkit', values = {} } = {}) {
+  const installation = await prepareCluster({ gpus, platform });
+  await installation.install({ ...PLATFORMS[platform].values, ...values });
   if (gpus.length > 0) await installation.advertised();
   return installation;
 }
