@@ -20,7 +20,6 @@ export interface CountedFlags {
   timeSlicingLabels: boolean;
   withoutLibrary?: string[];
   countedGpuBy?: GpuRoute;
-  cdiKind: string;
   timeSlice?: TimeSlice;
 }
 
@@ -89,6 +88,5 @@ export function countedOptions(flags: CountedFlags, command: Command): CountedOp
         : { path, defaultName: flags.timeSlicingDefault, writeLabels: flags.timeSlicingLabels },
     withoutLibrary,
     gpuBy: flags.countedGpuBy,
-    cdiKind: flags.cdiKind,
   };
 }

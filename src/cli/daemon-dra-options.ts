@@ -1,7 +1,8 @@
 import { Option, type Command } from 'commander';
 import { UserError } from '../model/user-error.js';
 import { CLAIM_ROUTES, DEFAULT_SHARING, type ClaimRoute, type DraOptions } from '../node-daemon/dra/options.js';
-import { countOf, parseDirectory, parseFlag } from './options.js';
+import type { ContainerStack } from '../node-daemon/gpu-route.js';
+import { countOf, nameOption, parseDirectory, parseFlag } from './options.js';
 
 export interface DraFlags {
   dra?: boolean;
@@ -10,7 +11,7 @@ export interface DraFlags {
   preloadFile: boolean;
   cdiDir: string;
   draGpuBy: ClaimRoute;
-  cdiKind: string;
+  runtimeClass?: string;
   maxOversubscription: number;
   maxActivity: number;
   draReplicas: number;
@@ -19,6 +20,7 @@ export interface DraFlags {
 const DRA_FLAGS = {
   cdiDir: '--cdi-dir',
   draGpuBy: '--dra-gpu-by',
+  runtimeClass: '--runtime-class',
   maxOversubscription: '--max-oversubscription',
   maxActivity: '--max-activity',
   draReplicas: '--dra-replicas',
@@ -46,6 +48,7 @@ export function addDraOptions(command: Command): Command {
     .addOption(
       new Option('--dra-gpu-by <way>', "how a claim's GPU reaches its containers").choices(CLAIM_ROUTES).default('cdi'),
     )
+    .addOption(nameOption('--runtime-class <name>', "class of NVIDIA's runtime, whose pods' claims need no CDI spec"))
     .option(
       '--cdi-dir <dir>',
       'directory in which the container runtime finds CDI specs',
@@ -72,7 +75,7 @@ export function addDraOptions(command: Command): Command {
     );
 }
 
-export function draOptions(flags: DraFlags, command: Command): DraOptions | undefined {
+export function draOptions(flags: DraFlags, command: Command, stack: ContainerStack): DraOptions | undefined {
   if (!flags.dra) {
     const stray = Object.entries(DRA_FLAGS).find(([key]) => command.getOptionValueSource(key) === 'cli');
     if (stray) throw new UserError(`${stray[1]} has no effect without --dra; add that, or leave it out`);
@@ -84,7 +87,8 @@ export function draOptions(flags: DraFlags, command: Command): DraOptions | unde
     kubeletDir,
     cdiDir,
     gpuBy: flags.draGpuBy,
-    cdiKind: flags.cdiKind,
+    stack,
+    runtimeClass: flags.runtimeClass,
     preloadFile,
     sharing: { maxOversubscription, maxActivity, replicas },
   };

@@ -1,20 +1,24 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import { UserError } from '../model/user-error.js';
-import { DEFAULT_CDI_KIND } from '../node-daemon/gpu-route.js';
-import type { DevicePluginOptions, HostOptions } from '../node-daemon/options.js';
+import { DEVICE_NAMES, findContainerStack, type StackSettings } from '../node-daemon/container-stack.js';
+import { DEFAULT_CDI_KIND, DEFAULT_DRIVER_DIR } from '../node-daemon/gpu-route.js';
+import { SLOT_ROUTES, type DevicePluginOptions, type HostOptions } from '../node-daemon/options.js';
 import { draOptions, type DraFlags } from './daemon-dra-options.js';
 import { countOf, parseDirectory, parseFlag } from './options.js';
 
-export interface HostFlags extends DevicePluginOptions, DraFlags {
+export interface HostFlags extends Omit<DevicePluginOptions, 'stack'>, StackSettings, DraFlags {
   libraryDir?: string;
 }
 
 const MOST_SLOTS_PER_GPU = 1000;
+const SLOT_FLAGS = { slotsPerGpu: '--slots-per-gpu', slotGpusBy: '--slot-gpus-by' };
 const PLUGIN_FLAGS = {
   kubeletDir: '--kubelet-dir',
-  slotsPerGpu: '--slots-per-gpu',
+  ...SLOT_FLAGS,
   preloadFile: '--no-preload-file',
   cdiKind: '--cdi-kind',
+  deviceNames: '--device-names',
+  driverDir: '--driver-dir',
 };
 
 const parseSlots = countOf('slots', MOST_SLOTS_PER_GPU);
@@ -43,17 +47,34 @@ export function addHostOptions(command: Command): Command {
       (text) => parseFlag('--cdi-kind', text, parseCdiKind),
       DEFAULT_CDI_KIND,
     )
+    .addOption(
+      new Option('--device-names <form>', "how NVIDIA's runtime wants GPUs named in NVIDIA_VISIBLE_DEVICES")
+        .choices(DEVICE_NAMES)
+        .default('auto'),
+    )
+    .addOption(
+      new Option('--slot-gpus-by <way>', "give every sharing container all of the node's GPUs in this way").choices(
+        SLOT_ROUTES,
+      ),
+    )
+    .option(
+      '--driver-dir <dir>',
+      "the node's folder with the driver, for device-nodes",
+      directory('--driver-dir'),
+      DEFAULT_DRIVER_DIR,
+    )
     .option('--no-preload-file', 'do not mount /etc/ld.so.preload into containers');
 }
 
 export function hostOptions(flags: HostFlags, command: Command): HostOptions | undefined {
-  const { libraryDir, devicePlugin, kubeletDir, slotsPerGpu, preloadFile } = flags;
-  const dra = draOptions(flags, command);
+  const { libraryDir, devicePlugin, kubeletDir, slotsPerGpu, slotGpusBy, preloadFile } = flags;
+  const stack = findContainerStack(flags);
+  const dra = draOptions(flags, command, stack);
   if (!devicePlugin) {
-    const unused = dra ? { slotsPerGpu: PLUGIN_FLAGS.slotsPerGpu } : PLUGIN_FLAGS;
+    const unused = dra ? SLOT_FLAGS : PLUGIN_FLAGS;
     const stray = Object.entries(unused).find(([key]) => command.getOptionValueSource(key) === 'cli');
     if (stray) {
-      const needed = stray[0] === 'slotsPerGpu' ? '--device-plugin' : '--device-plugin or --dra';
+      const needed = stray[0] in SLOT_FLAGS ? '--device-plugin' : '--device-plugin or --dra';
       throw new UserError(`${stray[1]} has no effect without ${needed}; add that, or leave it out`);
     }
     if (!dra) return libraryDir === undefined ? undefined : { libraryDir };
@@ -62,5 +83,7 @@ export function hostOptions(flags: HostFlags, command: Command): HostOptions | u
     const flag = dra ? '--dra' : '--device-plugin';
     throw new UserError(`${flag} mounts the library into containers; say where to keep it with --library-dir`);
   }
-  return dra ? { libraryDir, dra } : { libraryDir, devicePlugin: { kubeletDir, slotsPerGpu, preloadFile } };
+  return dra
+    ? { libraryDir, dra }
+    : { libraryDir, devicePlugin: { kubeletDir, slotsPerGpu, slotGpusBy, preloadFile, stack } };
 }

@@ -1,6 +1,14 @@
 import { Option, type Command } from 'commander';
 import { formatSize, parseSize } from '../model/size.js';
-import { DEFAULT_SETTINGS, GPU_WAYS, MOUNT_SOURCES, PRELOAD_WAYS, type MutationSettings } from '../webhook/settings.js';
+import { quote, UserError } from '../model/user-error.js';
+import {
+  DEFAULT_SETTINGS,
+  GPU_WAYS,
+  MOUNT_SOURCES,
+  PRELOAD_WAYS,
+  QUALIFIED_PODS,
+  type MutationSettings,
+} from '../webhook/settings.js';
 import { nameOption, parseFlag } from './options.js';
 
 export interface MutationOptions extends Pick<MutationSettings, 'mounts' | 'preload' | 'gpuBy' | 'runtimeClass'> {
@@ -8,11 +16,25 @@ export interface MutationOptions extends Pick<MutationSettings, 'mounts' | 'prel
   keepScheduler?: boolean;
   swapReservation: boolean;
   wholeGpuSwap: number;
+  qualifiedNames?: MutationSettings['qualifiedNames'];
+  /** False after --no-tolerate. */
+  tolerate: readonly string[] | false;
+}
+
+const TAINT_KEY =
+  /^(?:(?=[^/]{1,253}\/)[a-z\d](?:[a-z\d-]*[a-z\d])?(?:\.[a-z\d](?:[a-z\d-]*[a-z\d])?)*\/)?[A-Za-z\d](?:[\w.-]{0,61}[A-Za-z\d])?$/;
+
+/** The API server would refuse every sharing pod for one bad key. */
+function parseTaintKeys(text: string): string[] {
+  const keys = text.split(',').map((key) => key.trim());
+  const bad = keys.find((key) => !TAINT_KEY.test(key));
+  if (bad === undefined) return keys;
+  throw new UserError(`has ${quote(bad)}, which is not a taint's key; write keys alone, such as nvidia.com/gpu,sku`);
 }
 
 /** How pods are changed. */
 export function addMutationOptions(command: Command): Command {
-  const { schedulerName, wholeGpuSwap, mounts, preload, gpuBy } = DEFAULT_SETTINGS;
+  const { schedulerName, wholeGpuSwap, mounts, preload, gpuBy, tolerate } = DEFAULT_SETTINGS;
   return command
     .addOption(nameOption('--scheduler-name <name>', 'scheduler that calls the extender').default(schedulerName))
     .addOption(
@@ -36,11 +58,26 @@ export function addMutationOptions(command: Command): Command {
         .default(preload),
     )
     .addOption(
-      new Option('--gpu-by <way>', "by NVIDIA_VISIBLE_DEVICES, or by the extender's CDI annotations")
+      new Option(
+        '--gpu-by <way>',
+        "by NVIDIA_VISIBLE_DEVICES, by the extender's CDI annotations, or from the device plugin",
+      )
         .choices(GPU_WAYS)
         .default(gpuBy),
     )
-    .addOption(nameOption('--runtime-class <name>', 'runtime class for pods that have none'));
+    .addOption(nameOption('--runtime-class <name>', 'runtime class for pods that have none'))
+    .addOption(
+      new Option(
+        '--qualified-names <pods>',
+        'pods that name GPUs as CDI devices on nodes that take those (default: single-gpu with --runtime-class, else none)',
+      ).choices(QUALIFIED_PODS),
+    )
+    .addOption(
+      new Option('--tolerate <keys>', 'NoSchedule taints that sharing pods tolerate, with commas')
+        .argParser((text) => parseFlag('--tolerate', text, parseTaintKeys))
+        .default(tolerate, tolerate.join(',')),
+    )
+    .option('--no-tolerate', 'add no toleration');
 }
 
 export function mutationSettings(options: MutationOptions): MutationSettings {
@@ -52,5 +89,7 @@ export function mutationSettings(options: MutationOptions): MutationSettings {
     preload: options.preload,
     gpuBy: options.gpuBy,
     runtimeClass: options.runtimeClass,
+    qualifiedNames: options.qualifiedNames ?? (options.runtimeClass === undefined ? 'none' : 'single-gpu'),
+    tolerate: options.tolerate || [],
   };
 }

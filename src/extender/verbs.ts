@@ -113,8 +113,10 @@ export class Verbs {
 
     const grant = this.ledger.reserve(ref, reading.request, node);
     if ('refusal' in grant) throw bindRefusal(node, grant.refusal);
+    // A node has one runtime, so all of its GPUs have the same kind.
+    const annotations = writeAssignment(grant.assignment, this.ledger.fleet.loads(node)[0]?.gpu.cdiKind);
     try {
-      await this.backend.bind({ pod: ref, node, ...seen, annotations: writeAssignment(grant.assignment) });
+      await this.backend.bind({ pod: ref, node, ...seen, annotations });
     } catch (error) {
       grant.settle(error instanceof BindRefused ? 'failed' : 'unknown');
       throw error;

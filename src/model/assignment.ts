@@ -17,15 +17,25 @@ const storedShare = z.object({
   maxThrashRisk: z.number().min(0).max(1).optional(),
 });
 
+/** What goes before a UUID in NVIDIA_VISIBLE_DEVICES. Without a CDI kind the UUID stands alone. */
+export const devicePrefix = (cdiKind: string | undefined): string => (cdiKind === undefined ? '' : `${cdiKind}=`);
+
+/** The value of NVIDIA_VISIBLE_DEVICES that asks NVIDIA's runtime for these GPUs. */
+export function visibleDevices(uuids: readonly string[], cdiKind: string | undefined): string {
+  return uuids.map((uuid) => devicePrefix(cdiKind) + uuid).join(',');
+}
+
 /**
  * The annotations of a Binding. `assigned` has the syntax of NVIDIA_VISIBLE_DEVICES, since containers read it as that.
  * The share is recorded beside it because the request's annotations can be edited while the pod runs.
  */
-export function writeAssignment({ uuids, share }: Assignment): Record<string, string> {
+export function writeAssignment({ uuids, share }: Assignment, cdiKind?: string): Record<string, string> {
   const { memory, workingSet, activity, maxThrashRisk } = share;
   return {
     [WRITTEN_ANNOTATIONS.assigned]: uuids.join(','),
     [WRITTEN_ANNOTATIONS.assignedShare]: JSON.stringify({ version: 1, memory, workingSet, activity, maxThrashRisk }),
+    [WRITTEN_ANNOTATIONS.assignedDevices]: visibleDevices(uuids, cdiKind),
+    ...(cdiKind !== undefined && { [WRITTEN_ANNOTATIONS.assignedPrefix]: devicePrefix(cdiKind) }),
   };
 }
 

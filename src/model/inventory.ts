@@ -36,6 +36,11 @@ const gpuSchema = z.object({
   pciBusId: z.string().optional(),
   /** Such as pci0000:3a. */
   pcieRoot: z.string().optional(),
+  /** Set where the node's runtime wants the GPU named as KIND=UUID in NVIDIA_VISIBLE_DEVICES. */
+  cdiKind: z
+    .string()
+    .regex(/^[\w.-]+\/[\w.-]+$/)
+    .optional(),
   /** Set on a MIG instance, which has its own UUID and memory. All else, `index` included, is its parent's. */
   mig: z.object({ parentUuid: z.string(), index: z.int().nonnegative(), profile: z.string().optional() }).optional(),
 });

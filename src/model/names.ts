@@ -17,9 +17,19 @@ export const REQUEST_ANNOTATIONS = {
 export const WRITTEN_ANNOTATIONS = {
   assigned: 'gpubaton.io/assigned',
   assignedShare: 'gpubaton.io/assigned-share',
+  assignedDevices: 'gpubaton.io/assigned-devices',
+  assignedPrefix: 'gpubaton.io/assigned-prefix',
   injected: 'gpubaton.io/injected',
   wakeUp: 'gpubaton.io/wake-up',
 } as const;
+
+/** Only the extender's Binding may set these annotations. */
+export const BINDING_ANNOTATIONS = [
+  WRITTEN_ANNOTATIONS.assigned,
+  WRITTEN_ANNOTATIONS.assignedShare,
+  WRITTEN_ANNOTATIONS.assignedDevices,
+  WRITTEN_ANNOTATIONS.assignedPrefix,
+] as const;
 
 /** The extended resource that sends a pod to the extender and its containers to the device plugin. */
 export const GPU_RESOURCE = 'gpubaton.io/gpu';

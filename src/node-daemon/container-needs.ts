@@ -23,7 +23,13 @@ export interface Mount {
 export interface ContainerNeeds {
   env: Record<string, string>;
   mounts: Mount[];
+  devices?: { hostPath: string; containerPath: string; permissions: string }[];
   cdiDevices?: { name: string }[];
+}
+
+/** The GPU's value of a variable wins over the library's. */
+export function withGpus(library: ContainerNeeds, gpus: ContainerNeeds): ContainerNeeds {
+  return { ...gpus, env: { ...library.env, ...gpus.env }, mounts: [...library.mounts, ...gpus.mounts] };
 }
 
 /** What a container must be given to share GPUs, however it came by them. */

@@ -33,7 +33,7 @@ export async function serveContainers(parts: Parts, options: HostOptions, contex
     const host = { libraryDir, socketDir, preloadFile: dra.preloadFile };
     await serveDra(parts, dra, { host, inventory, cluster, mendLibrary });
   } else if (devicePlugin) {
-    const { kubeletDir, slotsPerGpu, preloadFile } = devicePlugin;
+    const { kubeletDir, preloadFile, stack } = devicePlugin;
     const host = { libraryDir, socketDir, preloadFile };
     const { DevicePlugins } = await import('./kubelet/device-plugins.js');
     const plugins = new DevicePlugins(pluginDirectory(kubeletDir), log, mendLibrary);
@@ -41,9 +41,9 @@ export async function serveContainers(parts: Parts, options: HostOptions, contex
       () => plugins.stop(),
       () => plugins.areRegistered,
     );
-    plugins.add(slotResource(inventory, slotsPerGpu, host));
+    plugins.add(slotResource(inventory, devicePlugin, host));
     if (!counted || !users) return;
     const { offerCounted } = await import('./counted/offer.js');
-    parts.add(await offerCounted(counted, { plugins, kubeletDir, host, inventory, users, cluster, log }));
+    parts.add(await offerCounted(counted, { plugins, kubeletDir, host, stack, inventory, users, cluster, log }));
   }
 }

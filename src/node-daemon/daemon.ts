@@ -66,7 +66,14 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
       const usage = host?.dra ? undefined : new UsageMonitor(lock, options.usageTiming);
       parts.add(() => usage?.stop());
       parts.add(
-        publishGpuNode(cluster, { inventory, tuning, counted: users, usage, claimsOnly: host?.dra !== undefined }),
+        publishGpuNode(cluster, {
+          inventory,
+          tuning,
+          counted: users,
+          usage,
+          claimsOnly: host?.dra !== undefined,
+          cdiKind: host?.devicePlugin?.stack?.envCdiKind,
+        }),
       );
     }
     // Last to start and first to stop: containers are let in only while the lock is served. And a second daemon,

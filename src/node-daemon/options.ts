@@ -2,14 +2,20 @@ import type { Logger } from '../system/log.js';
 import type { Metrics } from '../system/metrics.js';
 import type { CountedOptions, TimeSlice } from './counted/options.js';
 import type { DraOptions } from './dra/options.js';
+import type { ContainerStack, GpuRoute } from './gpu-route.js';
 import type { Inventory } from './inventory.js';
 import type { LockSettings } from './lock/settings.js';
 import type { UsageTiming } from './usage/monitor.js';
+
+export const SLOT_ROUTES = ['volume-mounts', 'device-nodes'] as const satisfies readonly GpuRoute[];
 
 export interface DevicePluginOptions {
   kubeletDir: string;
   slotsPerGpu: number;
   preloadFile: boolean;
+  /** How a slot brings the node's GPUs. Absent where pods ask the runtime for their own. */
+  slotGpusBy?: (typeof SLOT_ROUTES)[number];
+  stack?: ContainerStack;
 }
 
 /** What the daemon does for containers. */

@@ -1,6 +1,6 @@
 import { isRecord } from '../files/values.js';
 import { isCdiKey } from '../model/cdi.js';
-import { WRITTEN_ANNOTATIONS as WRITTEN, type Annotations } from '../model/names.js';
+import { BINDING_ANNOTATIONS, WRITTEN_ANNOTATIONS as WRITTEN, type Annotations } from '../model/names.js';
 import { readRequest, type GpuRequest } from '../model/request.js';
 import { CHECKS } from './checks.js';
 import { prune } from './edit.js';
@@ -8,12 +8,14 @@ import type { Mutation, Step, Target } from './mutation.js';
 import { allContainers, shapeProblems, type PodSpec } from './pod.js';
 import { emptyRecord, parseRecord, type InjectionRecord } from './record.js';
 import type { MutationSettings } from './settings.js';
+import { confineCuda } from './steps/cuda-devices.js';
 import { askForGpuResource } from './steps/gpu-resource.js';
 import { mountDirectories } from './steps/mounts.js';
 import { preloadLibrary } from './steps/preload.js';
 import { chooseRuntimeClass } from './steps/runtime-class.js';
 import { chooseScheduler, routeThroughBind } from './steps/scheduling.js';
 import { reserveSwap } from './steps/swap.js';
+import { tolerateTaints } from './steps/tolerations.js';
 import { setVariables } from './steps/variables.js';
 
 /** A pod or a pod template, as JSON. */
@@ -24,15 +26,17 @@ export type Outcome = { warnings: string[] } & ({ allowed: true; pod: RawPod } |
 const STEPS: readonly Step[] = [
   mountDirectories,
   preloadLibrary,
+  // The runtime class decides how the variables name GPUs.
+  chooseRuntimeClass,
   setVariables,
+  confineCuda,
   askForGpuResource,
   reserveSwap,
-  chooseRuntimeClass,
+  tolerateTaints,
   chooseScheduler,
   routeThroughBind,
 ];
 
-const ASSIGNMENT = [WRITTEN.assigned, WRITTEN.assignedShare];
 const MIRROR_POD = 'kubernetes.io/config.mirror';
 
 function rawAnnotations({ metadata }: RawPod): Record<string, unknown> {
@@ -61,7 +65,7 @@ export function withoutAssignment(pod: RawPod): RawPod {
   const keys = Object.keys(rawAnnotations(pod));
   // Beside an assignment, CDI annotations came from the same Binding. Alone, they are not ours to drop.
   const cdi = keys.includes(WRITTEN.assigned) ? keys.filter(isCdiKey) : [];
-  return annotate(pod, Object.fromEntries([...ASSIGNMENT, ...cdi].map((key) => [key, undefined])));
+  return annotate(pod, Object.fromEntries([...BINDING_ANNOTATIONS, ...cdi].map((key) => [key, undefined])));
 }
 
 function targetsOf(spec: PodSpec, request: GpuRequest | undefined, record: InjectionRecord): Target[] {
@@ -86,7 +90,7 @@ export function mutatePod(original: RawPod, settings: MutationSettings): Outcome
   const annotations = annotationsOf(original);
   const reading = readRequest(annotations);
   const warnings = [...reading.warnings];
-  if (ASSIGNMENT.some((key) => key in annotations)) {
+  if (BINDING_ANNOTATIONS.some((key) => key in annotations)) {
     warnings.push(`${WRITTEN.assigned} is dropped, since only the scheduler assigns GPUs`);
   }
   const pod = withoutAssignment(original);

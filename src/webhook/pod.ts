@@ -28,6 +28,7 @@ const container = z.object({
     .nullish(),
   volumeMounts: z.array(named.extend({ mountPath: z.string(), readOnly: z.boolean().nullish() })).nullish(),
   resources: resources.nullish(),
+  securityContext: z.object({ privileged: z.boolean().nullish() }).nullish(),
 });
 
 const requirements = z.array(
@@ -52,6 +53,9 @@ const podSchema = z.object({
     schedulerName: z.string().nullish(),
     runtimeClassName: z.string().nullish(),
     overhead: amounts,
+    tolerations: z
+      .array(z.object({ key: z.string().nullish(), operator: z.string().nullish(), effect: z.string().nullish() }))
+      .nullish(),
     nodeName: z.string().nullish(),
     affinity: z.object({ nodeAffinity: nodeAffinity.nullish() }).nullish(),
   }),

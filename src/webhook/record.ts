@@ -11,6 +11,8 @@ const containerRecord = z.object({
   preload: z.object({ renamed: z.int().nonnegative() }).optional(),
   /** Present if LD_PRELOAD was left alone. */
   preloadFile: z.literal(true).optional(),
+  /** Present if the CUDA_VISIBLE_DEVICES entry is ours. */
+  cudaVisibleDevices: z.literal(true).optional(),
   swap: swap.optional(),
 });
 
@@ -25,6 +27,8 @@ const injectionRecord = z.object({
   schedulerName: z.string().optional(),
   /** Likewise. */
   runtimeClassName: z.string().optional(),
+  /** The keys of the tolerations that were added. */
+  tolerations: z.array(z.string()).optional(),
   /** The `nodeName` that became node affinity. */
   nodeName: z.string().optional(),
 });

@@ -3,7 +3,8 @@ import { GiB } from '../model/size.js';
 
 export const MOUNT_SOURCES = ['host-path', 'device-plugin'] as const;
 export const PRELOAD_WAYS = ['env', 'file'] as const;
-export const GPU_WAYS = ['env', 'cdi'] as const;
+export const GPU_WAYS = ['env', 'cdi', 'volume-mounts', 'device-nodes'] as const;
+export const QUALIFIED_PODS = ['none', 'single-gpu', 'all'] as const;
 
 export interface MutationSettings {
   /** Absent when the cluster's own scheduler calls the extender, so that pods keep theirs. */
@@ -16,8 +17,12 @@ export interface MutationSettings {
   mounts: (typeof MOUNT_SOURCES)[number];
   /** LD_PRELOAD, or the /etc/ld.so.preload that the device plugin mounts. */
   preload: (typeof PRELOAD_WAYS)[number];
-  /** NVIDIA_VISIBLE_DEVICES, or the CDI annotations that the extender writes. */
+  /** NVIDIA_VISIBLE_DEVICES, the CDI annotations that the extender writes, or one of the device plugin's two ways. */
   gpuBy: (typeof GPU_WAYS)[number];
+  /** The pods whose NVIDIA_VISIBLE_DEVICES has qualified CDI names on nodes that take those. */
+  qualifiedNames: (typeof QUALIFIED_PODS)[number];
+  /** The keys of the NoSchedule taints that sharing pods tolerate. */
+  tolerate: readonly string[];
   /** For pods that have none. */
   runtimeClass?: string;
 }
@@ -29,4 +34,10 @@ export const DEFAULT_SETTINGS = {
   mounts: 'host-path',
   preload: 'env',
   gpuBy: 'env',
+  qualifiedNames: 'none',
+  tolerate: ['nvidia.com/gpu'],
 } satisfies MutationSettings;
+
+/** The device plugin is not told which pod it serves, so by these ways a container gets all of the node's GPUs. */
+export const givesAllGpus = ({ gpuBy }: MutationSettings): boolean =>
+  gpuBy === 'volume-mounts' || gpuBy === 'device-nodes';

@@ -52,6 +52,7 @@ describe('it keeps in step with', () => {
 
   test.each([
     {},
+    { gpuBy: 'device-nodes', deviceNames: 'qualified', webhook: { tolerateTaints: [] } },
     { ...OWN, gpuBy: 'cdi', runtimeClassName: 'nvidia', logLevel: 'error' },
     {
       ...OWN,
@@ -111,6 +112,26 @@ test.each([
   [{ runtimeClassName: 'nvidia', daemon: { affinity: { nodeAffinity: {} } } }, false],
 ])('given %j, the daemon keeps to nodes with a GPU label: %s', async (values, keeps) => {
   expect(JSON.stringify(podOf(await render(values), 'daemon')).includes('nvidia.com/gpu.present')).toBe(keeps);
+});
+
+test.each([
+  [{}, 'none'],
+  [{ runtimeClassName: 'nvidia' }, 'all'],
+  [{ runtimeClassName: 'nvidia', deviceNames: null }, 'all'],
+  [{ runtimeClassName: 'nvidia', deviceNames: 'uuid' }, 'none'],
+  [{ runtimeClassName: 'nvidia', admissionPolicies: { enabled: false } }, 'single-gpu'],
+  [{ deviceNames: 'qualified', admissionPolicies: { enabled: false } }, 'all'],
+])('given %j, the pods that get qualified names are: %s', async (values, pods) => {
+  expect(podOf(await render(values), 'webhook').spec.containers[0].args).toContain(`--qualified-names=${pods}`);
+});
+
+test.each([
+  [{}, undefined],
+  [{ gpuBy: 'volume-mounts' }, undefined],
+  [{ gpuBy: 'device-nodes' }, true],
+  [{ gpuBy: 'device-nodes', daemon: { gpus: 1 } }, undefined],
+])('given %j, the daemon is privileged: %s', async (values, privileged) => {
+  expect(podOf(await render(values), 'daemon').spec.containers[0].securityContext.privileged).toBe(privileged);
 });
 
 test.each([2, '2'])("given %j GPUs, the daemon leaves the choice to NVIDIA's plugin", async (gpus) => {

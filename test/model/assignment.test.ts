@@ -10,7 +10,10 @@ const stored = {
 };
 
 test('the stored form is fixed, and keeps sizes past 32 bits', () => {
-  expect(writeAssignment({ uuids: ['GPU-a', 'GPU-b'], share })).toEqual(stored);
+  expect(writeAssignment({ uuids: ['GPU-a', 'GPU-b'], share })).toEqual({
+    ...stored,
+    'gpubaton.io/assigned-devices': 'GPU-a,GPU-b',
+  });
   expect(readAssignment(stored)).toEqual({ uuids: ['GPU-a', 'GPU-b'], share });
 });
 

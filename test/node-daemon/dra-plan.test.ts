@@ -96,7 +96,8 @@ test('a claim cannot write to the socket, the library or the preload file', () =
 
 test('admin access gives the GPU alone, even a failed one', () => {
   const results = [resultOn(2, { adminAccess: true, ...capacity('0', '0') })];
-  expect(editsOf('a', results, 'cdi')).toEqual([{ env: ['NVIDIA_VISIBLE_DEVICES=void'], mounts: [] }]);
+  const env = [expect.stringMatching(`^GPUBATON_ASSIGNED_\\d+=${gpuOf(2).uuid}$`), 'NVIDIA_VISIBLE_DEVICES=void'];
+  expect(editsOf('a', results, 'cdi')).toEqual([{ env, mounts: [] }]);
   const [{ cdiIds }] = kubeletDevices({ uid: 'a', devices: plan(results) }, NODE, { host, gpuBy: 'cdi' });
   expect(cdiIds).toEqual(['gpu.gpubaton.io/claim=a-0', `nvidia.com/gpu=${gpuOf(2).uuid}`]);
 });

@@ -1,8 +1,8 @@
 // The plugin on its real socket. The cluster suite has the real kubelet.
-import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Client, credentials } from '@grpc/grpc-js';
-import { afterEach, expect, test } from '@jest/globals';
+import { afterEach, describe, expect, test } from '@jest/globals';
 import { pino } from 'pino';
 import { connect } from '../../src/kube/client.js';
 import { DRA_SERVICE, HEALTH_SERVICES, REGISTRATION_SERVICE } from '../../src/node-daemon/dra/plugin/protocol.js';
@@ -33,6 +33,7 @@ async function startRig() {
     };
   const rig = {
     api,
+    cdiDir,
     plugin: undefined,
     async start(options = {}) {
       await rig.plugin?.stop();
@@ -109,10 +110,61 @@ test('a prepared claim keeps its way to the GPU when the flag changes, and new c
   for (const name of ['old', 'new']) allocate(name, [resultOn(0)]);
   await start({ gpuBy: 'volume-mounts' });
   const [answer, written] = [await prepare('old'), spec('old')];
-  await start({ gpuBy: 'cdi', cdiKind: 'example.com/gpu' });
+  await start({ gpuBy: 'cdi', stack: { cdiKind: 'example.com/gpu' } });
   expect(spec('old')).toBe(written);
   expect(await prepare('old')).toEqual(answer);
   expect((await prepare('new')).new.devices[0].cdiIds).toContain(`example.com/gpu=${gpuOf(0).uuid}`);
+});
+
+describe('where no CDI spec names the GPUs', () => {
+  const KIND = 'runtime.nvidia.com/gpu';
+  const OPERATOR = { runtimeClass: 'nvidia', stack: { envCdiKind: KIND } };
+  const qualified = (...indexes) => indexes.map((index) => `${KIND}=${gpuOf(index).uuid}`).join();
+
+  async function startOperatorRig() {
+    const rig = await startRig();
+    await rig.start(OPERATOR);
+    writeFileSync(join(rig.cdiDir, 'management.yaml'), 'cdiVersion: 0.5.0\nkind: management.nvidia.com/gpu\n');
+    rig.allocate('a', [resultOn(0)]);
+    rig.allocate('b', [resultOn(1)]);
+    const addPod = (name, runtimeClassName, ...claims) => {
+      const resourceClaims = claims.map((resourceClaimName) => ({ resourceClaimName }));
+      const spec = { nodeName: NODE, runtimeClassName, resourceClaims };
+      rig.api.put(`/api/v1/namespaces/default/pods/${name}`, { spec, status: { phase: 'Pending' } });
+    };
+    return { ...rig, addPod, visible: (uid) => /NVIDIA_VISIBLE_DEVICES=([^"]*)/.exec(rig.spec(uid))[1] };
+  }
+
+  test("a pod's claims each name the GPUs of all, also one that was prepared earlier, across a restart", async () => {
+    const { addPod, prepare, unprepare, start, visible } = await startOperatorRig();
+    addPod('first', 'nvidia', 'a');
+    expect((await prepare('a')).a.devices[0].cdiIds).toEqual(['gpu.gpubaton.io/claim=a-0']);
+    expect(visible('a')).toBe(qualified(0));
+    addPod('second', 'nvidia', 'a', 'b');
+    await prepare('b');
+    expect(['a', 'b'].map(visible)).toEqual([qualified(0, 1), qualified(0, 1)]);
+    await start(OPERATOR);
+    expect(['a', 'b'].map(visible)).toEqual([qualified(0, 1), qualified(0, 1)]);
+    await unprepare('b');
+    expect(visible('a')).toBe(qualified(0));
+  });
+
+  test("the claims of different pods do not name each other's GPUs", async () => {
+    const { addPod, prepare, visible } = await startOperatorRig();
+    for (const name of ['a', 'b']) addPod(name, 'nvidia', name);
+    await prepare('a', 'b');
+    expect(['a', 'b'].map(visible)).toEqual([qualified(0), qualified(1)]);
+  });
+
+  test.each([
+    ['a pod with no runtime class', undefined, undefined],
+    ['a node that has such a spec after all', 'nvidia', '{"cdiVersion":"0.5.0","kind":"nvidia.com/gpu"}'],
+  ])('%s keeps the CDI name', async (_, runtimeClass, spec) => {
+    const { addPod, prepare, cdiDir } = await startOperatorRig();
+    if (spec) writeFileSync(join(cdiDir, 'nvidia.json'), spec);
+    addPod('pod', runtimeClass, 'a');
+    expect((await prepare('a')).a.devices[0].cdiIds).toContain(`nvidia.com/gpu=${gpuOf(0).uuid}`);
+  });
 });
 
 test('without the API server, claims are kept, and unprepared any number of times', async () => {

@@ -46,7 +46,7 @@ export function admit(object, changes = {}) {
 export const containersOf = (spec) => [...(spec.initContainers ?? []), ...spec.containers];
 
 /** A model of the kubelet's environment. `sources` holds the data of ConfigMaps and Secrets, by name. */
-export function kubeletEnv({ env, envFrom }, sources = {}) {
+export function kubeletEnv({ env, envFrom }, sources = {}, annotations = {}) {
   const values = {};
   for (const { prefix = '', configMapRef, secretRef } of envFrom ?? []) {
     const data = sources[(configMapRef ?? secretRef).name] ?? {};
@@ -55,7 +55,9 @@ export function kubeletEnv({ env, envFrom }, sources = {}) {
   for (const { name, value = '', valueFrom } of env ?? []) {
     const reference = valueFrom?.configMapKeyRef ?? valueFrom?.secretKeyRef;
     const found = reference && sources[reference.name]?.[reference.key];
-    if (!reference) values[name] = value.replace(/\$\((\w+)\)/g, (written, other) => values[other] ?? written);
+    const [, annotation] = /^metadata\.annotations\['(.+)'\]$/.exec(valueFrom?.fieldRef?.fieldPath ?? '') ?? [];
+    if (annotation) values[name] = annotations[annotation] ?? '';
+    else if (!reference) values[name] = value.replace(/\$\((\w+)\)/g, (written, other) => values[other] ?? written);
     else if (found !== undefined) values[name] = found;
     else if (!reference.optional) throw new Error(`${reference.name} has no key ${reference.key}`);
   }

@@ -13,10 +13,11 @@ test('all that a pod gets', () => {
         memory: '8Gi',
         'working-set': '1Gi',
         injected:
-          '{"version":1,"containers":[{"name":"app","preload":{"renamed":0},"swap":{"request":8589934592}}],"schedulerName":"gpubaton-scheduler"}',
+          '{"version":1,"containers":[{"name":"app","preload":{"renamed":0},"swap":{"request":8589934592}}],"tolerations":["nvidia.com/gpu"],"schedulerName":"gpubaton-scheduler"}',
       },
       {
         schedulerName: 'gpubaton-scheduler',
+        tolerations: [{ key: 'nvidia.com/gpu', operator: 'Exists', effect: 'NoSchedule' }],
         containers: [
           {
             name: 'app',

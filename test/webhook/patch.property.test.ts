@@ -43,6 +43,7 @@ const container = (name, fields = {}) =>
   withFuture(
     some({
       image: fc.constant('app:1'),
+      securityContext: fc.constant({ privileged: true }),
       env: list(withFuture(variable)),
       envFrom: list(envFrom),
       resources: withFuture(resources),
@@ -60,6 +61,7 @@ const specs = fc
       some({
         nodeName: fc.constant('node-a'),
         schedulerName: fc.constant('volcano'),
+        tolerations: list(withFuture(fc.record({ key: fc.constantFrom('sku', 'nvidia.com/gpu', 'other') }))),
         runtimeClassName: fc.constantFrom('kata', 'nvidia'),
         resources: fc.constantFrom(
           { requests: { memory: '6Gi' }, limits: { memory: '6Gi' } },
@@ -86,7 +88,9 @@ const settings = some({
   schedulerName: fc.constant(undefined),
   mounts: fc.constant('device-plugin'),
   preload: fc.constant('file'),
-  gpuBy: fc.constant('cdi'),
+  gpuBy: fc.constantFrom('cdi', 'volume-mounts'),
+  qualifiedNames: fc.constantFrom('single-gpu', 'all'),
+  tolerate: fc.constantFrom([], ['sku', 'nvidia.com/gpu']),
   runtimeClass: fc.constantFrom('nvidia', 'nvidia-cdi'),
 }).map((changes) => ({
   ...DEFAULT_SETTINGS,
@@ -173,7 +177,14 @@ const effect = (object) => ({
     variables: env.filter(({ name }) => !name.endsWith('LD_PRELOAD')).sort((a, b) => a.name.localeCompare(b.name)),
   })),
   memory: [object.spec, ...containersOf(object.spec)].map(memoryOf).map(({ request, limit }) => `${request}/${limit}`),
-  rest: { ...object.spec, resources: undefined, containers: undefined, initContainers: undefined },
+  tolerations: (object.spec.tolerations ?? []).map((each) => JSON.stringify(each, sortKeys)).sort(),
+  rest: {
+    ...object.spec,
+    tolerations: undefined,
+    resources: undefined,
+    containers: undefined,
+    initContainers: undefined,
+  },
 });
 
 holds(

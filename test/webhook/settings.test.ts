@@ -8,7 +8,7 @@ const errorsOf = (object, changes) => mutatePod(object, { ...DEFAULT_SETTINGS, .
 
 test('with the device plugin, a pod has the resource and nothing that Pod Security checks', () => {
   const { spec, warnings } = admit(withContainer({}), { mounts: 'device-plugin', preload: 'file' });
-  expect(Object.keys(spec)).toEqual(['containers', 'schedulerName']);
+  expect(Object.keys(spec)).toEqual(['containers', 'tolerations', 'schedulerName']);
   expect(Object.keys(spec.containers[0])).toEqual(['name', 'image', 'env', 'resources']);
   expect(spec.containers[0].resources.limits).toEqual({ 'gpubaton.io/gpu': '1' });
   expect(kubeletEnv(spec.containers[0])).not.toHaveProperty('LD_PRELOAD');

@@ -18,7 +18,14 @@ imagePullSecrets: []
 runtimeClassName: ''
 
 # How a GPU reaches a container: env is NVIDIA_VISIBLE_DEVICES, and cdi is annotations for NVIDIA's NRI plugin.
+# volume-mounts is for Bottlerocket and device-nodes for GKE. With those, annotated pods can open every GPU of their node.
 gpuBy: env
+
+# How NVIDIA_VISIBLE_DEVICES names a GPU: uuid, qualified as a CDI device, or auto for what each node's runtime takes.
+deviceNames: auto
+
+# With gpuBy: device-nodes, the nodes' folder with the driver. Containers get it at /usr/local/nvidia.
+driverDir: /home/kubernetes/bin/nvidia
 
 # For gpubaton's own pods. Empty makes the class gpubaton, the highest below the system's.
 priorityClassName: ''
@@ -56,6 +63,8 @@ webhook:
   swapReservation: true
   # That amount for a pod that declares none. Set it to the size of your largest GPU.
   wholeGpuSwap: 16Gi
+  # The keys of the NoSchedule taints that sharing pods tolerate.
+  tolerateTaints: [nvidia.com/gpu]
   # The wait between the steps of a certificate's renewal.
   certOverlap: 1m
   # Requests and limits.
@@ -130,6 +139,7 @@ daemon:
   # The kubelet's --root-dir, for counted resources and claims. device-plugins/ does not move with it.
   kubeletDir: /var/lib/kubelet
   # Where the library goes on the node. It must be writable, and not mounted noexec.
+  # With gpuBy: device-nodes, the default gives way to gpubaton/ beside driverDir, since GKE's /opt is read-only.
   libraryDir: /opt/gpubaton/lib
   # For the daemon's pod, such as type: spc_t where SELinux is enforced.
   seLinuxOptions: {}
@@ -162,6 +172,7 @@ daemon:
 
 dra:
   # How a claim's GPU reaches a container: cdi names NVIDIA's CDI devices, and volume-mounts asks NVIDIA's runtime.
+  # cdi gives way to a top-level gpuBy of volume-mounts or device-nodes.
   gpuBy: cdi
   # Most that the activities of a GPU's claims may add up to, in percent.
   maxActivity: 300
@@ -193,8 +204,8 @@ timeSlicing:
 # Counted resources, such as nvidia.com/gpu, whose containers get the GPU alone.
 withoutLibrary: []
 
-# How a counted resource's GPU reaches its container: env, cdi or volume-mounts.
-# Empty means cdi with gpuBy: cdi, else the time-slicing config's deviceListStrategy, else env.
+# How a counted resource's GPU reaches its container: env, cdi, volume-mounts or device-nodes.
+# Empty means gpuBy unless that is env, else the time-slicing config's deviceListStrategy, else env.
 countedGpuBy: ''
 
 # The kind of the nodes' CDI spec that names GPUs by UUID, for claims and counted resources. Empty means nvidia.com/gpu.

@@ -24,6 +24,8 @@ export interface Published {
   usage?: UsageMonitor;
   /** The GPUs are offered to claims, so none is listed for the extender to place pods on. */
   claimsOnly: boolean;
+  /** The kind by which the node's runtime wants UUIDs qualified. */
+  cdiKind?: string;
 }
 
 const storedSchema = z.looseObject({
@@ -35,7 +37,7 @@ const storedSchema = z.looseObject({
 /** Follows the stored object's spec and makes the rest right, keeping the labels and annotations of others. True if that took a write. */
 async function reconcile(
   context: NodeContext,
-  { inventory, tuning, counted, usage, claimsOnly }: Published,
+  { inventory, tuning, counted, usage, claimsOnly, cdiKind }: Published,
   signal: AbortSignal,
 ): Promise<boolean> {
   const { client, nodeName } = context;
@@ -51,7 +53,7 @@ async function reconcile(
   const status: unknown = JSON.parse(
     JSON.stringify({
       ...inventory.current,
-      gpus: claimsOnly ? [] : gpus,
+      gpus: claimsOnly ? [] : gpus.map((gpu) => ({ ...gpu, cdiKind })),
       summary: summarize(gpus),
       lock: tuning.report,
       countedPods: pods?.length ? pods : undefined,

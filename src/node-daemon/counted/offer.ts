@@ -18,9 +18,9 @@ export interface CountedContext extends Omit<CountedNode, 'withoutLibrary'> {
 
 /** Offers the counted resources and follows who has them, until the function that it resolves to is called. */
 export async function offerCounted(options: CountedOptions, context: CountedContext): Promise<() => Promise<unknown>> {
-  const { nvshareDevices, timeSlicing, withoutLibrary, gpuBy, cdiKind } = options;
+  const { nvshareDevices, timeSlicing, withoutLibrary, gpuBy } = options;
   const { plugins, kubeletDir, users, log } = context;
-  const node = { ...context, withoutLibrary, gpuBy, cdiKind };
+  const node = { ...context, withoutLibrary, gpuBy };
   const stopTimeSlicing = timeSlicing && (await offerTimeSlicing(timeSlicing, node));
   if (nvshareDevices !== undefined)
     plugins.add(new CountedResource(NVSHARE_RESOURCE, { replicas: nvshareDevices }, node));

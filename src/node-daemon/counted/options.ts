@@ -28,5 +28,4 @@ export interface CountedOptions {
   withoutLibrary: readonly string[];
   /** Wins over NVIDIA's config file, as the flags of NVIDIA's plugin do. */
   gpuBy?: GpuRoute;
-  cdiKind?: string;
 }

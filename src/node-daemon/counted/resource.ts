@@ -1,5 +1,6 @@
-import { containerNeeds, PRELOAD_TEXT, type ContainerNeeds, type HostLayout } from '../container-needs.js';
-import { gpuNeeds, type GpuRoute } from '../gpu-route.js';
+import { LIBRARY_ENV } from '../../model/library-env.js';
+import { containerNeeds, PRELOAD_TEXT, withGpus, type ContainerNeeds, type HostLayout } from '../container-needs.js';
+import { checkRoute, gpuNeeds, routedGpus, type ContainerStack, type GpuRoute } from '../gpu-route.js';
 import type { Inventory } from '../inventory.js';
 import type { Choice, Device, Resource } from '../kubelet/resource.js';
 import { bringsLibrary, deviceIds, gpuOf } from './device-ids.js';
@@ -15,7 +16,8 @@ export interface Terms {
   gpuBy?: GpuRoute;
 }
 
-export interface CountedNode extends Pick<CountedOptions, 'withoutLibrary' | 'gpuBy' | 'cdiKind'> {
+export interface CountedNode extends Pick<CountedOptions, 'withoutLibrary' | 'gpuBy'> {
+  stack?: ContainerStack;
   inventory: Inventory;
   users: GpuUsers;
   host: HostLayout;
@@ -57,12 +59,16 @@ export class CountedResource implements Resource {
         `a container asks for ${ids.length} ${this.name}, and failRequestsGreaterThanOne is set; ask for 1`,
       );
     }
-    const { host, withoutLibrary, gpuBy = this.terms.gpuBy ?? 'env', cdiKind } = this.node;
-    const gpu = gpuNeeds([...new Set(ids.map(gpuOf))], gpuBy, cdiKind);
+    const { host, withoutLibrary, gpuBy = this.terms.gpuBy ?? 'env', stack = {}, inventory } = this.node;
+    const uuids = [...new Set(ids.map(gpuOf))];
+    const gpus = routedGpus(uuids, inventory.current.gpus);
+    checkRoute(gpus, gpuBy);
+    const gpu = gpuNeeds(gpus, gpuBy, stack);
     if (!ids.every((id) => bringsLibrary(this.name, id, withoutLibrary))) return gpu;
-    const { env, mounts } = containerNeeds(host);
-    if (!host.preloadFile) env.LD_PRELOAD = PRELOAD_TEXT.trim();
-    return { ...gpu, env: { ...env, ...gpu.env }, mounts: [...mounts, ...gpu.mounts] };
+    const library = containerNeeds(host);
+    library.env[LIBRARY_ENV.assigned] = uuids.join(',');
+    if (!host.preloadFile) library.env.LD_PRELOAD = PRELOAD_TEXT.trim();
+    return withGpus(library, gpu);
   };
 
   /** A second pod on a GPU in exclusive mode could make no context, so only its first replica is healthy. */

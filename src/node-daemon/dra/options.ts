@@ -1,4 +1,4 @@
-import type { GpuRoute } from '../gpu-route.js';
+import type { ContainerStack, GpuRoute } from '../gpu-route.js';
 
 /** How far claims may share one GPU. */
 export interface Sharing {
@@ -12,15 +12,17 @@ export interface Sharing {
 
 export const DEFAULT_SHARING: Sharing = { maxOversubscription: 4, maxActivity: 300, replicas: 10 };
 
-/** Not by the variable, since one claim's would replace another's. */
-export const CLAIM_ROUTES = ['cdi', 'volume-mounts'] as const satisfies readonly GpuRoute[];
+/** The routes that an operator may choose. The variable is a last resort, since one claim's replaces another's. */
+export const CLAIM_ROUTES = ['cdi', 'volume-mounts', 'device-nodes'] as const satisfies readonly GpuRoute[];
 export type ClaimRoute = (typeof CLAIM_ROUTES)[number];
 
 export interface DraOptions {
   kubeletDir: string;
   cdiDir: string;
   gpuBy: ClaimRoute;
-  cdiKind?: string;
+  stack?: ContainerStack;
+  /** The runtime class whose handler is NVIDIA's runtime. */
+  runtimeClass?: string;
   preloadFile: boolean;
   sharing: Sharing;
   /** How long devices are kept back for the kubelet to register the plugin. */

@@ -1,7 +1,9 @@
 import type { Gpu } from '../../model/inventory.js';
 import { GPU_RESOURCE } from '../../model/names.js';
-import { containerNeeds, type HostLayout } from '../container-needs.js';
+import { containerNeeds, withGpus, type HostLayout } from '../container-needs.js';
+import { checkRoute, gpuNeeds } from '../gpu-route.js';
 import type { Inventory } from '../inventory.js';
+import type { DevicePluginOptions } from '../options.js';
 import type { Device, Resource } from './resource.js';
 
 function slotsOf(gpus: readonly Gpu[], slotsPerGpu: number): Device[] {
@@ -10,11 +12,20 @@ function slotsOf(gpus: readonly Gpu[], slotsPerGpu: number): Device[] {
   );
 }
 
-/** A slot is a ticket to the mounts and shows no GPU: the pod's own environment names those that it was assigned. */
-export function slotResource(inventory: Inventory, slotsPerGpu: number, host: HostLayout): Resource {
+/**
+ * A slot is a ticket to the mounts, and the pod's own environment names the GPUs that it was assigned. Where the runtime
+ * ignores that, a slot brings every healthy GPU, since the kubelet does not say which pod it is for.
+ */
+export function slotResource(inventory: Inventory, options: DevicePluginOptions, host: HostLayout): Resource {
+  const { slotsPerGpu, slotGpusBy, stack = {} } = options;
   return {
     name: GPU_RESOURCE,
     subscribe: (listener) => inventory.subscribe(({ gpus }) => listener(slotsOf(gpus, slotsPerGpu))),
-    allocate: () => containerNeeds(host),
+    allocate() {
+      if (!slotGpusBy) return containerNeeds(host);
+      const gpus = inventory.current.gpus.filter(({ healthy }) => healthy);
+      checkRoute(gpus, slotGpusBy);
+      return withGpus(containerNeeds(host), gpuNeeds(gpus, slotGpusBy, stack));
+    },
   };
 }

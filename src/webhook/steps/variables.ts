@@ -1,37 +1,42 @@
 import { LIBRARY_ENV, shareEnv } from '../../model/library-env.js';
-import { DEFAULT_SOCKET_DIR, REQUEST_ANNOTATIONS, WRITTEN_ANNOTATIONS } from '../../model/names.js';
+import { DEFAULT_SOCKET_DIR, REQUEST_ANNOTATIONS } from '../../model/names.js';
 import type { GpuRequest } from '../../model/request.js';
 import { quote } from '../../model/user-error.js';
 import { isSameJson, prune, put, removeWhere } from '../edit.js';
+import { DEVICE_PREFIX, gpuVariables, settingsForRuntime, VISIBLE_DEVICES } from '../gpu-variables.js';
 import type { Mutation } from '../mutation.js';
 import type { Variable } from '../pod.js';
-import type { MutationSettings } from '../settings.js';
 
-const VISIBLE_DEVICES = 'NVIDIA_VISIBLE_DEVICES';
+const SCHEDULER_PICKS = 'the scheduler picks the GPUs';
 
 /** The variables that are ours to set, each with why a user's own value gives way. */
 const OWNED = new Map([
-  [VISIBLE_DEVICES, 'the scheduler picks the GPUs'],
+  [VISIBLE_DEVICES, SCHEDULER_PICKS],
+  [DEVICE_PREFIX, SCHEDULER_PICKS],
+  [LIBRARY_ENV.assigned, SCHEDULER_PICKS],
   [LIBRARY_ENV.socketDir, `the socket is mounted at ${DEFAULT_SOCKET_DIR}`],
   [LIBRARY_ENV.memory, `it comes from ${REQUEST_ANNOTATIONS.memory}`],
   [LIBRARY_ENV.workingSet, `it comes from ${REQUEST_ANNOTATIONS.workingSet}`],
 ]);
 
-function variablesFor(request: GpuRequest, { gpuBy }: MutationSettings): Variable[] {
+function libraryVariables(request: GpuRequest): Variable[] {
   const values = { [LIBRARY_ENV.socketDir]: DEFAULT_SOCKET_DIR, ...shareEnv(request) };
-  // The API server would fill in apiVersion, and the next mutation would then see a difference.
-  const fieldRef = { apiVersion: 'v1', fieldPath: `metadata.annotations['${WRITTEN_ANNOTATIONS.assigned}']` };
-  return [
-    ...Object.entries(values).map(([name, value]) => ({ name, value })),
-    // Left unset, it would be the `all` of CUDA images.
-    gpuBy === 'cdi' ? { name: VISIBLE_DEVICES, value: 'void' } : { name: VISIBLE_DEVICES, valueFrom: { fieldRef } },
-  ];
+  return Object.entries(values).map(([name, value]) => ({ name, value }));
 }
 
-export function setVariables({ request, settings, targets, warnings }: Mutation): void {
+/** The kubelet expands `$(NAME)` only from earlier entries. */
+function defineBeforeUse(env: Variable[], { name }: Variable): void {
+  const definition = env.findIndex((variable) => variable.name === name);
+  const use = env.findIndex((variable) => variable.name === VISIBLE_DEVICES && variable.value?.includes(`$(${name})`));
+  if (use >= 0 && use < definition) env.splice(use, 0, ...env.splice(definition, 1));
+}
+
+export function setVariables({ spec, request, settings, targets, warnings }: Mutation): void {
+  const forRuntime = settingsForRuntime(spec, settings);
   for (const { container, before, after } of targets) {
     const env = (container.env ??= []);
-    const variables = request && after ? variablesFor(request, settings) : [];
+    const variables =
+      request && after ? [...libraryVariables(request), ...gpuVariables(container, request, forRuntime)] : [];
     for (const [name, why] of OWNED) {
       const wanted = variables.find((variable) => variable.name === name);
       const isNamed = (variable: Variable): boolean => variable.name === name;
@@ -41,6 +46,7 @@ export function setVariables({ request, settings, targets, warnings }: Mutation)
       if (wanted) put(env, wanted, isNamed);
       else removeWhere(env, isNamed);
     }
+    for (const variable of variables) defineBeforeUse(env, variable);
     prune(container, 'env');
   }
 }

@@ -97,6 +97,10 @@ spec:
                         type: string
                       pcieRoot:
                         type: string
+                      cdiKind:
+                        description: Set where the node's runtime wants the GPU named as KIND=UUID.
+                        type: string
+                        pattern: '^[\w.-]+/[\w.-]+$'
                       mig:
                         description: Set on a MIG instance, which has its own UUID and memory. All else is its parent's.
                         type: object

@@ -133,7 +133,7 @@ subjects:
 
 {{/* Not empty if the daemon's pod cannot start on a node without a GPU, and the operator has not chosen nodes. */}}
 {{- define "gpubaton.needsGpuLabel" -}}
-{{- $needsGpu := or .Values.runtimeClassName (eq .Values.gpuBy "cdi") (ne (toString .Values.daemon.gpus) "all") -}}
+{{- $needsGpu := or .Values.runtimeClassName (has .Values.gpuBy (list "cdi" "device-nodes")) (ne (toString .Values.daemon.gpus) "all") -}}
 {{- if and $needsGpu (not .Values.daemon.nodeSelector) (not .Values.daemon.affinity) }}true{{ end -}}
 {{- end }}
 
@@ -157,4 +157,9 @@ metadata:
 spec:
   policyName: {{ last . }}
   validationActions: [Deny]
+{{- end }}
+
+{{/* CEL: the annotations that only the extender's Binding may set, as in src/model/names.ts. */}}
+{{- define "gpubaton.bindingAnnotations" -}}
+['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix']
 {{- end }}

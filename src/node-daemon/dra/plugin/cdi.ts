@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
-import { claimEnv } from '../../../model/library-env.js';
-import { containerNeeds, type ContainerNeeds, type HostLayout } from '../../container-needs.js';
-import { gpuNeeds } from '../../gpu-route.js';
+import type { Gpu } from '../../../model/inventory.js';
+import { claimEnv, LIBRARY_ENV } from '../../../model/library-env.js';
+import { containerNeeds, withGpus, type ContainerNeeds, type HostLayout } from '../../container-needs.js';
+import { gpuNeeds, routedGpus, type ContainerStack, type GpuRoute } from '../../gpu-route.js';
 import { gpuKey } from '../../lock-service.js';
 import { DRA_DRIVER } from '../names.js';
-import type { ClaimRoute } from '../options.js';
 import { mainRequest } from './claim.js';
 import type { KubeletDevice } from './protocol.js';
 import type { ClaimRecord, PreparedDevice } from './record.js';
@@ -18,8 +18,10 @@ const KIND = `${DRA_DRIVER}/claim`;
 
 export interface Wiring {
   host: HostLayout;
-  gpuBy: ClaimRoute;
-  cdiKind?: string;
+  gpuBy: GpuRoute;
+  stack?: ContainerStack;
+  /** The node's GPUs now. Their minor numbers can change at a reboot, so no record keeps those. */
+  gpus?: () => readonly Gpu[];
 }
 
 const cdiName = (uid: string, index: number): string => `${uid}-${index}`;
@@ -27,20 +29,31 @@ const cdiName = (uid: string, index: number): string => `${uid}-${index}`;
 /** Whoever knows it can draw on the claim, so it comes from the UID, which other namespaces cannot read. */
 const shareNumber = (name: string): bigint => createHash('sha256').update(name).digest().readBigUInt64BE() >> 1n;
 
-function needsOf({ uuid, share }: PreparedDevice, name: string, { host, gpuBy }: Wiring): ContainerNeeds {
+function libraryNeeds({ uuid, share }: PreparedDevice, name: string, host: HostLayout): ContainerNeeds {
   const { env, mounts }: ContainerNeeds = share ? containerNeeds(host) : { env: {}, mounts: [] };
-  if (share) Object.assign(env, claimEnv(shareNumber(name), gpuKey(uuid), share.memory, share.workingSet));
-  const gpu = gpuNeeds([uuid], gpuBy);
-  return { env: { ...env, ...gpu.env }, mounts: [...mounts, ...gpu.mounts] };
+  const id = shareNumber(name);
+  if (share) Object.assign(env, claimEnv(id, gpuKey(uuid), share.memory, share.workingSet));
+  // Admin access brings no library, but another claim of the container may.
+  env[`${LIBRARY_ENV.assigned}_${id}`] = uuid;
+  return { env, mounts };
 }
 
-export function cdiSpec({ uid, devices, gpuBy }: ClaimRecord, wiring: Wiring): object {
+/** `beside` are the claims whose GPUs this claim's variable has to name too. */
+export function cdiSpec(record: ClaimRecord, wiring: Wiring, beside: readonly ClaimRecord[] = []): object {
+  const { uid, devices, gpuBy = wiring.gpuBy } = record;
+  const { host, stack = {}, gpus } = wiring;
+  const podGpus = [...new Set([record, ...beside].flatMap((each) => each.devices.map(({ uuid }) => uuid)))].sort();
   return {
     cdiVersion: CDI_VERSION,
     kind: KIND,
     devices: devices.map((device, index) => {
       const name = cdiName(uid, index);
-      const { env, mounts } = needsOf(device, name, { ...wiring, gpuBy: gpuBy ?? wiring.gpuBy });
+      const routed = routedGpus(gpuBy === 'env' ? podGpus : [device.uuid], gpus?.() ?? []);
+      const {
+        env,
+        mounts,
+        devices: nodes,
+      } = withGpus(libraryNeeds(device, name, host), gpuNeeds(routed, gpuBy, stack));
       const containerEdits = {
         env: Object.entries(env).map(([key, value]) => `${key}=${value}`),
         mounts: mounts.map(({ hostPath, containerPath, readOnly }) => ({
@@ -48,6 +61,9 @@ export function cdiSpec({ uid, devices, gpuBy }: ClaimRecord, wiring: Wiring): o
           containerPath,
           options: ['bind', readOnly ? 'ro' : 'rw', 'nosuid', 'nodev'],
         })),
+        ...(nodes && {
+          deviceNodes: nodes.map(({ containerPath, permissions }) => ({ path: containerPath, permissions })),
+        }),
       };
       return { name, containerEdits };
     }),
@@ -63,7 +79,7 @@ export function kubeletDevices(record: ClaimRecord, pool: string, wiring: Wiring
     shareId,
     cdiIds: [
       `${KIND}=${cdiName(uid, index)}`,
-      ...gpuNeeds([uuid], gpuBy, wiring.cdiKind).cdiDevices.map(({ name }) => name),
+      ...(gpuNeeds([{ uuid }], gpuBy, wiring.stack ?? {}).cdiDevices ?? []).map(({ name }) => name),
     ],
   }));
 }

@@ -6,6 +6,7 @@ import { stateDirectory } from '../state-directory.js';
 import { cdiSpec, type Wiring } from './cdi.js';
 import { JsonFolder, type Disk } from './json-folder.js';
 import { recordSchema, type ClaimRecord } from './record.js';
+import { claimsBeside } from './route.js';
 
 export interface CheckpointOptions {
   kubeletDir: string;
@@ -23,6 +24,8 @@ export class Checkpoint {
   private readonly claims = new Map<string, ClaimRecord>();
   private readonly records: JsonFolder;
   private readonly specs: JsonFolder;
+  /** A change to one claim can rewrite another's spec, so such changes go one at a time. */
+  private sharedChanges: Promise<unknown> = Promise.resolve();
 
   private constructor(private readonly options: CheckpointOptions) {
     this.records = new JsonFolder(stateDirectory(options.kubeletDir), 'claim-', options.disk);
@@ -50,13 +53,31 @@ export class Checkpoint {
   async save(record: ClaimRecord): Promise<void> {
     await this.records.write(record.uid, record);
     this.claims.set(record.uid, record);
-    await this.specs.write(record.uid, cdiSpec(record, this.options.wiring));
+    await this.change(record, () => this.writeSpecs([record, ...claimsBeside(record, this.all)]));
   }
 
   async remove(uid: string): Promise<void> {
-    await this.specs.remove(uid);
-    await this.records.remove(uid);
-    this.claims.delete(uid);
+    const record = this.claims.get(uid);
+    await this.change(record, async () => {
+      const beside = record ? claimsBeside(record, this.all) : [];
+      await this.specs.remove(uid);
+      await this.records.remove(uid);
+      this.claims.delete(uid);
+      await this.writeSpecs(beside);
+    });
+  }
+
+  private change(record: ClaimRecord | undefined, work: () => Promise<void>): Promise<void> {
+    if (record?.gpuBy !== 'env') return work();
+    const changed = this.sharedChanges.then(work, work);
+    this.sharedChanges = changed;
+    return changed;
+  }
+
+  private async writeSpecs(records: readonly ClaimRecord[]): Promise<void> {
+    for (const record of records) {
+      await this.specs.write(record.uid, cdiSpec(record, this.options.wiring, claimsBeside(record, this.all)));
+    }
   }
 
   private async recover(): Promise<void> {

@@ -1,19 +1,19 @@
 import { fullName } from '../../../model/names.js';
 import { messageOf, quote, UserError } from '../../../model/user-error.js';
 import type { NodeContext } from '../../cluster/pods.js';
+import { checkRoute, routedGpus } from '../../gpu-route.js';
 import type { Inventory } from '../../inventory.js';
-import type { ClaimRoute } from '../options.js';
 import type { Checkpoint } from './checkpoint.js';
 import { readAllocation } from './claim.js';
 import { isPlanFor, planDevices } from './plan.js';
 import type { ClaimRef } from './protocol.js';
 import { CLAIM_UID, RECORD_VERSION, type ClaimRecord } from './record.js';
+import { chooseRoute, type RouteOptions } from './route.js';
 
-export interface PreparerOptions {
+export interface PreparerOptions extends RouteOptions {
   checkpoint: Checkpoint;
   inventory: Inventory;
   cluster: NodeContext;
-  gpuBy: ClaimRoute;
   /** Puts the installed library back if it has been damaged. A rejection refuses the claim. */
   mendLibrary: () => Promise<void>;
   /** Once for each allocation. */
@@ -37,8 +37,10 @@ export class Preparer {
       const known = checkpoint.get(uid);
       const isKnown = known !== undefined && isPlanFor(known.devices, allocation);
       const devices = isKnown ? known.devices : planDevices(allocation, cluster.nodeName, inventory.current.gpus);
-      const gpuBy = isKnown ? known.gpuBy : this.options.gpuBy;
-      const record: ClaimRecord = { version: RECORD_VERSION, uid, namespace, name, gpuBy, devices };
+      const uuids = devices.map(({ uuid }) => uuid);
+      if (!isKnown) checkRoute(routedGpus(uuids, inventory.current.gpus), this.options.gpuBy);
+      const route = isKnown ? known : await chooseRoute(claim, this.options, cluster, this.stopping.signal);
+      const record: ClaimRecord = { ...route, version: RECORD_VERSION, uid, namespace, name, devices };
       await mendLibrary();
       await checkpoint.save(record);
       if (!isKnown) {

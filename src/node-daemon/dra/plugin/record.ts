@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { CLAIM_ROUTES } from '../options.js';
+import { GPU_ROUTES } from '../../gpu-route.js';
 
 export const RECORD_VERSION = 1;
 
@@ -22,7 +22,9 @@ export const recordSchema = z.object({
   namespace: z.string(),
   name: z.string(),
   /** The kubelet keeps the CDI names that it was given, so a claim keeps its way when the flag changes. */
-  gpuBy: z.enum(CLAIM_ROUTES).optional(),
+  gpuBy: z.enum(GPU_ROUTES).optional(),
+  /** With `env`, the names of all claims of the pods that this one was prepared for. */
+  podClaims: z.array(z.string()).optional(),
   devices: z.array(preparedDeviceSchema).min(1),
 });
 

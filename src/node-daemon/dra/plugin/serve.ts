@@ -18,9 +18,8 @@ const SOCKET_CHECK_MS = 1000;
 const HEALTH_MS = 10_000;
 const SWEEP_MS = 600_000;
 
-export interface DraPluginOptions extends Wiring, Omit<PreparerOptions, 'checkpoint'> {
+export interface DraPluginOptions extends Pick<Wiring, 'host'>, Omit<PreparerOptions, 'checkpoint'> {
   kubeletDir: string;
-  cdiDir: string;
 }
 
 export interface DraPlugin {
@@ -45,9 +44,9 @@ async function openEndpoint(kubeletDir: string, driver: Driver, log: Logger): Pr
 
 /** Serves the kubelet's calls for the claims of this node's pods. */
 export async function serveDraPlugin(options: DraPluginOptions): Promise<DraPlugin> {
-  const { kubeletDir, cdiDir, host, gpuBy, cdiKind, inventory, cluster } = options;
+  const { kubeletDir, cdiDir, host, gpuBy, stack, inventory, cluster } = options;
   const { nodeName, log } = cluster;
-  const wiring = { host, gpuBy, cdiKind };
+  const wiring: Wiring = { host, gpuBy, stack, gpus: () => inventory.current.gpus };
   const checkpoint = await Checkpoint.open({ kubeletDir, cdiDir, wiring, log });
   const preparer = new Preparer({ ...options, checkpoint });
   const driver: Driver = {

@@ -19,7 +19,7 @@
 {{- fail "timeSlicing.default names an entry of a ConfigMap; name that in timeSlicing.configMap" }}
 {{- end }}
 {{- if or .Values.nvshare.enabled $slicing.configMap }}
-{{- with .Values.countedGpuBy | default (ternary "cdi" "" (eq .Values.gpuBy "cdi")) }}
+{{- with .Values.countedGpuBy | default (ternary "" .Values.gpuBy (eq .Values.gpuBy "env")) }}
 - --counted-gpu-by={{ . }}
 {{- end }}
 {{- end }}

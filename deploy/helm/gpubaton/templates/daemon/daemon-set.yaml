@@ -4,8 +4,12 @@
 {{- $dra := eq .Values.mode "dra" }}
 {{- $mig := and $dra .Values.dra.mig }}
 {{- $cdi := eq .Values.gpuBy "cdi" }}
-{{- if and (not $dra) (eq .Values.webhook.mounts "host-path") (ne $daemon.libraryDir "/opt/gpubaton/lib") }}
-{{- fail "with webhook.mounts=host-path, pods look for the library in /opt/gpubaton/lib; leave daemon.libraryDir as it was, or set webhook.mounts=device-plugin" }}
+{{- /* With a number of GPUs, the node's own device plugin gives the daemon all that it needs. */}}
+{{- $byMount := and $all (eq .Values.gpuBy "volume-mounts") }}
+{{- $byNodes := and $all (eq .Values.gpuBy "device-nodes") }}
+{{- $libraryDir := include "gpubaton.libraryDir" $ }}
+{{- if and (not $dra) (eq .Values.webhook.mounts "host-path") (ne $libraryDir "/opt/gpubaton/lib") }}
+{{- fail "with webhook.mounts=host-path, pods look for the library in /opt/gpubaton/lib; leave daemon.libraryDir as it was (gpuBy=device-nodes moves it), or set webhook.mounts=device-plugin" }}
 {{- end }}
 {{- $resources := deepCopy ($daemon.resources | default dict) }}
 {{- $annotations := deepCopy ($daemon.podAnnotations | default dict) }}
@@ -48,6 +52,9 @@ spec:
             nodeSelectorTerms:
               - matchExpressions: [{ key: nvidia.com/gpu.present, operator: In, values: ['true'] }]
               - matchExpressions: [{ key: feature.node.kubernetes.io/pci-10de.present, operator: In, values: ['true'] }]
+              {{- if or (eq .Values.gpuBy "device-nodes") (not $all) }}
+              - matchExpressions: [{ key: cloud.google.com/gke-accelerator, operator: Exists }]
+              {{- end }}
       {{- end }}
       # To tell which pod a client's process is in.
       hostPID: true
@@ -73,7 +80,7 @@ spec:
             - --slots-per-gpu={{ $daemon.slotsPerGpu }}
             {{- end }}
             - --wait-for-gpus
-            - --library-dir={{ $daemon.libraryDir }}
+            - --library-dir={{ $libraryDir }}
             - --quantum={{ $daemon.quantum }}
             - --queue={{ $daemon.queue }}
             {{- if not $daemon.prefetch }}
@@ -87,6 +94,9 @@ spec:
             - --health-listen=:8081
             - --status-listen=127.0.0.1:8079
             - --log-level={{ .Values.logLevel }}
+            {{- with include "gpubaton.routeArgs" $ | trim }}
+            {{- . | nindent 12 }}
+            {{- end }}
             {{- with .Values.cdiKind }}
             - --cdi-kind={{ . }}
             {{- end }}
@@ -110,6 +120,9 @@ spec:
             {{- if and $all (not $cdi) }}
             - { name: NVIDIA_VISIBLE_DEVICES, value: all }
             {{- end }}
+            {{- if eq .Values.gpuBy "device-nodes" }}
+            - { name: LD_LIBRARY_PATH, value: /usr/local/nvidia/lib64 }
+            {{- end }}
             {{- if $mig }}
             - { name: NVIDIA_MIG_MONITOR_DEVICES, value: all }
             {{- end }}
@@ -122,7 +135,13 @@ spec:
           ports:
             - { name: health, containerPort: 8081 }
           {{- include "gpubaton.probes" (list "health" "HTTP" "/healthz") | nindent 10 }}
-          {{- if or .Values.timeSlicing.length $mig }}
+          {{- if $byNodes }}
+          terminationMessagePolicy: FallbackToLogsOnError
+          securityContext:
+            readOnlyRootFilesystem: true
+            # With no runtime and no device plugin to pass them, only a privileged container may open the GPUs' nodes.
+            privileged: true
+          {{- else if or .Values.timeSlicing.length $mig }}
           terminationMessagePolicy: FallbackToLogsOnError
           securityContext:
             readOnlyRootFilesystem: true
@@ -134,9 +153,14 @@ spec:
           resources:
             {{- toYaml $resources | nindent 12 }}
           volumeMounts:
-            - { name: library, mountPath: {{ quote $daemon.libraryDir }} }
+            - { name: library, mountPath: {{ quote $libraryDir }} }
             - { name: socket, mountPath: /run/gpubaton }
             - { name: control, mountPath: /run/gpubaton-control }
+            {{- if $byMount }}
+            - { name: all-gpus, mountPath: /var/run/nvidia-container-devices/all, readOnly: true }
+            {{- else if $byNodes }}
+            - { name: driver, mountPath: /usr/local/nvidia, readOnly: true }
+            {{- end }}
             {{- if $dra }}
             - { name: plugins-registry, mountPath: /var/lib/kubelet/plugins_registry }
             - { name: claims, mountPath: /var/lib/kubelet/plugins/gpu.gpubaton.io }
@@ -158,11 +182,18 @@ spec:
             {{- end }}
       volumes:
         - name: library
-          hostPath: { path: {{ quote $daemon.libraryDir }}, type: DirectoryOrCreate }
+          hostPath: { path: {{ quote $libraryDir }}, type: DirectoryOrCreate }
         - name: socket
           hostPath: { path: /run/gpubaton, type: DirectoryOrCreate }
         - name: control
           emptyDir: {}
+        {{- if $byMount }}
+        - name: all-gpus
+          hostPath: { path: /dev/null, type: CharDevice }
+        {{- else if $byNodes }}
+        - name: driver
+          hostPath: { path: {{ include "gpubaton.driverDir" $ | quote }}, type: DirectoryOrCreate }
+        {{- end }}
         {{- if $dra }}
         - name: plugins-registry
           hostPath: { path: {{ printf "%s/plugins_registry" $daemon.kubeletDir | clean | quote }}, type: Directory }

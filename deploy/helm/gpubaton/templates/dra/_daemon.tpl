@@ -7,7 +7,10 @@
 {{- fail "with mode=dra, nvshare.enabled or timeSlicing.configMap would offer each GPU twice; leave them out, and see dra.extendedResourceName" }}
 {{- end }}
 - --dra
-- --dra-gpu-by={{ .Values.dra.gpuBy }}
+- --dra-gpu-by={{ eq .Values.dra.gpuBy "cdi" | ternary (include "gpubaton.slotRoute" .) "" | default .Values.dra.gpuBy }}
+{{- with .Values.runtimeClassName }}
+- --runtime-class={{ . }}
+{{- end }}
 - --dra-replicas={{ .Values.policy.maxTenantsPerGpu }}
 - --max-oversubscription={{ .Values.policy.maxOversubscription }}
 - --max-activity={{ .Values.dra.maxActivity }}

@@ -16,7 +16,8 @@ spec:
       expression: >-
         {{ include "gpubaton.asksForResource" $ }} ||
         [object, oldObject].exists(pod, pod != null && has(pod.metadata.annotations) &&
-        ('gpubaton.io/assigned' in pod.metadata.annotations || 'gpubaton.io/assigned-share' in pod.metadata.annotations))
+        {{ include "gpubaton.bindingAnnotations" $ }}
+        .exists(key, key in pod.metadata.annotations))
   variables:
     - name: after
       expression: 'has(object.metadata.annotations) ? object.metadata.annotations : {}'
@@ -26,7 +27,8 @@ spec:
       expression: >-
         (variables.after.filter(key, !(key in variables.before) || variables.before[key] != variables.after[key]) +
         variables.before.filter(key, !(key in variables.after)))
-        .filter(key, key in ['gpubaton.io/assigned', 'gpubaton.io/assigned-share'] || key.startsWith('nvidia.cdi.k8s.io/'))
+        .filter(key, key in {{ include "gpubaton.bindingAnnotations" $ }} ||
+        key.startsWith('nvidia.cdi.k8s.io/'))
   validations:
     - expression: size(variables.changed) == 0
       reason: Forbidden

@@ -50,6 +50,12 @@ spec:
             {{- with .Values.runtimeClassName }}
             - --runtime-class={{ . }}
             {{- end }}
+            - --qualified-names={{ include "gpubaton.qualifiedNames" $ }}
+            {{- if $webhook.tolerateTaints }}
+            - --tolerate={{ join "," $webhook.tolerateTaints }}
+            {{- else if hasKey $webhook "tolerateTaints" }}
+            - --no-tolerate
+            {{- end }}
             {{- if $webhook.swapReservation }}
             - --whole-gpu-swap={{ $webhook.wholeGpuSwap }}
             {{- else }}
