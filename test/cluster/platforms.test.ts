@@ -7,6 +7,7 @@ import { GIB, L4, T4 } from './install/gpu-node.js';
 import { INSTALL_TIMEOUT_MS, installGpubaton, NAMESPACE } from './install/installation.js';
 import { PLATFORMS } from './install/platforms.js';
 import { assignedTo, COMPLETED, gated, HARDENED, PATIENCE, podOf, workload } from './install/pods.js';
+import { preparePyTorch } from './install/pytorch.js';
 import { handovers, overlapping, turnsOf } from './install/turns.js';
 
 const BRIEF = '--memory 1Gi --steps 2';
@@ -16,9 +17,10 @@ const PRIVILEGED = { securityContext: { privileged: true } };
 /** These only make a change of platform quicker, and turns shorter. */
 const QUICK = { webhook: { replicas: 1 }, scheduler: { replicas: 1 }, daemon: { quantum: '1s' } };
 
-let gpubaton, pods, t4, l4;
+let gpubaton, pods, t4, l4, pyTorchPod;
 
 beforeAll(async () => {
+  pyTorchPod = await preparePyTorch();
   // As on many hosts, the minor numbers are not the GPUs' indexes.
   gpubaton = await installGpubaton({
     gpus: [
@@ -124,6 +126,16 @@ describe('under the GPU Operator', () => {
   beforeAll(async () => {
     const [{ metadata }] = await gpubaton.component('daemon');
     await gpubaton.system.exec(metadata.name, 'gpubaton', 'ctl', '--quantum=1s');
+  });
+
+  test('two pods that each train with 10 GiB in PyTorch take turns on the 16 GiB GPU, and keep their data', async () => {
+    const names = ['pytorch-first', 'pytorch-second'];
+    for (const name of names) await pods.create(pyTorchPod(name, { ...ON_T4, memory: '11Gi' }, '--gib 10 --steps 60'));
+    await expectTurns(names);
+    for (const name of names) {
+      const [{ peakMemory, totalMemory }] = await pods.results(name);
+      expect([peakMemory > 10 * GIB, totalMemory]).toEqual([true, 11 * GIB]);
+    }
   });
 
   testSharing('operator');

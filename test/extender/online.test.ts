@@ -78,6 +78,7 @@ test('filter makes no API call, and bind makes one that carries the assignment',
         uid: 'uid-p',
         annotations: {
           'gpubaton.io/assigned': 'GPU-a',
+          'gpubaton.io/assigned-devices': 'GPU-a',
           'gpubaton.io/assigned-share': '{"version":1,"memory":12884901888,"activity":0.3}',
         },
       },
@@ -85,6 +86,18 @@ test('filter makes no API call, and bind makes one that carries the assignment',
     },
   ]);
   await untilTenants(scheduler, ['p bound']);
+});
+
+test('a Binding qualifies the UUIDs on a node whose runtime wants that, and leaves `assigned` bare', async () => {
+  const { api, create, annotations } = await createCluster();
+  const gpus = ['GPU-a', 'GPU-b'].map((uuid, index) => ({ ...gpu(uuid), index, cdiKind: 'runtime.nvidia.com/gpu' }));
+  api.put(`${GPU_NODES_PATH}/a`, { status: { gpus } });
+  expect(await schedule(await startExtender(api), create('p', { memory: '1Gi', gpus: '2' }))).toBe('');
+  expect(annotations('p')).toMatchObject({
+    'gpubaton.io/assigned': 'GPU-a,GPU-b',
+    'gpubaton.io/assigned-devices': 'runtime.nvidia.com/gpu=GPU-a,runtime.nvidia.com/gpu=GPU-b',
+    'gpubaton.io/assigned-prefix': 'runtime.nvidia.com/gpu=',
+  });
 });
 
 test("scores follow a Node's allocatable", async () => {
