@@ -39,6 +39,9 @@ spec:
                     queue: { type: string, enum: [feedback, fifo] }
                     prefetch: { type: boolean }
                     learnWorkingSets: { type: boolean }
+                releaseGpus:
+                  description: While true, the daemon withdraws the GPUs and keeps NVML closed. gpubaton ctl writes it.
+                  type: boolean
             status:
               type: object
               properties:
@@ -164,6 +167,14 @@ spec:
                     inForce: { type: string, description: The settings that the daemon runs with. }
                     spec: { type: string, description: The spec.lock that the daemon last saw. }
                     problem: { type: string, description: Why the daemon ignores that spec. }
+                driver:
+                  description: Why the daemon is not using NVML. Absent while it has its GPUs.
+                  type: object
+                  required: [state, reason]
+                  properties:
+                    state: { type: string, description: 'One of releasing, released and waiting.' }
+                    reason: { type: string }
+                    releaseGpus: { type: boolean, description: The spec.releaseGpus that the daemon last saw. }
       additionalPrinterColumns:
         - { name: Healthy, type: string, jsonPath: .status.summary.healthy, description: Healthy GPUs of all. }
         - { name: Model, type: string, jsonPath: .status.summary.models }
@@ -322,7 +333,7 @@ metadata:
     app.kubernetes.io/component: daemon
     app.kubernetes.io/instance: "gpubaton"
 rules:
-  - { apiGroups: [''], resources: [nodes], verbs: [get] }
+  - { apiGroups: [''], resources: [nodes], verbs: [get, list, watch] }
   - { apiGroups: [''], resources: [pods], verbs: [list, watch] }
   - { apiGroups: [events.k8s.io], resources: [events], verbs: [create] }
   - { apiGroups: [gpubaton.io], resources: [gpunodes], verbs: [get, list, watch, create, update] }

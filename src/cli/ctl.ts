@@ -1,8 +1,9 @@
 import { Option, type Command } from 'commander';
 import { parseDuration } from '../model/duration.js';
 import { UserError } from '../model/user-error.js';
+import type { NodeTuning, Targets } from '../node-daemon/control/tune-nodes.js';
 import type { LockSettings } from '../node-daemon/lock/settings.js';
-import { formatTable } from '../system/table.js';
+import { formatTable, printable } from '../system/table.js';
 import { namesCluster, requireCluster, type ClusterOptions } from './cluster-options.js';
 import { addLockOptions, lockSettingsIn, socketDirOption, type LockFlags } from './daemon-options.js';
 import { contextOption, kubeconfigOption, parseDnsName, parseFlag, repeatable } from './options.js';
@@ -13,6 +14,8 @@ interface CtlOptions extends LockFlags, ClusterOptions {
   node?: string[];
   all?: boolean;
   reset?: boolean;
+  releaseGpus?: boolean;
+  resumeGpus?: boolean;
   timeout: string;
   output?: OutputFormat;
 }
@@ -26,12 +29,14 @@ async function tuneLocal({ socketDir, reset, output }: CtlOptions, change: Parti
   await printReport(output, { version: 1, ...settings }, () => formatSettings(settings));
 }
 
-async function tuneCluster(options: CtlOptions, change: Partial<LockSettings>): Promise<void> {
+const timeoutOf = ({ timeout }: CtlOptions): number => parseFlag('--timeout', timeout, parseDuration);
+
+function targetsOf(options: CtlOptions): Targets {
   if (!options.node && !options.all) throw new UserError('say where; give --node NAME or --all');
-  const timeoutMs = parseFlag('--timeout', options.timeout, parseDuration);
-  const { tuneNodes } = await import('../node-daemon/control/tune-nodes.js');
-  const order = { nodes: options.node, change, reset: options.reset ?? false, timeoutMs };
-  const nodes = await tuneNodes(await requireCluster(options), order);
+  return { nodes: options.node, timeoutMs: timeoutOf(options) };
+}
+
+async function reportNodes(options: CtlOptions, nodes: NodeTuning[]): Promise<void> {
   await printReport(options.output, { version: 1, nodes }, () =>
     formatTable([['NODE', 'RESULT', 'DETAIL'], ...nodes.map(({ node, result, detail }) => [node, result, detail])]),
   );
@@ -39,10 +44,36 @@ async function tuneCluster(options: CtlOptions, change: Partial<LockSettings>): 
   else if (nodes.some(({ result }) => result !== 'applied')) process.exitCode = EXIT.someNodesFailed;
 }
 
+async function tuneCluster(options: CtlOptions, change: Partial<LockSettings>): Promise<void> {
+  const order = { ...targetsOf(options), change, reset: options.reset ?? false };
+  const { tuneNodes } = await import('../node-daemon/control/tune-nodes.js');
+  await reportNodes(options, await tuneNodes(await requireCluster(options), order));
+}
+
+async function releaseLocal(options: CtlOptions, release: boolean): Promise<void> {
+  const { controlClient } = await import('../node-daemon/control/client.js');
+  const { releaseLocally } = await import('../node-daemon/control/release.js');
+  const outcome = await releaseLocally(controlClient(options.socketDir), release, timeoutOf(options));
+  await printReport(options.output, { version: 1, ...outcome }, () => `${printable(outcome.detail)}\n`);
+  if (outcome.result !== 'applied') process.exitCode = EXIT.someNodesFailed;
+}
+
+async function releaseCluster(options: CtlOptions, release: boolean): Promise<void> {
+  const targets = targetsOf(options);
+  const { releaseNodes } = await import('../node-daemon/control/release.js');
+  await reportNodes(options, await releaseNodes(await requireCluster(options), release, targets));
+}
+
 async function configure(options: CtlOptions, command: Command): Promise<void> {
   const change = lockSettingsIn(options);
   const inCluster = namesCluster(command, ['node', 'all']);
-  if (!options.reset && Object.values<unknown>(change).every((value) => value === undefined)) {
+  const changesLock = options.reset === true || Object.values<unknown>(change).some((value) => value !== undefined);
+  if (options.releaseGpus ?? options.resumeGpus) {
+    if (changesLock)
+      throw new UserError("--release-gpus and --resume-gpus go alone; change the lock's settings in another call");
+    return (inCluster ? releaseCluster : releaseLocal)(options, options.releaseGpus ?? false);
+  }
+  if (!changesLock) {
     const status = inCluster ? 'gpubaton status --node NODE' : 'gpubaton status';
     throw new UserError(`nothing to change; give a setting such as --quantum, or see the settings with "${status}"`);
   }
@@ -59,9 +90,11 @@ export function addCtlCommand(program: Command): void {
       repeatable((text) => parseFlag('--node', text, parseDnsName)),
     )
     .addOption(new Option('--all', 'on every node that has a GPUNode').conflicts('node'))
-    .option('--reset', "forget earlier changes, and go back to the daemon's flags");
+    .option('--reset', "forget earlier changes, and go back to the daemon's flags")
+    .option('--release-gpus', 'withdraw the GPUs and close NVML, for a driver upgrade, a MIG change or a GPU reset')
+    .addOption(new Option('--resume-gpus', 'undo --release-gpus').conflicts('releaseGpus'));
   addLockOptions(command)
-    .option('--timeout <duration>', "how long to wait for the nodes' daemons", '30s')
+    .option('--timeout <duration>', 'how long to wait for the daemons', '30s')
     .addOption(outputOption(['json', 'yaml']))
     .addOption(kubeconfigOption())
     .addOption(contextOption())

@@ -1,7 +1,5 @@
 import { Option, type Command } from 'commander';
-import type { DaemonStatus } from '../node-daemon/control/api.js';
 import { changeSettings, DEFAULT_SETTINGS } from '../node-daemon/lock/settings.js';
-import type { DaemonOptions } from '../node-daemon/options.js';
 import { parseListenAddress, type ListenAddress } from '../system/listen.js';
 import type { LogLevel } from '../system/log.js';
 import { parseStatusAddress } from '../system/loopback.js';
@@ -19,75 +17,67 @@ interface Flags extends HostFlags, CountedFlags, LockFlags {
   kubeconfig?: string;
   context?: string;
   waitForGpus?: boolean;
+  restartForDriver?: boolean;
+  kernelRoot: string;
   healthListen?: ListenAddress;
   statusListen?: ListenAddress;
   logLevel: LogLevel;
 }
 
-async function idleUntilGpus(options: DaemonOptions, signal: AbortSignal, onIdle: () => void): Promise<void> {
-  const { waitForGpus } = await import('../node-daemon/nvml/wait.js');
-  const { Parts } = await import('../node-daemon/parts.js');
-  const parts = new Parts();
-  await waitForGpus(signal, async (cause) => {
-    const { serveDraWithoutGpus } = await import('../node-daemon/dra/idle.js');
-    await serveDraWithoutGpus(parts, options);
-    onIdle();
-    options.log.info({ cause }, 'found no GPU; idle until one appears');
-  }).finally(() => parts.stop());
-}
+/** EX_TEMPFAIL. It is not 0, so that a container with the restart policy `on-failure` is replaced too. */
+const EXIT_FOR_RESTART = 75;
 
 async function runDaemon(flags: Flags, command: Command): Promise<void> {
   const { socketDir, nvshareSocketDir, nodeName, kubeconfig, context, timeSlice, healthListen } = flags;
+  const { waitForGpus = false, kernelRoot } = flags;
   const host = hostOptions(flags, command);
   const counted = countedOptions(flags, command);
   const stopping = new AbortController();
-  const stopped = stopSignal().then(() => stopping.abort());
-  const [{ createLogger }, { serveHealth }] = await Promise.all([
+  void stopSignal().then(() => stopping.abort());
+  const [{ createLogger }, { serveHealth }, { DaemonRun }] = await Promise.all([
     import('../system/log.js'),
     import('../system/health-server.js'),
+    import('../node-daemon/run.js'),
   ]);
   const log = createLogger('daemon', flags.logLevel);
-  let isReady = (): boolean => false;
   const metrics = healthListen && new (await import('../system/metrics.js')).Metrics();
-  const health =
-    healthListen && (await serveHealth(healthListen, () => !stopping.signal.aborted && isReady(), metrics));
+  // The kubelet sets this variable in every container.
+  const isNodesPod = Boolean(process.env.KUBERNETES_SERVICE_HOST && nodeName);
+  const daemon = new DaemonRun(
+    {
+      socketDir,
+      nvshareSocketDir,
+      nodeName,
+      kubeconfig,
+      context,
+      host,
+      counted,
+      timeSlice,
+      settings: changeSettings(DEFAULT_SETTINGS, lockSettingsIn(flags)),
+      log,
+      metrics,
+      waitForGpus,
+      canRestart: flags.restartForDriver ?? (waitForGpus && isNodesPod),
+      kernelRoot,
+    },
+    stopping.signal,
+  );
+  const whyNotReady = (): string | undefined => daemon.whyNotReady();
+  const health = healthListen && (await serveHealth(healthListen, () => !whyNotReady(), metrics, whyNotReady));
   if (health) log.info({ port: health.port }, 'answering probes');
 
-  const settings = changeSettings(DEFAULT_SETTINGS, lockSettingsIn(flags));
-  const options: DaemonOptions = {
-    socketDir,
-    nvshareSocketDir,
-    nodeName,
-    kubeconfig,
-    context,
-    host,
-    counted,
-    timeSlice,
-    settings,
-    log,
-    metrics,
-  };
-  let status = (): DaemonStatus => ({ version: 1, now: Date.now(), settings, gpus: [], history: [] });
   let statusServer;
   try {
     if (flags.statusListen) {
       const { STATUS_PATH } = await import('../node-daemon/control/api.js');
       const { serveOnLoopback } = await import('../system/loopback-server.js');
-      statusServer = await serveOnLoopback(flags.statusListen, STATUS_PATH, () => status());
+      statusServer = await serveOnLoopback(flags.statusListen, STATUS_PATH, () => daemon.status());
       log.debug({ port: statusServer.port }, 'serving the status');
     }
-    if (flags.waitForGpus) {
-      // Ready, or a node without GPUs would hold up every rollout.
-      await idleUntilGpus(options, stopping.signal, () => (isReady = () => true));
-      isReady = () => false;
-    }
-    if (!stopping.signal.aborted) {
-      const { startDaemon } = await import('../node-daemon/daemon.js');
-      const daemon = await startDaemon(options);
-      isReady = () => daemon.isReady();
-      status = () => daemon.status();
-      await stopped;
-      await daemon.stop();
+    const reason = await daemon.run();
+    if (reason !== undefined) {
+      log.warn({ reason }, 'exiting, since only a new container can get the GPUs');
+      process.exitCode = EXIT_FOR_RESTART;
     }
   } finally {
     await statusServer?.stop();
@@ -110,6 +100,14 @@ export function addDaemonCommand(program: Command): void {
     .addOption(contextOption());
   addDraOptions(addCountedOptions(addHostOptions(command)))
     .option('--wait-for-gpus', 'with no driver or no GPU, idle until there is one')
+    .option('--restart-for-driver', "exit when only a new container can get the GPUs; on in a node's pod that waits")
+    .option('--no-restart-for-driver', 'never exit for that')
+    .option(
+      '--kernel-root <dir>',
+      'where to find proc and sys when looking for GPUs and their kernel module',
+      (text) => parseFlag('--kernel-root', text, parseDirectory),
+      '/',
+    )
     .option('--health-listen <host:port>', 'address to serve /healthz, /readyz and /metrics on', (text) =>
       parseFlag('--health-listen', text, parseListenAddress),
     )

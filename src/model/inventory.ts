@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { driverStateSchema } from './driver-state.js';
 import { limitationSchema } from './limitations.js';
 import { API_GROUP } from './names.js';
 import { MiB } from './size.js';
@@ -81,6 +82,8 @@ export const gpuNodeSchema = z.object({
         .optional(),
       /** The lock's settings in words, the `spec.lock` that the daemon last saw, and why it ignores that. */
       lock: z.object({ inForce: z.string(), spec: z.string().optional(), problem: z.string().optional() }).optional(),
+      /** Absent while the daemon has NVML open. */
+      driver: driverStateSchema.optional().catch(undefined),
     })
     .default({ gpus: [] }),
 });

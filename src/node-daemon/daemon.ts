@@ -2,7 +2,7 @@ import { EventRecorder } from '../kube/events.js';
 import { serveLock } from './clients/lock-server.js';
 import { findCluster } from './cluster/find.js';
 import { announceToPods } from './cluster/pod-events.js';
-import { watchPods } from './cluster/pods.js';
+import { watchPods, type NodeContext } from './cluster/pods.js';
 import { publishGpuNode } from './cluster/publisher.js';
 import { serveContainers } from './containers.js';
 import type { DaemonStatus } from './control/api.js';
@@ -11,6 +11,7 @@ import { serveControl } from './control/server.js';
 import { Tuning } from './control/tuning.js';
 import { GpuUsers } from './counted/gpu-users.js';
 import { keepSliceLength } from './counted/time-slicing/slice-length.js';
+import type { DriverSupervisor } from './driver/supervisor.js';
 import { Inventory } from './inventory.js';
 import { LockService } from './lock-service.js';
 import { measureDaemon } from './metrics.js';
@@ -27,15 +28,22 @@ export interface Daemon {
   stop(): Promise<void>;
 }
 
-export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
+/** What runs before the daemon does, on a node whose driver may come and go. */
+export interface Supervision {
+  driver: DriverSupervisor;
+  cluster: NodeContext | undefined;
+}
+
+export async function startDaemon(options: DaemonOptions, supervision?: Supervision): Promise<Daemon> {
   const { settings, log, host, counted, timeSlice, nvshareSocketDir, procRoot, findGpus = monitorGpus } = options;
   const paths = socketPaths(options.socketDir);
-  const cluster = await findCluster(options);
+  const driver = supervision?.driver;
+  const cluster = supervision ? supervision.cluster : await findCluster(options);
   const parts = new Parts();
   let status: Daemon['status'];
   try {
-    const inventory = new Inventory(log);
-    parts.add(await findGpus(inventory));
+    const inventory = driver?.inventory ?? new Inventory(log);
+    if (!driver) parts.add(await findGpus(inventory));
     const lock = new LockService(settings, log);
     parts.add(() => lock.stop());
     const onStarted = lock.holdBackWhileStarting();
@@ -49,13 +57,14 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
     parts.add(inventory.subscribe(({ gpus }) => lock.setGpus(gpus)));
     const adapters = nvshareSocketDir ? nvshareEntrances(nvshareSocketDir, { lock, inventory, log, procRoot }) : [];
     parts.add(await serveLock({ paths, lock, log, procRoot, adapters }));
-    status = () => describeStatus(inventory.current.gpus, lock.state());
+    status = () => ({ ...describeStatus(inventory.current.gpus, lock.state()), driver: driver?.state });
     const tuning = new Tuning(lock, settings, log);
     parts.add(
       await serveControl(paths, log, {
         status,
         configure: (change) => lock.configure(change),
         reset: () => tuning.reset(),
+        release: driver && ((release) => driver.request(release)),
       }),
     );
     if (timeSlice) parts.add(keepSliceLength(timeSlice, inventory, log));
@@ -68,6 +77,7 @@ export async function startDaemon(options: DaemonOptions): Promise<Daemon> {
       parts.add(
         publishGpuNode(cluster, {
           inventory,
+          driver,
           tuning,
           counted: users,
           usage,

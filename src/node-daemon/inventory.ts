@@ -2,17 +2,23 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Gpu, GpuNode } from '../model/inventory.js';
 import { describeLimitation } from '../model/limitations.js';
 import type { Logger } from '../system/log.js';
-import type { Probe } from './nvml/probe.js';
+import type { Failure, Probe } from './nvml/probe.js';
 
 export type NodeInventory = Omit<GpuNode['status'], 'countedPods'>;
+
+function failureOf(gpu: Gpu, { failures }: Probe): Failure | undefined {
+  const whole = gpu.mig?.parentUuid ?? gpu.uuid;
+  return failures.find(({ uuid, index }) => (uuid ? uuid === whole : index === gpu.index));
+}
 
 /**
  * A GPU that stops answering stays listed, as unhealthy, since pods are still assigned to it. What an operator has
  * done away with does not: a GPU that went into MIG mode, or an instance that its parent no longer has.
  */
-function whatRemains(gpu: Gpu, { gpus, failures, partitioned = [], problem }: Probe): Gpu[] {
+function whatRemains(gpu: Gpu, probe: Probe): Gpu[] {
+  const { gpus, partitioned = [], problem } = probe;
   const whole = gpu.mig?.parentUuid ?? gpu.uuid;
-  const failure = failures.find(({ uuid, index }) => (uuid ? uuid === whole : index === gpu.index));
+  const failure = failureOf(gpu, probe);
   const hasAnswered = partitioned.includes(whole) || gpus.some(({ uuid }) => uuid === whole);
   if (hasAnswered && !(gpu.mig && failure)) return [];
   return [{ ...gpu, healthy: false, problem: failure?.problem ?? problem ?? 'the driver no longer lists it' }];
@@ -29,11 +35,16 @@ function merge(known: NodeInventory, probe: Probe): NodeInventory {
   };
 }
 
+function withdrawn(inventory: NodeInventory, problem: string): NodeInventory {
+  return { ...inventory, gpus: inventory.gpus.map((gpu) => ({ ...gpu, healthy: false, problem })) };
+}
+
 /** The node's GPUs, for everything in the daemon that needs them. */
 export class Inventory {
   private latest: NodeInventory = { gpus: [] };
   private readonly listeners = new Set<(inventory: NodeInventory) => void>();
   private problems = new Set<string>();
+  private isRestored = false;
 
   constructor(private readonly log: Logger) {}
 
@@ -49,8 +60,27 @@ export class Inventory {
   }
 
   update(probe: Probe): void {
-    const next = merge(this.latest, probe);
+    const { gpus } = this.latest;
+    // An earlier daemon may have been given other GPUs, so those of its list that NVML does not mention are not missed.
+    const known = this.isRestored ? gpus.filter((gpu) => failureOf(gpu, probe)) : gpus;
+    this.isRestored = false;
+    const next = merge({ ...this.latest, gpus: known }, probe);
     this.logProblems(probe, next);
+    this.set(next);
+  }
+
+  /** Keeps the GPUs listed, for the lock, and keeps new pods off them until the next update. */
+  withdraw(problem: string): void {
+    this.set(withdrawn(this.latest, problem));
+  }
+
+  /** Takes an earlier daemon's GPUs, withdrawn, for as long as NVML cannot be asked. */
+  restore({ driverVersion, cudaDriverVersion, gpus }: NodeInventory, problem: string): void {
+    this.isRestored = true;
+    this.set(withdrawn({ driverVersion, cudaDriverVersion, gpus }, problem));
+  }
+
+  private set(next: NodeInventory): void {
     if (isDeepStrictEqual(next, this.latest)) return;
     this.logExclusiveModes(next);
     this.latest = next;

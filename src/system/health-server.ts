@@ -17,11 +17,13 @@ export async function serveHealth(
   address: ListenAddress,
   isReady: () => boolean,
   metrics?: Metrics,
+  whyNotReady: () => string | undefined = () => undefined,
 ): Promise<HealthServer> {
   const scrape = metrics && paced(() => metrics.scrape());
   async function answer(path: string | undefined): Promise<Answer> {
     if (path === '/healthz') return [200, 'ok\n'];
-    if (path === '/readyz') return isReady() ? [200, 'ok\n'] : [503, 'not ready\n'];
+    if (path === '/readyz')
+      return isReady() ? [200, 'ok\n'] : [503, `${['not ready', whyNotReady()].filter(Boolean).join(': ')}\n`];
     if (path === '/metrics' && scrape) return [200, await scrape(), metrics.contentType];
     return [404, 'no such route; use /healthz, /readyz or /metrics\n'];
   }

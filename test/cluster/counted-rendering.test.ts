@@ -4,8 +4,8 @@ import { find, podOf, render } from './chart/helm.js';
 const configMap = 'time-slicing';
 
 test.each([
-  [{}, ['get'], false],
-  [{ nvshare: { enabled: true } }, ['get'], false],
+  [{}, ['get', 'list', 'watch'], false],
+  [{ nvshare: { enabled: true } }, ['get', 'list', 'watch'], false],
   [{ timeSlicing: { configMap, labels: false } }, ['get', 'list', 'watch'], false],
   [{ timeSlicing: { configMap } }, ['get', 'list', 'watch', 'patch'], true],
 ])('given %j, the daemon may %j nodes, under a policy: %s', async (values, verbs, guarded) => {

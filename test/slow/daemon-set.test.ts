@@ -17,7 +17,7 @@ function makeNode() {
     const daemon = startCli(
       [
         ...['daemon', '--socket-dir', socketDir, '--library-dir', libraryDir, '--health-listen', '127.0.0.1:0'],
-        ...['--device-plugin', '--kubelet-dir', kubelet.root, ...flags],
+        ...['--device-plugin', '--kubelet-dir', kubelet.root, '--kernel-root', root, ...flags],
       ],
       { env: { ...env, NODE_NAME: undefined } },
     );

@@ -25,7 +25,7 @@ async function makeNode() {
       [
         ...['daemon', '--dra', '--wait-for-gpus', '--node-name', NODE, '--kubeconfig', api.kubeconfig],
         ...['--socket-dir', join(root, 'run'), '--library-dir', join(root, 'lib')],
-        ...['--kubelet-dir', kubeletDir, '--cdi-dir', cdiDir],
+        ...['--kubelet-dir', kubeletDir, '--cdi-dir', cdiDir, '--kernel-root', root],
       ],
       { env },
     );
@@ -82,6 +82,28 @@ test('without its driver it lets pods end and offers nothing, until the driver i
   expect([(await second.done).code, (await third.done).code]).toEqual([0, 0]);
 }, 60_000);
 
+test('while the operator has the GPUs, claims are unprepared and none is prepared, by a new daemon too', async () => {
+  const node = await makeNode();
+  const first = await node.startWithDriver();
+  const { name: device } = await waitFor(() => node.devices()[0]);
+  for (const name of ['old', 'new']) node.allocate(name, device);
+  expect(await node.prepare('old')).toBe('');
+  const setState = (state) =>
+    node.api.patch(`/api/v1/nodes/${NODE}`, { metadata: { labels: { 'nvidia.com/mig.config.state': state } } });
+  setState('pending');
+  await waitFor(() => first.stderr.includes('released the GPUs'));
+  await waitFor(() => node.devices().every(({ taints }) => taints?.length > 0));
+  await first.stop();
+
+  const second = await node.startWithDriver();
+  expect(await node.prepare('new')).toContain('released for maintenance: the MIG layout is being changed');
+  expect([await node.unprepare('old'), readdirSync(node.cdiDir)]).toEqual(['', []]);
+  setState('success');
+  await waitFor(() => node.devices().some(({ taints }) => !taints));
+  expect(await node.prepare('new')).toBe('');
+  await second.stop();
+});
+
 test('beside a daemon that has the GPUs it leaves the kubelet alone', async () => {
   const node = await makeNode();
   const working = await node.startWithDriver();
@@ -91,8 +113,9 @@ test('beside a daemon that has the GPUs it leaves the kubelet alone', async () =
   await Promise.all([idle.stop(), working.stop()]);
 });
 
-test('on a node that never had a GPU it calls on neither the kubelet nor the cluster', async () => {
+test('on a node that never had a GPU it leaves the kubelet alone, and only reads its own node', async () => {
   const { api, registry, startWithout } = await makeNode();
   await (await startWithout()).stop();
-  expect([existsSync(registry), api.requests]).toEqual([false, []]);
+  const others = api.requests.filter(({ method, path }) => method !== 'GET' || !/\/(gpu)?nodes\b/.test(path));
+  expect([existsSync(registry), others]).toEqual([false, []]);
 });

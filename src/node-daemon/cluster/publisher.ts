@@ -4,6 +4,7 @@ import { ifNotFound } from '../../kube/api-error.js';
 import { watchResource } from '../../kube/watch.js';
 import { GPU_NODE_API_VERSION, GPU_NODES_PATH, type CountedPod } from '../../model/inventory.js';
 import type { Tuning } from '../control/tuning.js';
+import type { DriverSupervisor } from '../driver/supervisor.js';
 import type { Inventory } from '../inventory.js';
 import type { UsageMonitor } from '../usage/monitor.js';
 import { nodeAsOwner } from './node-owner.js';
@@ -19,6 +20,7 @@ export interface CountedPods {
 
 export interface Published {
   inventory: Inventory;
+  driver?: DriverSupervisor;
   tuning: Tuning;
   counted?: CountedPods;
   usage?: UsageMonitor;
@@ -37,7 +39,7 @@ const storedSchema = z.looseObject({
 /** Follows the stored object's spec and makes the rest right, keeping the labels and annotations of others. True if that took a write. */
 async function reconcile(
   context: NodeContext,
-  { inventory, tuning, counted, usage, claimsOnly, cdiKind }: Published,
+  { inventory, driver, tuning, counted, usage, claimsOnly, cdiKind }: Published,
   signal: AbortSignal,
 ): Promise<boolean> {
   const { client, nodeName } = context;
@@ -56,6 +58,7 @@ async function reconcile(
       gpus: claimsOnly ? [] : gpus.map((gpu) => ({ ...gpu, cdiKind })),
       summary: summarize(gpus),
       lock: tuning.report,
+      driver: driver?.state,
       countedPods: pods?.length ? pods : undefined,
       usage: usage?.current,
     }),
@@ -72,7 +75,7 @@ async function reconcile(
 
 /** Keeps this node's GPUNode equal to the inventory, through any failure, until the returned function is called. */
 export function publishGpuNode(context: NodeContext, published: Published): () => void {
-  const { inventory, tuning, counted, usage } = published;
+  const { inventory, driver, tuning, counted, usage } = published;
   const { client, nodeName, log } = context;
   const { check, stop } = reconcileLoop(
     async (signal) => {
@@ -84,6 +87,7 @@ export function publishGpuNode(context: NodeContext, published: Published): () =
   const unsubscribe = inventory.subscribe(check);
   const unsubscribeCounted = counted?.subscribe(check);
   const unsubscribeUsage = usage?.subscribe(check);
+  const unsubscribeDriver = driver?.subscribe(check);
   const unsubscribeTuning = tuning.subscribe(check);
   const query = { fieldSelector: `metadata.name=${nodeName}` };
   const watch = watchResource({
@@ -101,6 +105,7 @@ export function publishGpuNode(context: NodeContext, published: Published): () =
     unsubscribe();
     unsubscribeCounted?.();
     unsubscribeUsage?.();
+    unsubscribeDriver?.();
     unsubscribeTuning();
     watch.stop();
     stop();

@@ -1,10 +1,13 @@
 import { z } from 'zod';
 import { TURN_ENDINGS } from '../lock/events.js';
+import { driverStateSchema } from '../../model/driver-state.js';
 import { LONGEST_DURATION_MS, SHORTEST_DURATION_MS } from '../../model/duration.js';
 import { ANTI_THRASH_MODES, QUEUE_KINDS } from '../lock/settings.js';
 
 export const STATUS_PATH = '/v1/status';
 export const SETTINGS_PATH = '/v1/settings';
+/** PUT releases the GPUs and DELETE resumes them. Both answer with the status. */
+export const RELEASE_PATH = '/v1/release';
 
 const duration = z.number().min(SHORTEST_DURATION_MS).max(LONGEST_DURATION_MS);
 const settingsFields = {
@@ -75,6 +78,8 @@ export const statusSchema = z.object({
   ),
   /** Finished turns, in the order that they ended. */
   history: z.array(turnSchema),
+  /** Absent while the daemon has NVML open. */
+  driver: driverStateSchema.optional(),
 });
 
 export type DaemonStatus = z.infer<typeof statusSchema>;

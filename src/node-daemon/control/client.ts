@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { messageOf, UserError } from '../../model/user-error.js';
 import type { LockSettings } from '../lock/settings.js';
 import { socketPaths } from '../socket-paths.js';
-import { SETTINGS_PATH, settingsSchema, STATUS_PATH, statusSchema, type DaemonStatus } from './api.js';
+import { RELEASE_PATH, SETTINGS_PATH, settingsSchema, STATUS_PATH, statusSchema, type DaemonStatus } from './api.js';
 
 export interface ControlClient {
   status(): Promise<DaemonStatus>;
@@ -13,6 +13,8 @@ export interface ControlClient {
   configure(change: Partial<LockSettings>): Promise<LockSettings>;
   /** Back to what a restart would give. */
   reset(): Promise<LockSettings>;
+  /** Asks the daemon to close NVML, or takes that back. It does not wait for the outcome. */
+  release(release: boolean): Promise<DaemonStatus>;
 }
 
 const TIMEOUT_MS = 10_000;
@@ -53,5 +55,6 @@ export function controlClient(socketDir: string): ControlClient {
     status: () => call(statusSchema, 'GET', STATUS_PATH),
     configure: (change) => call(settingsSchema, 'PATCH', SETTINGS_PATH, change),
     reset: () => call(settingsSchema, 'DELETE', SETTINGS_PATH),
+    release: (release) => call(statusSchema, release ? 'PUT' : 'DELETE', RELEASE_PATH),
   };
 }

@@ -1,3 +1,4 @@
+import { describeProblem, problemOf } from '../../model/driver-state.js';
 import { formatSize } from '../../model/size.js';
 import { formatTable, printable } from '../../system/table.js';
 import { formatDuration } from '../../model/duration.js';
@@ -29,7 +30,7 @@ function formatGpu({
   problem,
   tenants,
 }: DaemonStatus['gpus'][number]): string {
-  const health = healthy ? '' : `, unhealthy: ${problem ?? 'cause unknown'}`;
+  const health = healthy ? '' : `, ${describeProblem({ problem: problem ?? 'cause unknown' })}`;
   const title = printable(`GPU ${index}: ${model}, ${formatSize(memoryBytes)}, ${uuid}${health}`);
   return `${title}\n${tenants.length > 0 ? formatTable([HEADING, ...tenants.map(row)]) : 'No tenants.\n'}`;
 }
@@ -47,6 +48,7 @@ export function formatSettings(settings: LockSettings): string {
   return `${parts.join(', ')}\n`;
 }
 
-export function formatStatus({ settings, gpus }: DaemonStatus): string {
-  return [formatSettings(settings), ...(gpus.length > 0 ? gpus.map(formatGpu) : ['No GPUs.\n'])].join('\n');
+export function formatStatus({ settings, gpus, driver }: DaemonStatus): string {
+  const none = `${printable(driver ? `No GPUs: ${problemOf(driver)}` : 'No GPUs.')}\n`;
+  return [formatSettings(settings), ...(gpus.length > 0 ? gpus.map(formatGpu) : [none])].join('\n');
 }

@@ -8,18 +8,23 @@ import type { Logger } from '../../system/log.js';
 import type { LockSettings } from '../lock/settings.js';
 import type { SocketPaths } from '../socket-paths.js';
 import { keepListening, placeOf } from '../unix-listen.js';
-import { SETTINGS_PATH, settingsChangeSchema, STATUS_PATH, type DaemonStatus } from './api.js';
+import { RELEASE_PATH, SETTINGS_PATH, settingsChangeSchema, STATUS_PATH, type DaemonStatus } from './api.js';
 
 export interface Controls {
   status(): DaemonStatus;
   configure(change: Partial<LockSettings>): LockSettings;
   reset(): LockSettings;
+  release?: (release: boolean) => Promise<void>;
 }
 
 async function answer(request: IncomingMessage, controls: Controls): Promise<[code: number, body: unknown]> {
   const route = `${request.method ?? ''} ${request.url ?? ''}`;
   if (route === `GET ${STATUS_PATH}`) return [200, controls.status()];
   if (route === `DELETE ${SETTINGS_PATH}`) return [200, controls.reset()];
+  if (controls.release && (route === `PUT ${RELEASE_PATH}` || route === `DELETE ${RELEASE_PATH}`)) {
+    await controls.release(request.method === 'PUT');
+    return [200, controls.status()];
+  }
   if (route !== `PATCH ${SETTINGS_PATH}`) return [404, { error: 'there is no such command' }];
   if (!('content-length' in request.headers)) return [411, { error: 'the body must state its length' }];
   const change = settingsChangeSchema.safeParse(await json(request).catch(() => undefined));

@@ -18,23 +18,31 @@ export interface NodeTuning {
   detail: string;
 }
 
-export interface TuningOrder {
+type Outcome = Omit<NodeTuning, 'node'>;
+
+export interface Targets {
   /** Absent for all. */
   nodes?: readonly string[];
-  change: Partial<LockSettings>;
-  /** Forget earlier changes first. */
-  reset: boolean;
   timeoutMs: number;
 }
 
+export interface TuningOrder extends Targets {
+  change: Partial<LockSettings>;
+  /** Forget earlier changes first. */
+  reset: boolean;
+}
+
 const storedSchema = gpuNodeSchema.extend({
-  spec: z.object({ lock: z.record(z.string(), z.unknown()).optional() }).optional(),
+  spec: z
+    .object({ lock: z.record(z.string(), z.unknown()).optional(), releaseGpus: z.boolean().optional() })
+    .optional(),
 });
 type Stored = z.infer<typeof storedSchema>;
 
 const AT_ONCE = 16;
 const POLL_MS = 500;
-const OLD_CRD = "the cluster's GPUNode resource has no spec; apply the chart's crds/gpunodes.yaml";
+const oldCrd = (field: string): string =>
+  `the cluster's GPUNode resource has no ${field}; apply the chart's crds/gpunodes.yaml`;
 
 function listNodes(client: KubeClient, nodes?: readonly string[]): Promise<Stored[]> {
   const query = nodes?.length === 1 ? { fieldSelector: `metadata.name=${nodes.join()}` } : undefined;
@@ -55,33 +63,52 @@ async function chooseNodes(client: KubeClient, wanted: readonly string[] | undef
   throw new UserError(`there is no GPUNode ${quote(unknown)}; did you mean ${nearest(unknown, known)}?`);
 }
 
-function outcomeOf({ metadata: { name: node }, spec, status: { lock } }: Stored): NodeTuning {
-  if (!lock || lock.spec !== describeSpec(spec?.lock)) {
-    return { node, result: 'stored', detail: 'its daemon has not answered, and will apply it when it runs' };
-  }
-  return { node, result: lock.problem ? 'failed' : 'applied', detail: lock.problem ?? lock.inForce };
+export const NO_ANSWER: Outcome = {
+  result: 'stored',
+  detail: 'its daemon has not answered, and will apply it when it runs',
+};
+
+interface SpecChange {
+  /** A merge patch. */
+  spec: object;
+  /** Names the field, if an older CRD has dropped it. */
+  dropped(stored: Stored): string | undefined;
+  outcomeOf(stored: Stored): Outcome;
 }
 
 /** Writes each GPUNode's spec, and waits for its daemon to say that it follows it. */
-export async function tuneNodes(client: KubeClient, order: TuningOrder): Promise<NodeTuning[]> {
-  const nodes = await chooseNodes(client, order.nodes);
-  const given = Object.entries<unknown>(specOf(order.change)).filter(([, value]) => value !== undefined);
-  const cleared = order.reset ? Object.keys(lockSpecSchema.shape).map((key): [string, null] => [key, null]) : [];
-  const body = { spec: { lock: Object.fromEntries([...cleared, ...given]) } };
+export async function changeNodes(client: KubeClient, targets: Targets, change: SpecChange): Promise<NodeTuning[]> {
+  const nodes = await chooseNodes(client, targets.nodes);
+  const body = { spec: change.spec };
+  const outcomeOf = (stored: Stored): NodeTuning => ({ node: stored.metadata.name, ...change.outcomeOf(stored) });
 
   let outcomes = await mapInParallel(nodes, AT_ONCE, async (node): Promise<NodeTuning> => {
     try {
       const stored = storedSchema.parse(await client.request('PATCH', `${GPU_NODES_PATH}/${node}`, { body }));
-      return stored.spec ? outcomeOf(stored) : { node, result: 'failed', detail: OLD_CRD };
+      const dropped = change.dropped(stored);
+      return dropped ? { node, result: 'failed', detail: oldCrd(dropped) } : outcomeOf(stored);
     } catch (error) {
       return { node, result: 'failed', detail: messageOf(error) };
     }
   });
-  const deadline = performance.now() + order.timeoutMs;
+  const deadline = performance.now() + targets.timeoutMs;
   while (outcomes.some(({ result }) => result === 'stored') && performance.now() < deadline) {
     await sleep(POLL_MS);
     const latest = new Map((await listNodes(client, nodes)).map((stored) => [stored.metadata.name, outcomeOf(stored)]));
     outcomes = outcomes.map((outcome) => (outcome.result === 'stored' && latest.get(outcome.node)) || outcome);
   }
   return outcomes;
+}
+
+export function tuneNodes(client: KubeClient, order: TuningOrder): Promise<NodeTuning[]> {
+  const given = Object.entries<unknown>(specOf(order.change)).filter(([, value]) => value !== undefined);
+  const cleared = order.reset ? Object.keys(lockSpecSchema.shape).map((key): [string, null] => [key, null]) : [];
+  return changeNodes(client, order, {
+    spec: { lock: Object.fromEntries([...cleared, ...given]) },
+    dropped: ({ spec }) => (spec ? undefined : 'spec'),
+    outcomeOf({ spec, status: { lock } }) {
+      if (!lock || lock.spec !== describeSpec(spec?.lock)) return NO_ANSWER;
+      return { result: lock.problem ? 'failed' : 'applied', detail: lock.problem ?? lock.inForce };
+    },
+  });
 }

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { UserError } from '../../model/user-error.js';
+import type { NodeContext } from '../cluster/pods.js';
 import { Inventory } from '../inventory.js';
 import type { DaemonOptions } from '../options.js';
 import type { Parts } from '../parts.js';
@@ -9,21 +10,20 @@ import { wasEverServed } from './state-directory.js';
 
 /** A pod that started now, as after a reboot, would find no lock to take turns by. */
 function refuseToPrepare(): Promise<never> {
-  return Promise.reject(
-    new UserError("this node's gpubaton daemon sees no GPU; mend the driver, then restart the daemon"),
-  );
+  return Promise.reject(new UserError("this node's gpubaton daemon sees no GPU; its log says why"));
 }
 
 /** For a node that has lost its GPUs: the kubelet lets no pod with a claim end until the claim's driver has unprepared it. */
-export async function serveDraWithoutGpus(parts: Parts, options: DaemonOptions): Promise<void> {
-  if (!options.host?.dra) return;
+export async function serveDraWithoutGpus(
+  parts: Parts,
+  options: DaemonOptions,
+  cluster: NodeContext | undefined,
+): Promise<void> {
+  if (!options.host?.dra || !cluster) return;
   const { dra, libraryDir } = options.host;
   const { socketDir, lock } = socketPaths(options.socketDir);
   // If another daemon serves the lock, the claims and slices are its to look after.
   if (!(await wasEverServed(dra.kubeletDir)) || (await isServed(lock))) return;
-  const { findCluster } = await import('../cluster/find.js');
-  const cluster = await findCluster(options);
-  if (!cluster) return;
 
   const host = { libraryDir: resolve(libraryDir), socketDir, preloadFile: dra.preloadFile };
   const inventory = new Inventory(options.log);

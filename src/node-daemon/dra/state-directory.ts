@@ -4,6 +4,9 @@ import { DRA_DRIVER } from './names.js';
 
 export const stateDirectory = (kubeletDir: string): string => resolve(kubeletDir, 'plugins', DRA_DRIVER);
 
+/** Names the file in which the daemon saves the driver's state, on nodes that were never served too. */
+export const DRIVER_STATE_KEY = 'driver';
+
 /** Records would not tell: the kubelet also unprepares claims that were refused. And the chart makes the directory anywhere. */
 export async function markAsServed(kubeletDir: string): Promise<void> {
   await mkdir(join(stateDirectory(kubeletDir), 'served'), { recursive: true });
@@ -12,5 +15,5 @@ export async function markAsServed(kubeletDir: string): Promise<void> {
 /** Whether pods on this node may have claims. */
 export async function wasEverServed(kubeletDir: string): Promise<boolean> {
   const names = await readdir(stateDirectory(kubeletDir)).catch(() => []);
-  return names.length > 0;
+  return names.some((name) => !name.startsWith(`${DRIVER_STATE_KEY}.`));
 }

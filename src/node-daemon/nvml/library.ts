@@ -9,6 +9,7 @@ const NOT_SUPPORTED = 3;
 const NOT_FOUND = 6;
 const FUNCTION_NOT_FOUND = 13;
 const GPU_IS_LOST = 15;
+const VERSION_MISMATCH = 18;
 
 /** A device handle is opaque, so it travels as an integer. Results are written into typed arrays. */
 const PARAMETERS = {
@@ -104,21 +105,31 @@ function load(): Library {
   }
 }
 
-let loaded: Nvml | undefined;
+export class NoLibraryError extends UserError {}
+
+let loaded: { library: Library; nvml: Nvml } | undefined;
 
 export async function openNvml(): Promise<Nvml> {
-  let nvml: Nvml;
   try {
-    nvml = loaded ??= wrap(load());
+    if (!loaded) {
+      const library = load();
+      loaded = { library, nvml: wrap(library) };
+    }
   } catch (error) {
-    throw new UserError(
+    throw new NoLibraryError(
       `found no NVIDIA driver: cannot load ${LIBRARY} (${messageOf(error)}); install the driver, or in a container ` +
         'use the NVIDIA runtime. "gpubaton demo" needs no GPU',
     );
   }
+  const { library, nvml } = loaded;
   try {
     await nvml('nvmlInit_v2');
   } catch (error) {
+    // The driver has been upgraded since the library was loaded, so the next attempt must load the new file.
+    if (error instanceof NvmlError && error.code === VERSION_MISMATCH) {
+      loaded = undefined;
+      library.unload();
+    }
     throw new UserError(`the NVIDIA driver does not start (${messageOf(error)}); check that nvidia-smi works here`);
   }
   return nvml;

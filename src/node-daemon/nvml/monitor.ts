@@ -1,30 +1,49 @@
 import { formatDuration } from '../../model/duration.js';
 import { pause } from '../../system/pause.js';
 import type { Inventory } from '../inventory.js';
-import { openNvml } from './library.js';
+import { openNvml, type Nvml } from './library.js';
 import { probe, type KnownDetails, type Probe } from './probe.js';
 
-const PROBE_INTERVAL_MS = 2000;
+export const PROBE_INTERVAL_MS = 2000;
 /** Without persistence mode, a healthy driver can take seconds over each GPU. */
 const PATIENCE_MS = 60_000;
 
 /** A call that hangs cannot be cancelled, and another would hang beside it, so this reports it and goes on waiting. */
-export async function refresh(inventory: Inventory, ask: () => Promise<Probe>): Promise<void> {
+export async function patiently<T>(ask: () => Promise<T>, onOverdue: (found: Probe) => void): Promise<T> {
   const problem = `the driver has not answered for ${formatDuration(PATIENCE_MS)}`;
-  const overdue = setTimeout(() => inventory.update({ gpus: [], failures: [], problem }), PATIENCE_MS);
-  const found = await ask().finally(() => clearTimeout(overdue));
-  inventory.update(found);
+  const overdue = setTimeout(() => onOverdue({ gpus: [], failures: [], problem }), PATIENCE_MS);
+  return ask().finally(() => clearTimeout(overdue));
 }
 
-/** Fills the inventory, and keeps it current until the returned function is called. */
+export async function refresh(inventory: Inventory, ask: () => Promise<Probe>): Promise<void> {
+  inventory.update(await patiently(ask, (found) => inventory.update(found)));
+}
+
+/** Keeps NVML open between probes, until it is closed. One call may be under way at a time. */
+export class Prober {
+  private open: { nvml: Nvml; known: KnownDetails } | undefined;
+
+  /** Rejects with a UserError if NVML cannot be opened. */
+  async probe(): Promise<Probe> {
+    this.open ??= { nvml: await openNvml(), known: new Map() };
+    return probe(this.open.nvml, this.open.known);
+  }
+
+  async close(): Promise<void> {
+    await this.open?.nvml('nvmlShutdown').catch(() => undefined);
+    this.open = undefined;
+  }
+}
+
+/** For a short run, through which the driver stays. Keeps the inventory current until the result is called. */
 export async function monitorGpus(inventory: Inventory): Promise<() => void> {
-  const nvml = await openNvml();
-  const known: KnownDetails = new Map();
-  const ask = (): Promise<Probe> => probe(nvml, known);
+  const prober = new Prober();
+  const ask = (): Promise<Probe> => prober.probe();
   await refresh(inventory, ask);
   const stopping = new AbortController();
   void (async () => {
     while (await pause(PROBE_INTERVAL_MS, stopping.signal)) await refresh(inventory, ask);
+    await prober.close();
   })();
   return () => stopping.abort();
 }

@@ -23,7 +23,7 @@ export const EXTENDER_RIGHTS = [
 
 const DAEMON_RIGHTS = [
   allow('', ['pods'], ['list', 'watch']),
-  allow('', ['nodes'], ['get']),
+  allow('', ['nodes'], ['get', 'list', 'watch']),
   allow('events.k8s.io', ['events'], ['create']),
   allow('gpubaton.io', ['gpunodes'], ['get', 'list', 'watch', 'create', 'update']),
 ];

@@ -3,7 +3,7 @@ kind: ClusterRole
 metadata:
   {{- include "gpubaton.clusterMetadata" (list $ "daemon" "gpubaton-daemon") | nindent 2 }}
 rules:
-  - { apiGroups: [''], resources: [nodes], verbs: [get] }
+  - { apiGroups: [''], resources: [nodes], verbs: [get, list, watch] }
   - { apiGroups: [''], resources: [pods], verbs: [list, watch] }
   - { apiGroups: [events.k8s.io], resources: [events], verbs: [create] }
   - { apiGroups: [gpubaton.io], resources: [gpunodes], verbs: [get, list, watch, create, update] }
@@ -11,8 +11,8 @@ rules:
   - { apiGroups: [resource.k8s.io], resources: [resourceslices], verbs: [list, watch, create, update, delete] }
   - { apiGroups: [resource.k8s.io], resources: [resourceclaims], verbs: [get] }
   {{- end }}
-  {{- if .Values.timeSlicing.configMap }}
-  - { apiGroups: [''], resources: [nodes], verbs: [list, watch{{ if .Values.timeSlicing.labels }}, patch{{ end }}] }
+  {{- if and .Values.timeSlicing.configMap .Values.timeSlicing.labels }}
+  - { apiGroups: [''], resources: [nodes], verbs: [patch] }
   {{- end }}
 ---
 {{ include "gpubaton.roleBinding" (list $ "daemon" "ClusterRole" "gpubaton-daemon") }}

@@ -1,0 +1,22 @@
+import type { Labels } from '../../model/selector.js';
+import type { KernelFacts } from './kernel.js';
+import { isForVirtualMachines, isLeftAlone } from './labels.js';
+
+export interface Blindness {
+  /** What NVML said. */
+  cause: string;
+  /** How the node is known to have a GPU, if it is. */
+  evidence: string | undefined;
+  labels: Labels;
+  module: KernelFacts['module'];
+  inContainer: boolean;
+}
+
+/** For a daemon that sees no GPU. Where none is expected it is ready, or such nodes would hold up every rollout. */
+export function whyNotReady({ cause, evidence, labels, module, inContainer }: Blindness): string | undefined {
+  if (evidence === undefined || isForVirtualMachines(labels) || isLeftAlone(labels)) return undefined;
+  const problem = `this node has a GPU (${evidence}), but the daemon sees none`;
+  if (module === 'absent') return `${problem}: the nvidia kernel module is not loaded; install the driver`;
+  const fix = inContainer ? '. If nvidia-smi works on the node, give the pod the driver, as by runtimeClassName' : '';
+  return `${problem}: ${cause}${fix}`;
+}
