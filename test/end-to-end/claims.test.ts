@@ -1,10 +1,12 @@
 // The limits that resource claims set, through the real library and daemon.
 import { expect, test } from '@jest/globals';
 import { claimEnv } from '../../src/model/library-env.js';
-import { GiB } from '../../src/model/size.js';
+import { GiB, MiB } from '../../src/model/size.js';
 import { gpuKey } from '../../src/node-daemon/lock-service.js';
 import { CORRECT, startNode } from './node.js';
 
+/** What the driver leaves of a 16 GiB GPU. */
+const USABLE = 16 * GiB - 393 * MiB;
 const claim = (id, uuid, gib, workingSet = gib) => claimEnv(BigInt(id), gpuKey(uuid), gib * GiB, workingSet * GiB);
 const sized = (gib, devices = 1) => ({ memory: gib * GiB, steps: 1, devices });
 
@@ -36,7 +38,7 @@ test('claims add up on one GPU, to its size at most, and each GPU has its own li
   expect(await finish(node.job(sized(5), env))).toMatchObject({ ...CORRECT, totalMemory: 5 * GiB });
   expect((await finish(node.job(sized(4, 2), env))).stderr).toMatch(/on GPU 1: .* the claimed 3/);
   const excess = { ...claim(1, a, 12), ...claim(2, a, 12) };
-  expect(await finish(node.job(sized(1), excess))).toMatchObject({ totalMemory: 16 * GiB });
+  expect(await finish(node.job(sized(1), excess))).toMatchObject({ totalMemory: USABLE });
 });
 
 test('GPUBATON_MEMORY lowers a claim but cannot raise it, and a malformed claim is ignored', async () => {
@@ -47,7 +49,7 @@ test('GPUBATON_MEMORY lowers a claim but cannot raise it, and a malformed claim 
   expect(await totalWith({ GPUBATON_MEMORY: String(8 * GiB) })).toBe(4 * GiB);
   for (const value of ['', gpuKey(uuid), `${gpuKey(uuid)},8Gi,1`]) {
     expect(await finish(node.job(sized(1), { GPUBATON_CLAIM_1: value }))).toMatchObject({
-      totalMemory: 16 * GiB,
+      totalMemory: USABLE,
       stderr: expect.stringContaining('ignoring GPUBATON_CLAIM_1='),
     });
   }

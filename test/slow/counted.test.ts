@@ -24,14 +24,14 @@ const pluginOf = (kubelet, name) =>
 async function makeNode(labels = {}) {
   const [api, kubelet] = [await startFakeApiServer(), fakeKubelet()];
   api.put(NODE, { metadata: { labels } });
-  const start = (counted, { preloadFile = true } = {}) =>
+  const start = (counted, { preloadFile = true, found = {} } = {}) =>
     startInProcess({
       nodeName: 'node-a',
       kubeconfig: api.kubeconfig,
       host: { libraryDir: scratchDir(), devicePlugin: { kubeletDir: kubelet.root, slotsPerGpu: 1, preloadFile } },
       counted: { withoutLibrary: [], ...counted },
       findGpus: async (inventory) => {
-        inventory.update({ gpus: GPUS, failures: [] });
+        inventory.update({ gpus: GPUS, failures: [], ...found });
         return () => {};
       },
     });
@@ -60,6 +60,23 @@ describe('nvshare.com/gpu', () => {
       ]);
     },
   );
+
+  test('offers one device of a GPU in exclusive mode, and the GPUNode says why', async () => {
+    const { kubelet, start, status } = await makeNode();
+    const limitations = [{ index: 0, model: 'Tesla T4', reason: 'ExclusiveProcess' }];
+    await start({ nvshareDevices: 2 }, { found: { gpus: [{ ...GPUS[0], exclusive: true }, GPUS[1]], limitations } });
+    expect((await pluginOf(kubelet, NVSHARE)).lists.at(-1)).toEqual({
+      A__1: 'Healthy',
+      A__2: 'Unhealthy',
+      B__1: 'Healthy',
+      B__2: 'Healthy',
+    });
+    expect(await waitFor(status)).toMatchObject({
+      gpus: [{ exclusive: true }, { uuid: 'B' }],
+      limitations,
+      summary: { healthy: '2/2', problems: expect.stringContaining('nvidia-smi -i 0 -c DEFAULT') },
+    });
+  });
 
   test('prefers the GPU with the fewest pods, however they came', async () => {
     const { api, kubelet, start, status } = await makeNode();

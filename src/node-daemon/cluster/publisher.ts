@@ -56,7 +56,7 @@ async function reconcile(
     JSON.stringify({
       ...inventory.current,
       gpus: claimsOnly ? [] : gpus.map((gpu) => ({ ...gpu, cdiKind })),
-      summary: summarize(gpus),
+      summary: summarize(gpus, inventory.current.limitations),
       lock: tuning.report,
       driver: driver?.state,
       countedPods: pods?.length ? pods : undefined,
