@@ -20,7 +20,8 @@ RUN make -s -j4 -C native/preload OUT=/native \
          echo 'libgpubaton.so needs a glibc newer than 2.28; set BUILD_IMAGE to an older system' >&2; exit 1; \
        fi
 
-# For "gpubaton doctor --gpu". The simulated driver stands in for NVIDIA's at link time, and stays behind.
+# For "gpubaton doctor --gpu" and the pod of "--probe".
+# The simulated driver stands in for NVIDIA's at link time, and stays behind.
 RUN make -s -j4 -C native/simgpu OUT=/native CFLAGS=-O1 /native/workload
 
 RUN mkdir -p /out/bin /out/gpubaton/build/native \

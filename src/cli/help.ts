@@ -48,6 +48,7 @@ const EXAMPLES: Record<string, Example[]> = {
   ],
   doctor: [
     ["Check the kubeconfig's cluster; with none, this machine", '$0 doctor'],
+    ['Also run a small pod on a shared GPU, and remove it', '$0 doctor --probe'],
     ["Check this machine's driver, RAM and daemon", '$0 doctor --host'],
     ['Oversubscribe an idle GPU, and print a report for a bug', '$0 doctor --gpu'],
   ],

@@ -100,6 +100,7 @@ class FakeApiServer {
       const request = { method, path, query, headers, body: JSON.parse((await text(incoming)) || 'null') };
       this.requests.push(request);
       await this.before?.(request);
+      if (path === '/version') return reply(200, { gitVersion: 'v1.37.0' });
       const target = parsePath(path);
       if (query.get('watch')) return this.#watch(target, query, response);
       const result = this.#carryOut(target, request);

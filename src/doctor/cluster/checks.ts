@@ -3,7 +3,9 @@ import { checkCertificate, checkExtenderCertificate } from './certificate.js';
 import { checkCrd } from './crd.js';
 import type { AnnotationsFacts, ClusterFacts, DraFacts } from './facts.js';
 import { checkDaemons, checkDeviceClass, checkDevicePlugin, checkDrivers, checkGpus, checkSlices } from './nodes.js';
+import { checkPlatform } from './platform.js';
 import { checkMounts, checkPodSecurity, checkRuntimeClass } from './pod-rules.js';
+import { checkPodStarts } from './pod-starts.js';
 import { checkLeader, checkPlacement, checkScheduler } from './scheduler.js';
 import { checkAdmission, checkRegistration, checkWebhook } from './webhook.js';
 
@@ -11,6 +13,7 @@ import { checkAdmission, checkRegistration, checkWebhook } from './webhook.js';
 const COMMON: Record<string, Check<ClusterFacts>> = {
   crd: checkCrd,
   'pod-security': checkPodSecurity,
+  platform: checkPlatform,
   'runtime-class': checkRuntimeClass,
   daemons: checkDaemons,
   drivers: checkDrivers,
@@ -29,9 +32,25 @@ const ANNOTATIONS: Record<string, Check<AnnotationsFacts>> = {
   'extender-certificate': checkExtenderCertificate,
   leader: checkLeader,
   placement: checkPlacement,
+  'pod-starts': checkPodStarts,
 };
 
-const DRA: Record<string, Check<DraFacts>> = { ...COMMON, 'device-class': checkDeviceClass, slices: checkSlices };
+const DRA: Record<string, Check<DraFacts>> = {
+  ...COMMON,
+  'device-class': checkDeviceClass,
+  slices: checkSlices,
+  'pod-starts': checkPodStarts,
+};
+
+/** These checks see only that there is no GPU, and their general advice may be wrong for the platform. */
+const EFFECTS_OF_PLATFORM = ['runtime-class', 'drivers', 'gpus', 'slices'];
+
+function withPlatformFix(findings: Finding[]): Finding[] {
+  const mend = findings.find(({ check, status }) => check === 'platform' && status === 'fail')?.mend;
+  const isEffect = ({ check, status }: Finding): boolean =>
+    EFFECTS_OF_PLATFORM.includes(check) && (status === 'fail' || status === 'warn');
+  return findings.map((finding) => (mend !== undefined && isEffect(finding) ? { ...finding, mend } : finding));
+}
 
 export function checkCluster(facts: ClusterFacts): Finding[] {
   const workloads = facts.mode === 'dra' ? [facts.daemonSet] : [facts.daemonSet, facts.webhook, facts.scheduler];
@@ -39,5 +58,5 @@ export function checkCluster(facts: ClusterFacts): Finding[] {
     const mend = 'name its namespace with --gpubaton-namespace, or install it as docs/install.md shows';
     return [{ check: 'installation', ...fail(`nothing of gpubaton runs in the namespace ${facts.namespace}`, mend) }];
   }
-  return facts.mode === 'dra' ? runChecks(DRA, facts) : runChecks(ANNOTATIONS, facts);
+  return withPlatformFix(facts.mode === 'dra' ? runChecks(DRA, facts) : runChecks(ANNOTATIONS, facts));
 }

@@ -21,6 +21,7 @@ const templateSchema = z.object({
   spec: z.looseObject({
     containers: z.array(containerSchema),
     runtimeClassName: z.string().optional(),
+    imagePullSecrets: z.array(z.unknown()).optional(),
     volumes: z.array(z.looseObject({ secret: z.looseObject({ secretName: z.string() }).optional() })).default([]),
   }),
 });
@@ -38,25 +39,65 @@ export const daemonSetSchema = z.object({
 });
 
 const limitsSchema = z.array(z.object({ resources: z.object({ limits: texts }).prefault({}) })).default([]);
-const waitingSchema = z.object({ reason: z.string().default('waiting'), message: z.string().optional() });
+const text = z.string().default('');
+const waitingSchema = z.object({ reason: z.string().default('waiting'), message: text });
+const stateSchema = z
+  .object({
+    waiting: waitingSchema.optional(),
+    running: z.object({}).optional(),
+    terminated: z.object({ reason: text, message: text, exitCode: count }).optional(),
+  })
+  .prefault({});
+const statusesSchema = z.array(z.object({ name: text, state: stateSchema, lastState: stateSchema })).default([]);
+const claimNameSchema = z.object({
+  resourceClaimName: z.string().nullish(),
+  resourceClaimTemplateName: z.string().nullish(),
+});
 
 export const podSchema = z.object({
-  metadata,
+  metadata: metadata.extend({
+    uid: text,
+    creationTimestamp: z.string().catch(''),
+    deletionTimestamp: z.string().nullish(),
+  }),
   spec: z.object({
     nodeName: z.string().optional(),
     schedulerName: z.string().optional(),
     runtimeClassName: z.string().optional(),
     containers: limitsSchema,
     initContainers: limitsSchema,
+    resourceClaims: z.array(claimNameSchema).default([]),
   }),
   status: z
     .object({
+      phase: text,
+      reason: z.string().optional(),
+      message: text,
       conditions: z
-        .array(z.object({ type: z.string(), status: z.string(), message: z.string().optional() }))
+        .array(z.object({ type: z.string(), status: z.string(), reason: text, message: z.string().optional() }))
         .default([]),
-      containerStatuses: z
-        .array(z.object({ state: z.object({ waiting: waitingSchema.optional() }).prefault({}) }))
-        .default([]),
+      containerStatuses: statusesSchema,
+      initContainerStatuses: statusesSchema,
+      resourceClaimStatuses: z.array(claimNameSchema).default([]),
+      extendedResourceClaimStatus: claimNameSchema.nullish(),
+    })
+    .prefault({}),
+});
+
+export const eventSchema = z.object({
+  involvedObject: z.object({ uid: text }),
+  reason: text,
+  message: text,
+  lastTimestamp: z.string().nullish(),
+});
+
+const allocatedSchema = z.object({ driver: z.string(), device: z.string(), consumedCapacity: texts });
+export const claimSchema = z.object({
+  status: z
+    .object({
+      allocation: z
+        .object({ devices: z.object({ results: z.array(allocatedSchema).default([]) }).prefault({}) })
+        .nullish(),
     })
     .prefault({}),
 });
@@ -85,11 +126,17 @@ export const leaseSchema = z.object({
   spec: z.object({ holderIdentity: z.string().nullish(), renewTime: z.string().nullish() }).prefault({}),
 });
 
-export const nodeSchema = z.object({ metadata, status: z.object({ allocatable: texts }).prefault({}) });
+export const nodeSchema = z.object({
+  metadata,
+  status: z.object({ allocatable: texts, nodeInfo: z.object({ osImage: text }).prefault({}) }).prefault({}),
+});
+const attributesSchema = z.record(z.string(), z.object({ string: z.string().optional() })).default({});
 export const sliceSchema = z.object({
   spec: z.object({
     nodeName: z.string().default(''),
-    devices: z.array(z.object({ taints: z.array(z.unknown()).default([]) })).default([]),
+    devices: z
+      .array(z.object({ name: text, attributes: attributesSchema, taints: z.array(z.unknown()).default([]) }))
+      .default([]),
   }),
 });
 
@@ -110,6 +157,9 @@ export type Named = z.infer<typeof namedSchema>;
 export type Deployment = z.infer<typeof deploymentSchema>;
 export type DaemonSet = z.infer<typeof daemonSetSchema>;
 export type Pod = z.infer<typeof podSchema>;
+export type PodEvent = z.infer<typeof eventSchema>;
+export type Node = z.infer<typeof nodeSchema>;
+export type AllocatedDevice = z.infer<typeof allocatedSchema>;
 export type Secret = z.infer<typeof secretSchema>;
 export type Crd = z.infer<typeof crdSchema>;
 export type Admission = { admitted: Pod } | { refused: string };
@@ -127,11 +177,18 @@ export interface CommonFacts {
   /** A dry run of the daemon's pod. */
   daemonAdmission: Fact<Admission | undefined>;
   ownPods: Fact<Pod[]>;
-  nodes: Fact<z.infer<typeof nodeSchema>[]>;
+  nodes: Fact<Node[]>;
   runtimeClasses: Fact<Named[]>;
 }
 
-export interface AnnotationsFacts extends CommonFacts {
+export interface PodFacts {
+  /** Those that share a GPU in any way, and have not succeeded. */
+  gpuPods: Fact<Pod[]>;
+  /** Warnings about pods. They are read only if one of `gpuPods` has no sandbox. */
+  podEvents: Fact<PodEvent[]>;
+}
+
+export interface AnnotationsFacts extends CommonFacts, PodFacts {
   mode: 'annotations';
   /** With DRA these list no GPUs. */
   gpuNodes: Fact<GpuNode[]>;
@@ -149,7 +206,7 @@ export interface AnnotationsFacts extends CommonFacts {
   sharingPods: Fact<Pod[]>;
 }
 
-export interface DraFacts extends CommonFacts {
+export interface DraFacts extends CommonFacts, PodFacts {
   mode: 'dra';
   deviceClass: Fact<Named | undefined>;
   slices: Fact<z.infer<typeof sliceSchema>[]>;

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { parse } from 'yaml';
 import { z } from 'zod';
 import type { KubeClient } from '../../kube/client.js';
-import { UNFINISHED, podsPath } from '../../kube/pods.js';
+import { podsPath } from '../../kube/pods.js';
 import { GPU_NODES_PATH, gpuNodeSchema } from '../../model/inventory.js';
 import { REQUEST_ANNOTATIONS } from '../../model/names.js';
 import { messageOf, UserError } from '../../model/user-error.js';
@@ -11,8 +11,18 @@ import { DRA_DRIVER } from '../../node-daemon/dra/names.js';
 import { PACKAGE_ROOT } from '../../system/native-paths.js';
 import { ifRead, type Fact } from '../finding.js';
 import * as schemas from './facts.js';
-import type { AnnotationsFacts, ClusterFacts, CommonFacts, Crd, Deployment, DraFacts, Secret } from './facts.js';
-import { argsOf, hasGpuResource, NAMES, secretNameOf } from './objects.js';
+import type {
+  AnnotationsFacts,
+  ClusterFacts,
+  CommonFacts,
+  Crd,
+  Deployment,
+  DraFacts,
+  PodFacts,
+  Secret,
+} from './facts.js';
+import { gatherPods } from './gather-pods.js';
+import { argsOf, DRA_API, hasGpuResource, NAMES, secretNameOf } from './objects.js';
 import { Reader } from './reader.js';
 
 export interface ClusterOptions {
@@ -23,7 +33,6 @@ export interface ClusterOptions {
 
 const SHIPPED_CRD = join(PACKAGE_ROOT, 'deploy/helm/gpubaton/crds/gpunodes.yaml');
 const OURS = { labelSelector: 'app.kubernetes.io/name=gpubaton' };
-const DRA_API = '/apis/resource.k8s.io/v1';
 const TRIAL_NAME = { generateName: 'gpubaton-doctor-' };
 
 /** It passes the `restricted` level and the commonest quotas, so that a refusal is likely to be about gpubaton. */
@@ -91,10 +100,14 @@ async function gatherCommon(read: Reader, namespace: string, serverVersion: stri
   });
 }
 
-async function gatherSharingPods(read: Reader): Promise<AnnotationsFacts['sharingPods']> {
-  const kept = schemas.podSchema.transform((pod) => (hasGpuResource(pod) ? [pod] : []));
-  const pods = await read.list('pods in all namespaces', podsPath(), kept, UNFINISHED);
-  return 'value' in pods ? { value: pods.value.flat() } : pods;
+async function gatherSharingPods(
+  read: Reader,
+  common: CommonFacts,
+): Promise<PodFacts & Pick<AnnotationsFacts, 'sharingPods'>> {
+  const facts = await gatherPods(read, common, false);
+  if ('unread' in facts.gpuPods) return { ...facts, sharingPods: facts.gpuPods };
+  const value = facts.gpuPods.value.filter((pod) => hasGpuResource(pod) && pod.status.phase !== 'Failed');
+  return { ...facts, sharingPods: { value } };
 }
 
 async function gatherAnnotations(read: Reader, common: CommonFacts, podNamespace: string): Promise<AnnotationsFacts> {
@@ -130,7 +143,7 @@ async function gatherAnnotations(read: Reader, common: CommonFacts, podNamespace
     extenderSecret: secretOf(scheduler),
     admission: read.dryRun(podNamespace, TRIAL_POD),
     lease: inNamespace('/apis/coordination.k8s.io/v1', 'leases', leaseName, schemas.leaseSchema),
-    sharingPods: gatherSharingPods(read),
+    ...(await gatherSharingPods(read, common)),
   });
 }
 
@@ -152,5 +165,5 @@ export async function gatherCluster(client: KubeClient, options: ClusterOptions)
   if (!isDra) return gatherAnnotations(read, common, options.podNamespace);
   const query = { fieldSelector: `spec.driver=${DRA_DRIVER}` };
   const slices = read.list('resourceslices', `${DRA_API}/resourceslices`, schemas.sliceSchema, query);
-  return settle<DraFacts>({ ...common, mode: 'dra', deviceClass, slices });
+  return settle<DraFacts>({ ...common, mode: 'dra', deviceClass, slices, ...(await gatherPods(read, common, true)) });
 }

@@ -13,6 +13,8 @@ export const NAMES = {
   crd: 'gpunodes.gpubaton.io',
 } as const;
 
+export const DRA_API = '/apis/resource.k8s.io/v1';
+
 export const REINSTALL = 'run "helm upgrade" with your values, or apply the manifests again';
 
 export const argsOf = (workload: Deployment | DaemonSet | undefined): string[] =>
@@ -27,5 +29,5 @@ export function secretNameOf(deployment: Deployment | undefined): string | undef
 export const hasGpuResource = ({ spec }: Pod): boolean =>
   [...spec.containers, ...spec.initContainers].some(({ resources }) => GPU_RESOURCE in resources.limits);
 
-export const unmetCondition = ({ status }: Pod, type: string): { message?: string | undefined } | undefined =>
+export const unmetCondition = ({ status }: Pod, type: string): Pod['status']['conditions'][number] | undefined =>
   status.conditions.find((condition) => condition.type === type && condition.status !== 'True');

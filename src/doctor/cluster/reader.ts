@@ -11,7 +11,7 @@ import { podSchema, type Admission } from './facts.js';
 /** Admission plugins answer 403 too. Only the authorizer's refusal has these words. */
 const NO_RIGHT = /\bcannot \w+ resource\b/;
 
-async function attempt<T>(action: string, read: () => Promise<T>): Promise<Fact<T>> {
+export async function attempt<T>(action: string, read: () => Promise<T>): Promise<Fact<T>> {
   try {
     return { value: await read() };
   } catch (error) {
@@ -46,10 +46,17 @@ export class Reader {
 
   /** Passes a pod through all of admission. Nothing is stored. */
   dryRun(namespace: string, pod: object): Promise<Fact<Admission>> {
-    return attempt(`create pods in ${namespace}, even as a dry run`, async () => {
+    return this.post(`create pods in ${namespace}, even as a dry run`, `${podsPath(namespace)}?dryRun=All`, pod);
+  }
+
+  create(namespace: string, pod: object): Promise<Fact<Admission>> {
+    return this.post(`create pods in ${namespace}`, podsPath(namespace), pod);
+  }
+
+  private post(action: string, path: string, pod: object): Promise<Fact<Admission>> {
+    return attempt(action, async () => {
       const body = { apiVersion: 'v1', kind: 'Pod', ...pod };
       try {
-        const path = `${podsPath(namespace)}?dryRun=All`;
         return { admitted: podSchema.parse(await this.client.request('POST', path, { body })) };
       } catch (error) {
         if (error instanceof ApiError && !NO_RIGHT.test(error.message)) return { refused: error.message };
