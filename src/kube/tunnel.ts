@@ -30,7 +30,10 @@ function throughHttp(proxy: URL, server: URL): Promise<Socket> {
   const timer = setTimeout(() => request.destroy(new Error(`no answer in ${HANDSHAKE_MS / 1000} s`)), HANDSHAKE_MS);
   return new Promise<Socket>((resolve, reject) => {
     request.on('error', reject).on('connect', ({ statusCode }, socket) => {
-      if (statusCode === 200) return resolve(socket);
+      if (statusCode === 200) {
+        resolve(socket);
+        return;
+      }
       socket.destroy();
       const fix = statusCode === 407 ? '; put the right USER:PASSWORD@ in its URL' : '';
       reject(new Error(`it answered with status ${String(statusCode)}${fix}`));

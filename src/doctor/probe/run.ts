@@ -75,7 +75,8 @@ async function follow(read: Reader, spec: ProbeSpec, signal: AbortSignal): Promi
 async function remove(client: KubeClient, spec: ProbeSpec): Promise<string | undefined> {
   const deadline = performance.now() + REMOVAL_MS;
   let cause = 'it is still terminating';
-  for (let method = 'DELETE'; performance.now() < deadline; await sleep(POLL_MS)) {
+  let method = 'DELETE';
+  while (performance.now() < deadline) {
     try {
       if ((await client.request(method, podPath(spec)).catch(ifNotFound)) === undefined) return undefined;
       method = 'GET';
@@ -83,6 +84,7 @@ async function remove(client: KubeClient, spec: ProbeSpec): Promise<string | und
       cause = messageOf(error);
       if (wasRefused(error)) break;
     }
+    await sleep(POLL_MS);
   }
   return cause;
 }
