@@ -158,6 +158,13 @@ describe('a daemon that sees no GPU', () => {
     expect(await judged('platform')).toMatch(expected);
   });
 
+  test('a daemon that is not Ready does not vouch for the GPUs that were published before it', async () => {
+    putInstallation(api, GKE);
+    const conditions = [{ type: 'Ready', status: 'False' }];
+    api.patch('/api/v1/namespaces/gpubaton/pods/gpubaton-daemon-a', { status: { conditions } });
+    expect(await judged('platform')).toMatch(/^fail: .*-> set gpuBy=device-nodes$/);
+  });
+
   test('the other checks do not advise another setting', async () => {
     putInstallation(api, { uuid: '', ...BOTTLEROCKET });
     api.put('/apis/node.k8s.io/v1/runtimeclasses/nvidia');

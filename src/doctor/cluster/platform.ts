@@ -4,7 +4,7 @@ import { someOf } from '../../model/words.js';
 import { fail, ifRead, need, warn, type Verdict } from '../finding.js';
 import type { ClusterFacts, Node } from './facts.js';
 import { nodesWithGpus } from './nodes.js';
-import { argsOf } from './objects.js';
+import { argsOf, NAMES, unmetCondition } from './objects.js';
 
 interface Settings {
   gpuBy: string;
@@ -81,7 +81,10 @@ const isKnownToHaveGpu = ({ metadata: { labels }, status }: Node): boolean =>
 /** Once some daemon sees a GPU, a node without a daemon is taken to be left out on purpose. */
 export function checkPlatform(facts: ClusterFacts): Verdict[] {
   const published = nodesWithGpus(facts);
-  const served = new Set(ifRead(facts.ownPods)?.map(({ spec }) => spec.nodeName));
+  const daemons = (ifRead(facts.ownPods) ?? []).filter(({ metadata }) => metadata.name.startsWith(NAMES.daemon));
+  const served = new Set(daemons.map(({ spec }) => spec.nodeName));
+  // A daemon that cannot start leaves what its predecessor published.
+  for (const pod of daemons) if (unmetCondition(pod, 'Ready')) published.delete(pod.spec.nodeName ?? '');
   const nodes = need(facts.nodes);
   const known = nodes.filter(isKnownToHaveGpu);
   const blind =

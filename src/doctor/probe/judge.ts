@@ -15,8 +15,6 @@ import { INSIDE_FLAG, observationSchema, type Observation } from './observation.
 import { stateOf } from './progress.js';
 import type { ProbeRun } from './run.js';
 
-const FIX_THE_ABOVE = 'fix what the checks above name';
-
 function judgeAdmission(facts: ClusterFacts, { admission, spec }: ProbeRun): Verdict | undefined {
   const outcome = need(admission);
   if (facts.mode === 'annotations') {
@@ -54,7 +52,10 @@ function judgePending(facts: ClusterFacts, pod: Pod, node: string | undefined): 
     return fail(`${name} could not be scheduled: ${said}`, "read the scheduler's log, and the extender's");
   }
   if (offersNothing(facts, node))
-    return fail(`${name} stayed Pending, since no node offers a GPU: ${said}`, FIX_THE_ABOVE);
+    return fail(
+      `${name} stayed Pending, since no node offers a GPU: ${said}`,
+      `fix what the checks above name; if the daemon has no driver, ${driverFix(facts, node)}`,
+    );
   return unknown(
     `not checked: no node has room for ${name}: ${said}`,
     'run this again when a GPU node has room, and is neither cordoned nor tainted beyond daemon.tolerations',
