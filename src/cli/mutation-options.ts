@@ -14,6 +14,7 @@ import { nameOption, parseFlag } from './options.js';
 export interface MutationOptions extends Pick<MutationSettings, 'mounts' | 'preload' | 'gpuBy' | 'runtimeClass'> {
   schedulerName: string;
   keepScheduler?: boolean;
+  evictForDriverUpgrades?: boolean;
   swapReservation: boolean;
   wholeGpuSwap: number;
   qualifiedNames?: MutationSettings['qualifiedNames'];
@@ -77,7 +78,8 @@ export function addMutationOptions(command: Command): Command {
         .argParser((text) => parseFlag('--tolerate', text, parseTaintKeys))
         .default(tolerate, tolerate.join(',')),
     )
-    .option('--no-tolerate', 'add no toleration');
+    .option('--no-tolerate', 'add no toleration')
+    .option('--evict-for-driver-upgrades', 'add nvidia.com/gpu: 0, so that the GPU Operator evicts sharing pods too');
 }
 
 export function mutationSettings(options: MutationOptions): MutationSettings {
@@ -91,5 +93,6 @@ export function mutationSettings(options: MutationOptions): MutationSettings {
     runtimeClass: options.runtimeClass,
     qualifiedNames: options.qualifiedNames ?? (options.runtimeClass === undefined ? 'none' : 'single-gpu'),
     tolerate: options.tolerate || [],
+    evictForDriverUpgrades: options.evictForDriverUpgrades,
   };
 }

@@ -9,6 +9,7 @@ import { allContainers, shapeProblems, type PodSpec } from './pod.js';
 import { emptyRecord, parseRecord, type InjectionRecord } from './record.js';
 import type { MutationSettings } from './settings.js';
 import { confineCuda } from './steps/cuda-devices.js';
+import { markForDriverUpgrades } from './steps/driver-upgrades.js';
 import { askForGpuResource } from './steps/gpu-resource.js';
 import { mountDirectories } from './steps/mounts.js';
 import { preloadLibrary } from './steps/preload.js';
@@ -31,6 +32,7 @@ const STEPS: readonly Step[] = [
   setVariables,
   confineCuda,
   askForGpuResource,
+  markForDriverUpgrades,
   reserveSwap,
   tolerateTaints,
   chooseScheduler,

@@ -29,6 +29,8 @@ const injectionRecord = z.object({
   runtimeClassName: z.string().optional(),
   /** The keys of the tolerations that were added. */
   tolerations: z.array(z.string()).optional(),
+  /** Present if the first container's `nvidia.com/gpu: 0` is ours. */
+  zeroNvidiaGpus: z.literal(true).optional(),
   /** The `nodeName` that became node affinity. */
   nodeName: z.string().optional(),
 });

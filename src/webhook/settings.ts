@@ -23,6 +23,8 @@ export interface MutationSettings {
   qualifiedNames: (typeof QUALIFIED_PODS)[number];
   /** The keys of the NoSchedule taints that sharing pods tolerate. */
   tolerate: readonly string[];
+  /** Whether sharing pods name `nvidia.com/gpu`, so that the GPU Operator evicts them before a driver upgrade. */
+  evictForDriverUpgrades?: boolean;
   /** For pods that have none. */
   runtimeClass?: string;
 }

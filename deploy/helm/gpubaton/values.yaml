@@ -65,6 +65,8 @@ webhook:
   wholeGpuSwap: 16Gi
   # The keys of the NoSchedule taints that sharing pods tolerate.
   tolerateTaints: [nvidia.com/gpu]
+  # Add nvidia.com/gpu: 0 to sharing pods, so that the GPU Operator evicts them before a driver upgrade.
+  evictForDriverUpgrades: false
   # The wait between the steps of a certificate's renewal.
   certOverlap: 1m
   # Requests and limits.

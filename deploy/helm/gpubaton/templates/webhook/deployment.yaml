@@ -56,6 +56,9 @@ spec:
             {{- else if hasKey $webhook "tolerateTaints" }}
             - --no-tolerate
             {{- end }}
+            {{- if $webhook.evictForDriverUpgrades }}
+            - --evict-for-driver-upgrades
+            {{- end }}
             {{- if $webhook.swapReservation }}
             - --whole-gpu-swap={{ $webhook.wholeGpuSwap }}
             {{- else }}
