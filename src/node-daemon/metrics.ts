@@ -1,3 +1,4 @@
+import { isReleased } from '../model/driver-state.js';
 import type { Gpu } from '../model/inventory.js';
 import type { Metrics, Sample } from '../system/metrics.js';
 import type { DaemonStatus, TenantStatus } from './control/api.js';
@@ -25,6 +26,7 @@ function measureGpus(metrics: Metrics, read: () => GpuStatus[]): void {
     ),
   );
   perGpu('gpu_healthy', '1 if the GPU is healthy.', ({ healthy }) => Number(healthy));
+  perGpu('gpu_released', '1 while the GPU is released for maintenance.', (gpu) => Number(isReleased(gpu)));
   perGpu('gpu_capacity_bytes', "The GPU's memory.", ({ memoryBytes }) => memoryBytes);
   perGpu(
     'gpu_allocated_bytes',

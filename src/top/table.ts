@@ -1,3 +1,4 @@
+import { describeProblem, isReleased } from '../model/driver-state.js';
 import { formatDuration } from '../model/duration.js';
 import { formatSize } from '../model/size.js';
 import { paintTable, type Colour, type Row } from '../system/colour.js';
@@ -42,9 +43,9 @@ function gpuRow(node: string, gpu: GpuLine, wide: boolean): Row {
     ...[node, `${gpu.index}`, gpu.model, formatSize(gpu.memoryBytes), formatSize(gpu.allocatedBytes)],
     ...[`${gpu.holders}`, `${gpu.waiters}`, time(gpu.longestWaitMs), percent(gpu.heldShare)],
     ...(wide ? [gpu.uuid] : []),
-    gpu.healthy ? '' : `unhealthy: ${gpu.problem ?? 'cause unknown'}`,
+    gpu.healthy ? '' : describeProblem({ problem: gpu.problem ?? 'cause unknown' }),
   ];
-  return { cells, colour: gpu.healthy ? undefined : 'red' };
+  return { cells, colour: gpu.healthy ? undefined : isReleased(gpu) ? 'yellow' : 'red' };
 }
 
 function tenantRow(node: string, gpu: GpuLine, tenant: TenantLine, wide: boolean): Row {

@@ -44,6 +44,11 @@ test.each([
   ],
   [{ a: [gpu('GPU-a')] }, { memory: '1Gi', 'gpu-model': 'H100' }, 'remove gpubaton.io/gpu-model'],
   [{ a: [gpu('GPU-a', 16, { healthy: false })] }, { memory: '1Gi' }, 'mend the unhealthy GPUs'],
+  [
+    { a: [gpu('GPU-a', 16, { healthy: false, problem: 'released for maintenance: asked' })] },
+    { memory: '1Gi' },
+    'wait for the maintenance of the released GPUs to end',
+  ],
 ])('what no leaving helps is mended otherwise (%#)', (nodes, wants, change) => {
   expect(words(cluster(nodes), wants)).toEqual(['Any one of these would make room:', `  - ${change} (fits on a)`]);
 });

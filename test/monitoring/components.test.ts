@@ -47,6 +47,9 @@ test('a hit limit and a revoked lock reach the pod and the metrics', async () =>
 
   rig.inventory.update({ driverVersion: '580.1', gpus: [{ ...GPU, healthy: false }], failures: [] });
   expect(await metrics.scrape()).toContain('gpubaton_gpu_healthy{gpu="GPU-AB12"} 0\n');
+  expect(await metrics.scrape()).toContain('gpubaton_gpu_released{gpu="GPU-AB12"} 0\n');
+  rig.inventory.withdraw('released for maintenance: asked');
+  expect(await metrics.scrape()).toContain('gpubaton_gpu_released{gpu="GPU-AB12"} 1\n');
 });
 
 test.each([

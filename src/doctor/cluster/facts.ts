@@ -208,6 +208,8 @@ export interface AnnotationsFacts extends CommonFacts, PodFacts {
 
 export interface DraFacts extends CommonFacts, PodFacts {
   mode: 'dra';
+  /** These list no GPUs, but say why a daemon offers none. */
+  gpuNodes: Fact<GpuNode[]>;
   deviceClass: Fact<Named | undefined>;
   slices: Fact<z.infer<typeof sliceSchema>[]>;
 }

@@ -165,5 +165,7 @@ export async function gatherCluster(client: KubeClient, options: ClusterOptions)
   if (!isDra) return gatherAnnotations(read, common, options.podNamespace);
   const query = { fieldSelector: `spec.driver=${DRA_DRIVER}` };
   const slices = read.list('resourceslices', `${DRA_API}/resourceslices`, schemas.sliceSchema, query);
-  return settle<DraFacts>({ ...common, mode: 'dra', deviceClass, slices, ...(await gatherPods(read, common, true)) });
+  const gpuNodes = read.list('gpunodes', GPU_NODES_PATH, gpuNodeSchema);
+  const pods = await gatherPods(read, common, true);
+  return settle<DraFacts>({ ...common, mode: 'dra', gpuNodes, deviceClass, slices, ...pods });
 }

@@ -1,15 +1,23 @@
+import { awaitsDriver, isReleased } from '../../model/driver-state.js';
 import { GPU_RESOURCE } from '../../model/names.js';
 import { countOf, someOf } from '../../model/words.js';
 import { DRA_DRIVER } from '../../node-daemon/dra/names.js';
+import { findGpuLabel, isForVirtualMachines, isLeftAlone } from '../../node-daemon/driver/labels.js';
 import { fail, ifRead, need, ok, warn, type Verdict } from '../finding.js';
 import type { AnnotationsFacts, ClusterFacts, CommonFacts, DraFacts } from './facts.js';
+import { describePauses, pausedNodes } from './maintenance.js';
 import { NAMES, REINSTALL } from './objects.js';
 import { judgeReplicas } from './workloads.js';
 
-const GPU_LABELS = ['nvidia.com/gpu.present', 'feature.node.kubernetes.io/pci-10de.present'];
 const RESET_GPU = 'run nvidia-smi on the node and look for an Xid in dmesg; reset the GPU or reboot';
 const daemonLog = (namespace: string): string =>
   `read the daemon's log there ("kubectl -n ${namespace} get pods -o wide")`;
+
+/** For when every GPU belongs to a daemon that is not using NVML. The check of the drivers has said why. */
+function judgeWithdrawn(withdrawn: readonly { problem?: string }[]): Verdict {
+  const judge = withdrawn.some(isReleased) ? warn : fail;
+  return judge('no GPU takes new pods at present', 'see what the check "drivers" says');
+}
 
 export function checkDaemons(facts: CommonFacts): Verdict {
   const daemonSet = need(facts.daemonSet);
@@ -30,13 +38,16 @@ export function checkGpus({ gpuNodes, namespace }: AnnotationsFacts): Verdict[] 
     const mend = `the daemon's pod needs the driver: set runtimeClassName (or gpuBy), and ${daemonLog(namespace)}`;
     return [fail('no daemon has published a GPU', mend)];
   }
+  const isWithdrawn = (gpu: { problem?: string }): boolean => isReleased(gpu) || awaitsDriver(gpu);
+  if (gpus.every(isWithdrawn)) return [judgeWithdrawn(gpus)];
+  const usable = gpus.filter(({ healthy }) => healthy);
   const broken = gpus
-    .filter(({ healthy }) => !healthy)
+    .filter((gpu) => !gpu.healthy && !isWithdrawn(gpu))
     .map(({ name, problem }) => `${name} (${problem ?? 'cause unknown'})`);
   const fixed = gpus.filter(({ managedMemory }) => !managedMemory).map(({ name }) => name);
   const verdicts: Verdict[] = [];
   if (broken.length > 0) {
-    const judge = broken.length === gpus.length ? fail : warn;
+    const judge = usable.length === 0 ? fail : warn;
     verdicts.push(judge(`unhealthy: ${someOf(broken)}`, RESET_GPU));
   }
   if (fixed.length > 0) {
@@ -47,8 +58,8 @@ export function checkGpus({ gpuNodes, namespace }: AnnotationsFacts): Verdict[] 
       ),
     );
   }
-  const nodes = new Set(gpus.map(({ node }) => node)).size;
-  return verdicts.length > 0 ? verdicts : [ok(`${countOf(gpus.length, 'healthy GPU')} on ${countOf(nodes, 'node')}`)];
+  const nodes = new Set(usable.map(({ node }) => node)).size;
+  return verdicts.length > 0 ? verdicts : [ok(`${countOf(usable.length, 'healthy GPU')} on ${countOf(nodes, 'node')}`)];
 }
 
 export function nodesWithGpus(facts: ClusterFacts): Set<string> {
@@ -59,19 +70,20 @@ export function nodesWithGpus(facts: ClusterFacts): Set<string> {
   );
 }
 
-/** A daemon with no driver is Ready, so only a node's labels show that it should have found a GPU. */
+/** A daemon that has never had a GPU publishes nothing, so only its node's labels show that it should have one. */
 export function checkDrivers(facts: ClusterFacts): Verdict[] {
   const { nodes, ownPods } = facts;
-  const published = nodesWithGpus(facts);
+  const published = new Set([...nodesWithGpus(facts), ...pausedNodes(facts).map(({ node }) => node)]);
   const daemons = (ifRead(ownPods) ?? []).filter(({ metadata }) => metadata.name.startsWith(NAMES.daemon));
   const served = new Set(daemons.map(({ spec }) => spec.nodeName));
   const blind = need(nodes)
-    .filter(({ metadata }) => GPU_LABELS.some((label) => metadata.labels[label] === 'true'))
+    .filter(({ metadata: { labels } }) => findGpuLabel(labels) && !isForVirtualMachines(labels) && !isLeftAlone(labels))
     .map(({ metadata }) => metadata.name)
     .filter((name) => served.has(name) && !published.has(name));
-  if (blind.length === 0) return [];
-  const mend = 'install the driver or set runtimeClassName, and restart the daemon there';
-  return [warn(`labelled as having a GPU, but the daemon sees none: ${someOf(blind)}`, mend)];
+  const pauses = describePauses(facts);
+  if (blind.length === 0) return pauses;
+  const mend = `install the driver or set runtimeClassName, and ${daemonLog(facts.namespace)}`;
+  return [warn(`labelled as having a GPU, but the daemon sees none: ${someOf(blind)}`, mend), ...pauses];
 }
 
 export function checkDevicePlugin({ nodes, gpuNodes, namespace }: AnnotationsFacts): Verdict[] {
@@ -86,16 +98,20 @@ export function checkDevicePlugin({ nodes, gpuNodes, namespace }: AnnotationsFac
 }
 
 export function checkSlices(facts: DraFacts): Verdict {
-  const devices = need(facts.slices).flatMap(({ spec }) =>
-    spec.devices.map(({ taints }) => ({ node: spec.nodeName, taints })),
-  );
+  const paused = pausedNodes(facts);
+  const devices = need(facts.slices)
+    .filter(({ spec }) => !paused.some(({ node }) => node === spec.nodeName))
+    .flatMap(({ spec }) => spec.devices.map(({ taints }) => ({ node: spec.nodeName, taints })));
+  if (devices.length === 0 && paused.length > 0) return judgeWithdrawn(paused);
   if (devices.length === 0) {
     const mend = `the daemon needs a healthy GPU, the driver (runtimeClassName) and the right daemon.kubeletDir; ${daemonLog(facts.namespace)}`;
     return fail('no daemon has published a device in a ResourceSlice', mend);
   }
   const tainted = devices.filter(({ taints }) => taints.length > 0).map(({ node }) => node);
   if (tainted.length === 0)
-    return ok(`${countOf(devices.length, 'device')} on ${countOf(nodesWithGpus(facts).size, 'node')}`);
+    return ok(
+      `${countOf(devices.length, 'device')} on ${countOf(new Set(devices.map(({ node }) => node)).size, 'node')}`,
+    );
   return (tainted.length === devices.length ? fail : warn)(
     `devices are tainted on ${someOf([...new Set(tainted)])}`,
     RESET_GPU,

@@ -1,3 +1,4 @@
+import { isReleased } from '../../model/driver-state.js';
 import { formatPercent } from '../../model/fraction.js';
 import { CONTEXT_MEMORY, usableBytes } from '../../model/inventory.js';
 import { REQUEST_ANNOTATIONS as KEYS } from '../../model/names.js';
@@ -35,7 +36,7 @@ export function describeObstacle({ request, policy }: Judge, load: GpuLoad, obst
   const more = `${formatSize(memoryOn(gpu, request))} more`;
   switch (obstacle) {
     case 'unhealthy':
-      return 'the GPU is unhealthy';
+      return isReleased(gpu) ? 'the GPU is released for maintenance' : 'the GPU is unhealthy';
     case 'model':
       return `the model is not ${request.models.map(quote).join(' or ')}`;
     case 'size': {
@@ -67,6 +68,7 @@ const worded = new WeakMap<Judge, { obstacle: Obstacle; load: GpuLoad; text: str
 
 /** Whether `describeObstacle` reads the same of both. */
 function areAlike(obstacle: Obstacle, one: GpuLoad, other: GpuLoad): boolean {
+  if (obstacle === 'unhealthy') return isReleased(one.gpu) === isReleased(other.gpu);
   if (obstacle === 'residentRisk') return one.riskCeiling === other.riskCeiling;
   return (['memoryBytes', 'reservedBytes', 'managedMemory'] as const).every((key) => one.gpu[key] === other.gpu[key]);
 }

@@ -1,3 +1,4 @@
+import { isReleased } from '../../model/driver-state.js';
 import { fullName, REQUEST_ANNOTATIONS as KEYS } from '../../model/names.js';
 import { podLevers, policyLevers, type Lever, type Step, type Trial } from './levers.js';
 import { Judge } from '../ledger/judge.js';
@@ -8,7 +9,7 @@ import { judgeNode } from '../ledger/placement.js';
 export type Advice = { nodes: string[] } & (
   | { kind: 'pod' | 'policy'; /** null removes an annotation. */ set: Record<string, string | null> }
   | { kind: 'leave'; pods: string[] }
-  | { kind: 'repair' }
+  | { kind: 'repair'; /** Released GPUs would do, so nothing is broken. */ released?: true }
 );
 
 export type Loads = ReadonlyMap<string, readonly GpuLoad[]>;
@@ -100,8 +101,14 @@ function adviseLeaving(judge: Judge, nodes: Loads): Advice[] {
 }
 
 function adviseRepair(judge: Judge, nodes: Loads): Advice[] {
-  const mend = (load: GpuLoad): GpuLoad => ({ ...load, gpu: { ...load.gpu, healthy: true } });
-  const mended = nodesTaking(judge, new Map([...nodes].map(([name, loads]) => [name, loads.map(mend)])));
+  function withHealthy(isChosen: (gpu: GpuLoad['gpu']) => boolean): string[] {
+    const fix = (load: GpuLoad): GpuLoad =>
+      isChosen(load.gpu) ? { ...load, gpu: { ...load.gpu, healthy: true } } : load;
+    return nodesTaking(judge, new Map([...nodes].map(([name, loads]) => [name, loads.map(fix)])));
+  }
+  const resumed = withHealthy(isReleased);
+  if (resumed.length > 0) return [{ kind: 'repair', released: true, nodes: resumed }];
+  const mended = withHealthy(() => true);
   return mended.length > 0 ? [{ kind: 'repair', nodes: mended }] : [];
 }
 

@@ -1,3 +1,4 @@
+import { describeProblem, isReleased } from '../../model/driver-state.js';
 import { formatPercent } from '../../model/fraction.js';
 import { fullName } from '../../model/names.js';
 import { formatSize } from '../../model/size.js';
@@ -33,7 +34,7 @@ const WIDE: Column[] = [
 ];
 
 function note(node: Node, gpu: GpuReport | undefined): string {
-  if (gpu?.healthy === false) return `unhealthy${gpu.problem ? `: ${gpu.problem}` : ''}`;
+  if (gpu?.healthy === false) return describeProblem(gpu);
   const refusals = [gpu?.reason ?? node.reason, node.hindrance].filter(Boolean).join('; ');
   return refusals || (gpu?.chosen && node.gpus.length > 1 ? 'chosen on this node' : '');
 }
@@ -42,7 +43,7 @@ function note(node: Node, gpu: GpuReport | undefined): string {
 export function formatScores({ request, nodes, fitsOn }: Explanation, { wide = false, colour = false } = {}): string {
   const columns = [...STATE, ...(request ? SCORES : []), ...(wide ? WIDE : [])];
   function colourOf(node: Node, gpu: GpuReport | undefined): Colour | undefined {
-    if (gpu?.healthy === false) return 'red';
+    if (gpu?.healthy === false) return isReleased(gpu) ? 'yellow' : 'red';
     if (gpu?.reason ?? node.reason ?? node.hindrance) return 'yellow';
     return gpu?.chosen && node.name === fitsOn?.[0] ? 'green' : undefined;
   }

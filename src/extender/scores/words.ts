@@ -20,7 +20,7 @@ function describeChange(advice: Advice): string {
     case 'leave':
       return `wait for ${advice.pods.join(' and ')} to end`;
     case 'repair':
-      return 'mend the unhealthy GPUs';
+      return advice.released ? 'wait for the maintenance of the released GPUs to end' : 'mend the unhealthy GPUs';
   }
 }
 

@@ -12,6 +12,8 @@ GpubatonGpuUnhealthy:
     gpubaton_gpu_healthy{node="a",gpu="G"}: '0x90'
   quiet:
     gpubaton_gpu_healthy{node="a",gpu="G"}: '1x90'
+    gpubaton_gpu_healthy{node="a",gpu="R"}: '0x90'
+    gpubaton_gpu_released{node="a",gpu="R"}: '1x90'
 GpubatonLongWaits:
   labels: { node: a, gpu: G }
   fires:

@@ -11,7 +11,7 @@ groups:
             {{ $labels.job }} on {{ $labels.node }} does not answer. Without a daemon, that node's tenants run
             unscheduled. Read the pod's log.
       - alert: GpubatonGpuUnhealthy
-        expr: gpubaton_gpu_healthy == 0
+        expr: gpubaton_gpu_healthy == 0 unless gpubaton_gpu_released == 1
         for: 5m
         labels: { severity: warning }
         annotations:

@@ -1,3 +1,4 @@
+import { isReleased } from '../../../model/driver-state.js';
 import type { Gpu } from '../../../model/inventory.js';
 import type { DeviceHealth } from './protocol.js';
 import type { ClaimRecord } from './record.js';
@@ -14,7 +15,8 @@ export function healthOf(
     const gpu = gpus.find((each) => each.uuid === uuid);
     return {
       id: { pool, device },
-      health: gpu?.healthy ? 'HEALTHY' : 'UNHEALTHY',
+      // A released GPU is not watched, and the pods that run on it have no cause for alarm.
+      health: gpu?.healthy ? 'HEALTHY' : gpu && isReleased(gpu) ? 'UNKNOWN' : 'UNHEALTHY',
       checkedAt: Math.floor(now / 1000),
       message: gpu ? (gpu.problem ?? '') : 'the driver no longer lists it',
     };

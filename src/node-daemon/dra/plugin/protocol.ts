@@ -38,7 +38,7 @@ export interface KubeletDevice {
 
 export interface DeviceHealth {
   id: { pool: string; device: string };
-  health: 'HEALTHY' | 'UNHEALTHY';
+  health: 'HEALTHY' | 'UNHEALTHY' | 'UNKNOWN';
   checkedAt: number;
   message: string;
 }
