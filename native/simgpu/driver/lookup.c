@@ -40,3 +40,10 @@ API(cuGetProcAddress, _v2, 12000,
   CUdriverProcAddressQueryResult unwanted;
   return look_up(name, function, version, flags, status ? status : &unwanted);
 }
+
+/* The tables are undocumented, so there are none here. NVRTC calls this without checking that it exists. */
+API(cuGetExportTable, , 3000, (const void **table, const CUuuid *id)) {
+  REQUIRE(table && id);
+  *table = NULL;
+  return CUDA_ERROR_NOT_SUPPORTED;
+}
