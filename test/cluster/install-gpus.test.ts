@@ -21,7 +21,7 @@ const published = async (field) => (await gpubaton.gpuNode()).status.gpus.map((g
 const contexts = async () => (await gpubaton.gpus.stats()).gpus.map((gpu) => gpu.contexts);
 const slotsBecome = (count) => waitFor(async () => (await gpubaton.allocatable()) === count, PATIENCE);
 
-test('without a driver the daemon is Ready and idle, and it starts when one is installed', async () => {
+test('without a driver the daemon is Ready and idle, and it restarts once one is installed', async () => {
   const [{ metadata }] = await gpubaton.component('daemon');
   await pods.create(podOf('early', { memory: '2Gi' }, workload(BRIEF)));
   expect(await pods.refusal('early')).toContain('Insufficient gpubaton.io/gpu');
@@ -32,7 +32,7 @@ test('without a driver the daemon is Ready and idle, and it starts when one is i
   await gpubaton.installDriver([T4, L4]);
   expect(await pods.ended('early')).toMatchObject(COMPLETED);
   expect(await published('uuid')).toEqual(gpubaton.gpus.uuids);
-  expect((await gpubaton.system.get(metadata.name)).status.containerStatuses).toMatchObject([{ restartCount: 0 }]);
+  expect((await gpubaton.system.get(metadata.name)).status.containerStatuses).toMatchObject([{ restartCount: 1 }]);
   slots = await gpubaton.allocatable();
 });
 

@@ -36,11 +36,6 @@ export async function findPciGpu(root: string): Promise<string | undefined> {
   return undefined;
 }
 
-/** The address of a GPU that the loaded driver has. */
-export async function findDriverGpu(root: string): Promise<string | undefined> {
-  return (await list(join(root, 'proc/driver/nvidia/gpus')))[0];
-}
-
 /** Each instance is a directory such as gpu0/mig/gi1/ci0. */
 async function readMigLayout(root: string): Promise<string> {
   const paths = await readdir(join(root, 'proc/driver/nvidia/capabilities'), { recursive: true }).catch(() => []);

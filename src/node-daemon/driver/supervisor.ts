@@ -8,7 +8,7 @@ import type { NodeContext } from '../cluster/pods.js';
 import { Inventory, type NodeInventory } from '../inventory.js';
 import { patiently, PROBE_INTERVAL_MS, Prober } from '../nvml/monitor.js';
 import type { DaemonOptions } from '../options.js';
-import { findDriverGpu, findOpenDeviceFile, findPciGpu, readKernel } from './kernel.js';
+import { findOpenDeviceFile, findPciGpu, readKernel, type KernelFacts } from './kernel.js';
 import { findGpuLabel } from './labels.js';
 import { look, type Look } from './look.js';
 import { whyNotReady } from './readiness.js';
@@ -151,7 +151,7 @@ export class DriverSupervisor {
       (overdue) => void (this.state === undefined && this.inventory.update(overdue)),
     );
     const labels = this.cluster?.node.object?.labels;
-    const evidence = await this.findGpuEvidence(seen);
+    const evidence = await this.findGpuEvidence(seen, kernel);
     if (this.requests.reason !== undefined) return undefined;
 
     const { sees, hasLibrary, cause } = seen;
@@ -166,13 +166,15 @@ export class DriverSupervisor {
     return seen.error;
   }
 
-  private async findGpuEvidence({ sees }: Look): Promise<string | undefined> {
+  private async findGpuEvidence({ sees }: Look, { module }: KernelFacts): Promise<string | undefined> {
     if (sees !== 'nothing') return 'NVML lists one';
     const { kernelRoot } = this.options;
     const label = findGpuLabel(this.cluster?.node.object?.labels ?? {});
     if (label) return `its label ${label}`;
-    const address = (await findDriverGpu(kernelRoot)) ?? (await findPciGpu(kernelRoot));
+    const address = await findPciGpu(kernelRoot);
     if (address) return `PCI device ${address}`;
+    // The module refuses to load where it finds no GPU.
+    if (module === 'loaded') return 'the nvidia kernel module is loaded';
     return this.inventory.current.gpus.length > 0 || this.earlier ? 'the daemon has seen one' : undefined;
   }
 

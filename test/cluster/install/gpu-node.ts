@@ -1,4 +1,4 @@
-import { chmodSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createSimulatedGpus } from '../../../src/simulate/simulated-gpu.js';
 import { scratchDir } from '../../support/processes.js';
@@ -53,10 +53,15 @@ export class GpuNode {
   async #start() {
     mkdirSync(this.#path('state'));
     chmodSync(this.#path('state'), 0o755);
+    mkdirSync(this.#path('modules'));
     const handlers = { runc: this.#path('default-runtime'), nvidia: this.#path('nvidia-runtime') };
     for (const script of Object.values(handlers)) writeScript(script, PLAIN_RUNC);
     const everyContainer = {
-      mounts: [{ type: 'bind', source: this.#path('state'), destination: STATE_DIR, options: ['rbind', 'rw'] }],
+      mounts: [
+        { type: 'bind', source: this.#path('state'), destination: STATE_DIR, options: ['rbind', 'rw'] },
+        // Any container can see which kernel modules are loaded, and the node's stand-in for /proc/driver does not reach it.
+        { type: 'bind', source: this.#path('modules'), destination: '/sys/module', options: ['rbind', 'ro'] },
+      ],
       env: [`SIMGPU_STATE=${STATE_DIR}/simgpu.state`],
     };
     this.cluster = await startNodeCluster({ memory: 256 * GIB, everyContainer, handlers });
@@ -102,6 +107,7 @@ export class GpuNode {
   /** Takes the driver's files off the node. Running containers keep theirs. */
   async removeDriver() {
     this.#isLoaded = false;
+    rmSync(this.#path('modules/nvidia'), { recursive: true, force: true });
     await removeDriverFiles(this.cluster.machine, this.#path('driver'));
     await this.#publishDriver();
   }
@@ -111,6 +117,7 @@ export class GpuNode {
     await addDriverFiles(this.cluster.machine, this.#path('driver'), (await this.gpus.stats()).gpus);
     this.#isLoaded = true;
     await this.#publishDriver();
+    mkdirSync(this.#path('modules/nvidia'), { recursive: true });
   }
 
   /** Has NVIDIA's own tool write a CDI spec. With no arguments, that is the spec of `nvidia.com/gpu`. */
