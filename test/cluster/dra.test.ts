@@ -238,7 +238,9 @@ test('on a node whose driver has vanished, pods end and no device is offered, un
     await gpubaton.node.restoreDriver();
     await gpubaton.node.generateCdiSpec();
   }
-  await registered(2);
+  // The daemon gets the driver in a new container, which has a log of its own.
+  await waitFor(async () => (await devices()).length > 0, PATIENCE);
+  await registered(1);
   await claims.apply('claim-per-pod', workload(sized(3)));
   for (const name of ['small-a', 'small-b']) expect(await pods.ended(name)).toMatchObject(limitedTo(4));
 });
