@@ -6,7 +6,7 @@ import os
 import torch
 
 EPOCHS = 3
-SAMPLES = 64
+SAMPLES = 512
 
 
 class Numbers(torch.utils.data.Dataset):

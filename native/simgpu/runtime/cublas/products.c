@@ -66,3 +66,13 @@ cublasStatus_t cublasDgemv(cublasHandle_t handle, cublasOperation_t operation, i
   if (!alpha || !beta) return CUBLAS_STATUS_INVALID_VALUE;
   return gemv(handle, operation, (struct matrix){a, CUDA_R_64F, m, n, lda, 0}, x, x_step, y, y_step);
 }
+
+cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t handle, cublasOperation_t a_operation,
+                                         cublasOperation_t b_operation, int m, int n, int k, const double *alpha,
+                                         const double *a, int lda, long long a_stride, const double *b, int ldb,
+                                         long long b_stride, const double *beta, double *c, int ldc, long long c_stride,
+                                         int batches) {
+  return cublasGemmStridedBatchedEx(handle, a_operation, b_operation, m, n, k, alpha, a, CUDA_R_64F, lda, a_stride, b,
+                                    CUDA_R_64F, ldb, b_stride, beta, c, CUDA_R_64F, ldc, c_stride, batches,
+                                    CUBLAS_COMPUTE_64F, CUBLAS_GEMM_DEFAULT);
+}
