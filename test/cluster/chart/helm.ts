@@ -11,10 +11,10 @@ export const RELEASE = ['gpubaton', CHART, '--namespace=gpubaton', '--values=-']
 export const valuesText = (values) =>
   JSON.stringify({ ...values, image: { repository: 'gpubaton.test/gpubaton', ...values.image } });
 
-/** The chart's objects, with no cluster. Rejects with Helm's message. */
+/** The objects that the chart installs, with no cluster. Rejects with Helm's message. */
 export async function render(values = {}, version = 'v1.37.0') {
   const env = { PATH: PROGRAM_DIRS.join(delimiter), KUBECONFIG: '/dev/null' };
-  const args = ['template', ...RELEASE, '--include-crds', `--kube-version=${version}`];
+  const args = ['template', ...RELEASE, '--include-crds', '--no-hooks', `--kube-version=${version}`];
   const { code, stdout, stderr } = await run('helm', args, { env, input: valuesText(values) });
   if (code !== 0) throw new Error(stderr);
   return parseAllDocuments(stdout).flatMap((document) => {
