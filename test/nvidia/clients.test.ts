@@ -24,10 +24,11 @@ async function underGpubaton(gpus) {
 test('cuda-bindings runs on the simulated driver', async () => {
   const gpus = await machine();
   const job = await cudaJob(12 * GiB, gpus.env);
+  const usable = 16 * GiB - (await gpus.gpu()).reservedBytes;
   expect(job.report).toEqual({
     uuid: gpus.uuids[0].replace(/GPU|-/g, ''),
-    total: 16 * GiB,
-    deviceTotal: 16 * GiB,
+    total: usable,
+    deviceTotal: usable,
     managed: false,
     intact: true,
     again: 'CUDA_ERROR_OUT_OF_MEMORY',
