@@ -140,11 +140,13 @@ describe('ctl --release-gpus', () => {
     expect(await ctl('--resume-gpus')).toMatchObject({ code: 0, stdout: 'the daemon has its GPUs\n' });
   });
 
-  test('ends with a reboot', async () => {
-    const { start, kernel, ctl, status } = await makeMachine();
+  test('is shown by doctor, and ends with a reboot', async () => {
+    const { root, gpus, start, kernel, ctl, status } = await makeMachine();
     kernel.boot('one');
     const first = await start();
     await ctl('--release-gpus');
+    const doctor = await runCli(['doctor', '--host', '--socket-dir', join(root, 'run')], { env: gpus.env });
+    expect(doctor.stdout).toMatch(/^warn +daemon +its GPUs are released for maintenance: asked on this machine/m);
     await first.stop();
     kernel.boot('two');
     await start();
@@ -180,6 +182,15 @@ describe('ctl --release-gpus', () => {
     expect(published().summary).toMatchObject({ healthy: '0/1', problems: expect.stringMatching(/^released for/) });
     expect((await ctlNode('--resume-gpus')).code).toBe(0);
     expect(published().gpus).toMatchObject(HALVES.map(({ profile }) => ({ healthy: true, mig: { profile } })));
+  });
+
+  test('is shown by scores', async () => {
+    const { start, api, ctl, reaches } = await makeMachine({ labels: {} });
+    await start();
+    await ctl('--release-gpus');
+    await reaches('released');
+    const { stdout } = await runCli(['scores', '--kubeconfig', api.kubeconfig]);
+    expect(stdout).toMatch(/A100.* {2}released for maintenance: asked on this machine/);
   });
 
   test('fails on a CRD that drops the field, and goes with no other change', async () => {

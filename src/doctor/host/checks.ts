@@ -1,3 +1,4 @@
+import { problemOf } from '../../model/driver-state.js';
 import type { Gpu } from '../../model/inventory.js';
 import { explainLimitation, type Limitation } from '../../model/limitations.js';
 import { LIBRARY_FILE } from '../../model/names.js';
@@ -91,6 +92,9 @@ export function checkLibrary({ hasLibrary }: HostFacts): Verdict {
 function checkDaemon({ daemon, nvml }: HostFacts): Verdict {
   const status = need(daemon);
   if ('problem' in status) return failWith(status.problem, 'look at its log');
+  if (status.driver && status.driver.state !== 'waiting') {
+    return warn(`its GPUs are ${problemOf(status.driver)}`, 'finish the maintenance; the GPUs come back by themselves');
+  }
   const unseen = nvml.gpus.filter(({ uuid }) => !status.gpus.some((gpu) => gpu.uuid === uuid));
   if (unseen.length > 0) {
     return warn(

@@ -148,7 +148,9 @@ export class DriverSupervisor {
     const kernel = await readKernel(kernelRoot);
     const seen = await patiently(
       () => look(this.prober),
-      (overdue) => void (this.state === undefined && this.inventory.update(overdue)),
+      (overdue) => {
+        if (this.state === undefined) this.inventory.update(overdue);
+      },
     );
     const labels = this.cluster?.node.object?.labels;
     const evidence = await this.findGpuEvidence(seen, kernel);
