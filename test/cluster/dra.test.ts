@@ -97,7 +97,8 @@ test('three 12 GiB claims take turns on a 16 GiB GPU, and admin access takes nei
   await Promise.all([admins.signal('inspector'), ...names.map(pods.signal)]);
   expect(await finish(...names)).toMatchObject(names.map(() => limitedTo(12)));
   expect(await admins.ended('inspector')).toMatchObject({
-    ...limitedTo(16),
+    // It has no limit, so it sees all that the driver does not reserve.
+    ...limitedTo(16 - 393 / 1024),
     logs: expect.not.stringMatching(/GPUBATON_(CLAIM|SOCKET)|lock\.sock/),
   });
   const status = await gpubaton.status();

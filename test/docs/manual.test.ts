@@ -67,7 +67,9 @@ const quotedFlags = (source) => read(source).match(/(?<=["' ])--?[a-zA-Z][\w-]*/
 // These pages have tables for other programs, whose flags are read from their sources.
 const OTHER_FLAGS = {
   'docs/local.md': quotedFlags('src/cli/nvsharectl-program.ts'),
-  'docs/simulated-gpu.md': quotedFlags('native/simgpu/workload/options.c'),
+  'docs/simulated-gpu.md': ['workload/options.c', 'tool/create.c', 'tool/describe.c'].flatMap((file) =>
+    quotedFlags(`native/simgpu/${file}`),
+  ),
 };
 
 test.each(PAGES)('every link, command, flag and chart value in %s exists', (page) => {

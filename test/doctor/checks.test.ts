@@ -98,7 +98,12 @@ describe('a cluster', () => {
   });
 
   test("no GPU is seen, and NVIDIA's runtime class is unused", () => {
-    const read = { daemonSet: deployment('d'), runtimeClasses: [{ metadata: { name: 'nvidia' } }], slices: [] };
+    const read = {
+      daemonSet: deployment('d'),
+      runtimeClasses: [{ metadata: { name: 'nvidia' } }],
+      slices: [],
+      gpuNodes: [],
+    };
     expect(judge(checkRuntimeClass, factsOf(read, { mode: 'dra' }))).toMatch(
       /^fail: .*-> set runtimeClassName=nvidia$/,
     );

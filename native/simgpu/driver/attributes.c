@@ -23,6 +23,8 @@ API(cuDeviceGetAttribute, , 2000, (int *value, CUdevice_attribute attribute, CUd
       {CU_DEVICE_ATTRIBUTE_MAX_SHARED_MEMORY_PER_MULTIPROCESSOR, SHARED_BYTES_PER_MULTIPROCESSOR},
       {CU_DEVICE_ATTRIBUTE_WARP_SIZE, WARP_SIZE},
       {CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT, product->multiprocessors},
+      /* CUDA numbers the modes as NVML does. */
+      {CU_DEVICE_ATTRIBUTE_COMPUTE_MODE, (int)gpu_whole(device->gpu)->compute_mode},
       {CU_DEVICE_ATTRIBUTE_PCI_DOMAIN_ID, 0},
       {CU_DEVICE_ATTRIBUTE_PCI_BUS_ID, (int)gpu_pci_bus(device->gpu)},
       {CU_DEVICE_ATTRIBUTE_PCI_DEVICE_ID, 0},

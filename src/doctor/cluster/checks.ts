@@ -2,6 +2,7 @@ import { fail, runChecks, type Check, type Finding } from '../finding.js';
 import { checkCertificate, checkExtenderCertificate } from './certificate.js';
 import { checkCrd } from './crd.js';
 import type { AnnotationsFacts, ClusterFacts, DraFacts } from './facts.js';
+import { checkLimitations } from './limitations.js';
 import { checkDaemons, checkDeviceClass, checkDevicePlugin, checkDrivers, checkGpus, checkSlices } from './nodes.js';
 import { checkPlatform } from './platform.js';
 import { checkMounts, checkPodSecurity, checkRuntimeClass } from './pod-rules.js';
@@ -17,6 +18,7 @@ const COMMON: Record<string, Check<ClusterFacts>> = {
   'runtime-class': checkRuntimeClass,
   daemons: checkDaemons,
   drivers: checkDrivers,
+  limitations: checkLimitations,
 };
 
 const ANNOTATIONS: Record<string, Check<AnnotationsFacts>> = {

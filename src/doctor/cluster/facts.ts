@@ -179,6 +179,8 @@ export interface CommonFacts {
   ownPods: Fact<Pod[]>;
   nodes: Fact<Node[]>;
   runtimeClasses: Fact<Named[]>;
+  /** With DRA these list no GPUs, but say why a daemon offers none. */
+  gpuNodes: Fact<GpuNode[]>;
 }
 
 export interface PodFacts {
@@ -190,8 +192,6 @@ export interface PodFacts {
 
 export interface AnnotationsFacts extends CommonFacts, PodFacts {
   mode: 'annotations';
-  /** With DRA these list no GPUs. */
-  gpuNodes: Fact<GpuNode[]>;
   registration: Fact<z.infer<typeof registrationSchema> | undefined>;
   webhook: Fact<Deployment | undefined>;
   webhookSecret: Fact<Secret | undefined>;
@@ -208,8 +208,6 @@ export interface AnnotationsFacts extends CommonFacts, PodFacts {
 
 export interface DraFacts extends CommonFacts, PodFacts {
   mode: 'dra';
-  /** These list no GPUs, but say why a daemon offers none. */
-  gpuNodes: Fact<GpuNode[]>;
   deviceClass: Fact<Named | undefined>;
   slices: Fact<z.infer<typeof sliceSchema>[]>;
 }

@@ -96,6 +96,7 @@ async function gatherCommon(read: Reader, namespace: string, serverVersion: stri
     shippedCrd: readShippedCrd(),
     ownPods: read.list(`pods in ${namespace}`, podsPath(namespace), schemas.podSchema, OURS),
     nodes: read.list('nodes', '/api/v1/nodes', schemas.nodeSchema),
+    gpuNodes: read.list('gpunodes', GPU_NODES_PATH, gpuNodeSchema),
     runtimeClasses: read.list('runtimeclasses', '/apis/node.k8s.io/v1/runtimeclasses', schemas.namedSchema),
   });
 }
@@ -134,7 +135,6 @@ async function gatherAnnotations(read: Reader, common: CommonFacts, podNamespace
   return settle<AnnotationsFacts>({
     ...common,
     mode: 'annotations',
-    gpuNodes: read.list('gpunodes', GPU_NODES_PATH, gpuNodeSchema),
     podNamespace,
     webhook,
     scheduler,
@@ -165,7 +165,6 @@ export async function gatherCluster(client: KubeClient, options: ClusterOptions)
   if (!isDra) return gatherAnnotations(read, common, options.podNamespace);
   const query = { fieldSelector: `spec.driver=${DRA_DRIVER}` };
   const slices = read.list('resourceslices', `${DRA_API}/resourceslices`, schemas.sliceSchema, query);
-  const gpuNodes = read.list('gpunodes', GPU_NODES_PATH, gpuNodeSchema);
   const pods = await gatherPods(read, common, true);
-  return settle<DraFacts>({ ...common, mode: 'dra', gpuNodes, deviceClass, slices, ...pods });
+  return settle<DraFacts>({ ...common, mode: 'dra', deviceClass, slices, ...pods });
 }

@@ -5,6 +5,7 @@ import { DRA_DRIVER } from '../../node-daemon/dra/names.js';
 import { findGpuLabel, isForVirtualMachines, isLeftAlone } from '../../node-daemon/driver/labels.js';
 import { fail, ifRead, need, ok, warn, type Verdict } from '../finding.js';
 import type { AnnotationsFacts, ClusterFacts, CommonFacts, DraFacts } from './facts.js';
+import { fixOfLimitations, limitationsIn } from './limitations.js';
 import { describePauses, pausedNodes } from './maintenance.js';
 import { NAMES, REINSTALL } from './objects.js';
 import { judgeReplicas } from './workloads.js';
@@ -30,13 +31,20 @@ export function checkDaemons(facts: CommonFacts): Verdict {
   return judgeReplicas(facts, { ...daemonSet.metadata, wanted, ready, updated }, 'no pod can get a GPU or take turns');
 }
 
-export function checkGpus({ gpuNodes, namespace }: AnnotationsFacts): Verdict[] {
+/** A GPU in prohibited compute mode is unhealthy too, and needs no reset. */
+function fixOfUnhealthy(facts: ClusterFacts, unhealthy: number): string {
+  const prohibited = limitationsIn(facts).filter(({ reason }) => reason === 'Prohibited');
+  return prohibited.length >= unhealthy ? 'set the compute mode to DEFAULT with "nvidia-smi -c"' : RESET_GPU;
+}
+
+export function checkGpus(facts: AnnotationsFacts): Verdict[] {
+  const { gpuNodes, namespace } = facts;
   const gpus = need(gpuNodes).flatMap(({ metadata, status }) =>
     status.gpus.map((gpu) => ({ ...gpu, node: metadata.name, name: `GPU ${gpu.index} of ${metadata.name}` })),
   );
   if (gpus.length === 0) {
     const mend = `the daemon's pod needs the driver: set runtimeClassName (or gpuBy), and ${daemonLog(namespace)}`;
-    return [fail('no daemon has published a GPU', mend)];
+    return [fail('no daemon has published a GPU', fixOfLimitations(facts) ?? mend)];
   }
   const isWithdrawn = (gpu: { problem?: string }): boolean => isReleased(gpu) || awaitsDriver(gpu);
   if (gpus.every(isWithdrawn)) return [judgeWithdrawn(gpus)];
@@ -48,7 +56,7 @@ export function checkGpus({ gpuNodes, namespace }: AnnotationsFacts): Verdict[] 
   const verdicts: Verdict[] = [];
   if (broken.length > 0) {
     const judge = usable.length === 0 ? fail : warn;
-    verdicts.push(judge(`unhealthy: ${someOf(broken)}`, RESET_GPU));
+    verdicts.push(judge(`unhealthy: ${someOf(broken)}`, fixOfUnhealthy(facts, broken.length)));
   }
   if (fixed.length > 0) {
     verdicts.push(
@@ -70,10 +78,15 @@ export function nodesWithGpus(facts: ClusterFacts): Set<string> {
   );
 }
 
+/** Also the nodes whose only GPUs cannot be offered. Their daemons have the driver. */
+export function nodesThatSeeGpus(facts: ClusterFacts): Set<string> {
+  return new Set([...nodesWithGpus(facts), ...limitationsIn(facts).map(({ node }) => node)]);
+}
+
 /** A daemon that has never had a GPU publishes nothing, so only its node's labels show that it should have one. */
 export function checkDrivers(facts: ClusterFacts): Verdict[] {
   const { nodes, ownPods } = facts;
-  const published = new Set([...nodesWithGpus(facts), ...pausedNodes(facts).map(({ node }) => node)]);
+  const published = new Set([...nodesThatSeeGpus(facts), ...pausedNodes(facts).map(({ node }) => node)]);
   const daemons = (ifRead(ownPods) ?? []).filter(({ metadata }) => metadata.name.startsWith(NAMES.daemon));
   const served = new Set(daemons.map(({ spec }) => spec.nodeName));
   const blind = need(nodes)
@@ -105,7 +118,7 @@ export function checkSlices(facts: DraFacts): Verdict {
   if (devices.length === 0 && paused.length > 0) return judgeWithdrawn(paused);
   if (devices.length === 0) {
     const mend = `the daemon needs a healthy GPU, the driver (runtimeClassName) and the right daemon.kubeletDir; ${daemonLog(facts.namespace)}`;
-    return fail('no daemon has published a device in a ResourceSlice', mend);
+    return fail('no daemon has published a device in a ResourceSlice', fixOfLimitations(facts) ?? mend);
   }
   const tainted = devices.filter(({ taints }) => taints.length > 0).map(({ node }) => node);
   if (tainted.length === 0)
@@ -114,7 +127,7 @@ export function checkSlices(facts: DraFacts): Verdict {
     );
   return (tainted.length === devices.length ? fail : warn)(
     `devices are tainted on ${someOf([...new Set(tainted)])}`,
-    RESET_GPU,
+    fixOfUnhealthy(facts, tainted.length),
   );
 }
 

@@ -3,7 +3,7 @@ import { flagIn } from '../../kube/components.js';
 import { someOf } from '../../model/words.js';
 import { fail, ifRead, need, warn, type Verdict } from '../finding.js';
 import type { ClusterFacts, Node } from './facts.js';
-import { nodesWithGpus } from './nodes.js';
+import { nodesThatSeeGpus } from './nodes.js';
 import { argsOf, NAMES, unmetCondition } from './objects.js';
 
 interface Settings {
@@ -80,7 +80,7 @@ const isKnownToHaveGpu = ({ metadata: { labels }, status }: Node): boolean =>
 
 /** Once some daemon sees a GPU, a node without a daemon is taken to be left out on purpose. */
 export function checkPlatform(facts: ClusterFacts): Verdict[] {
-  const published = nodesWithGpus(facts);
+  const published = nodesThatSeeGpus(facts);
   const daemons = (ifRead(facts.ownPods) ?? []).filter(({ metadata }) => metadata.name.startsWith(NAMES.daemon));
   const served = new Set(daemons.map(({ spec }) => spec.nodeName));
   // A daemon that cannot start leaves what its predecessor published.

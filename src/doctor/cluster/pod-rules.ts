@@ -3,7 +3,7 @@ import { flagIn } from '../../kube/components.js';
 import { someOf } from '../../model/words.js';
 import { fail, ifRead, need, ok, unknown, warn, type Verdict } from '../finding.js';
 import type { AnnotationsFacts, ClusterFacts } from './facts.js';
-import { nodesWithGpus } from './nodes.js';
+import { nodesThatSeeGpus } from './nodes.js';
 import { argsOf, NAMES } from './objects.js';
 
 const ENFORCE = 'pod-security.kubernetes.io/enforce';
@@ -25,7 +25,7 @@ export function checkRuntimeClass(facts: ClusterFacts): Verdict {
     return warn(message, "set the chart's runtimeClassName, which is for both");
   }
   if (ofDaemon !== undefined) return ok(`the RuntimeClass ${ofDaemon} exists`);
-  if (nodesWithGpus(facts).size > 0) return ok('none is set, and the daemon sees GPUs without one');
+  if (nodesThatSeeGpus(facts).size > 0) return ok('none is set, and the daemon sees GPUs without one');
   if (classes.includes('nvidia')) return fail('none is set, and the daemon sees no GPU', 'set runtimeClassName=nvidia');
   return warn(
     'none is set or named nvidia, and the daemon sees no GPU',
