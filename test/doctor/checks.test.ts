@@ -165,6 +165,7 @@ describe('a host', () => {
       { alone: { ...fine, paging: { faultSeconds: 1, prefetchSeconds: 2 } } },
       /^warn: 4Gi came in at 4.0 GiB\/s by faults, and 2.0/,
     ],
+    ['paging', { alone: { ...fine, paging: { faultSeconds: 0.003, prefetchSeconds: 0.006 } } }, /^ok: /],
   ])('a trial that goes wrong in its %s, case %#', (check, trial, expected) => {
     expect(judge(TRIAL_CHECKS[check], { gpu, together: [fine, fine], ...trial })).toMatch(expected);
   });

@@ -9,6 +9,8 @@ const REPORT_IT = 'please report this as a bug, with this report and any Xid lin
 const FEWEST_HANDOVERS = 2;
 /** Less of a difference is noise. */
 const SLOWER = 0.9;
+/** On a fast GPU both times are so short that a delay of the host would decide. */
+const NOISE_SECONDS = 0.05;
 
 const MENDS = {
   corrupt: `do not share this GPU; ${REPORT_IT}`,
@@ -78,7 +80,8 @@ function checkPaging(trial: Trial): Verdict[] {
   const perSecond = (rate: number): string => `${(rate / GiB).toFixed(1)} GiB/s`;
   const state = `${formatSize(bytesToTime(trial.gpu))} came in at ${perSecond(fault)} by faults, and ${perSecond(prefetch)} by prefetch`;
   const mend = 'prefetch gains nothing here; turn it off with "gpubaton ctl --no-prefetch"';
-  return [prefetch < fault * SLOWER ? warn(state, mend) : ok(state), ...remarks];
+  const lostSeconds = bytesToTime(trial.gpu) * (1 / prefetch - 1 / fault);
+  return [prefetch < fault * SLOWER && lostSeconds > NOISE_SECONDS ? warn(state, mend) : ok(state), ...remarks];
 }
 
 export const TRIAL_CHECKS: Record<string, Check<Trial>> = { data: checkData, turns: checkTurns, paging: checkPaging };
