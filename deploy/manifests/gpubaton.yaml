@@ -67,9 +67,22 @@ spec:
                       model:
                         type: string
                       memoryBytes:
+                        description: NVML's total, which is also the most that one pod may declare.
                         type: integer
                         format: int64
                         minimum: 1
+                      reservedBytes:
+                        description: The part that the driver keeps. It does not count when tenants are fitted together.
+                        type: integer
+                        format: int64
+                        minimum: 0
+                      minor:
+                        description: The N of /dev/nvidiaN.
+                        type: integer
+                        minimum: 0
+                      exclusive:
+                        description: The compute mode is EXCLUSIVE_PROCESS, so the GPU takes one pod at a time.
+                        type: boolean
                       healthy:
                         description: No new pod is placed on a GPU that is not healthy.
                         type: boolean
@@ -90,6 +103,10 @@ spec:
                         type: string
                       pcieRoot:
                         type: string
+                      cdiKind:
+                        description: Set where the node's runtime wants the GPU named as KIND=UUID.
+                        type: string
+                        pattern: '^[\w.-]+/[\w.-]+$'
                       mig:
                         description: Set on a MIG instance, which has its own UUID and memory. All else is its parent's.
                         type: object
@@ -102,6 +119,21 @@ spec:
                             minimum: 0
                           profile:
                             type: string
+                limitations:
+                  description: What keeps pods from sharing a working GPU. One with no memory figure is listed only here.
+                  type: array
+                  items:
+                    type: object
+                    required: [index, model, reason]
+                    properties:
+                      index:
+                        type: integer
+                        minimum: 0
+                      model:
+                        type: string
+                      reason:
+                        description: NoMemoryFigure, or the compute mode ExclusiveProcess or Prohibited.
+                        type: string
                 countedPods:
                   description: The pods that have GPUs by a counted resource, such as nvshare.com/gpu.
                   type: array
@@ -610,6 +642,7 @@ spec:
             - --health-listen=:8081
             - --status-listen=127.0.0.1:8079
             - --log-level=info
+            - --device-names=uuid
           env:
             - name: NODE_NAME
               valueFrom:
@@ -868,6 +901,8 @@ spec:
             - --mounts=device-plugin
             - --preload=file
             - --gpu-by=env
+            - --qualified-names=none
+            - --tolerate=nvidia.com/gpu
             - --whole-gpu-swap=16Gi
             - --cert-secret=gpubaton/gpubaton-webhook-tls
             - --webhook-config=gpubaton
@@ -978,7 +1013,8 @@ spec:
       expression: >-
         (has(object.spec.containers) && object.spec.containers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/gpu' in c.resources.limits)) || (has(object.spec.initContainers) && object.spec.initContainers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/gpu' in c.resources.limits)) ||
         [object, oldObject].exists(pod, pod != null && has(pod.metadata.annotations) &&
-        ('gpubaton.io/assigned' in pod.metadata.annotations || 'gpubaton.io/assigned-share' in pod.metadata.annotations))
+        ['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix']
+        .exists(key, key in pod.metadata.annotations))
   variables:
     - name: after
       expression: 'has(object.metadata.annotations) ? object.metadata.annotations : {}'
@@ -988,7 +1024,8 @@ spec:
       expression: >-
         (variables.after.filter(key, !(key in variables.before) || variables.before[key] != variables.after[key]) +
         variables.before.filter(key, !(key in variables.after)))
-        .filter(key, key in ['gpubaton.io/assigned', 'gpubaton.io/assigned-share'] || key.startsWith('nvidia.cdi.k8s.io/'))
+        .filter(key, key in ['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix'] ||
+        key.startsWith('nvidia.cdi.k8s.io/'))
   validations:
     - expression: size(variables.changed) == 0
       reason: Forbidden
@@ -1013,12 +1050,16 @@ spec:
   matchConditions:
     - name: annotated
       expression: has(object.metadata.annotations)
-    - name: not-the-extender
-      expression: request.userInfo.username != 'system:serviceaccount:gpubaton:gpubaton-scheduler'
+  variables:
+    - name: byExtender
+      expression: request.userInfo.username == 'system:serviceaccount:gpubaton:gpubaton-scheduler'
   validations:
-    - expression: "!['gpubaton.io/assigned', 'gpubaton.io/assigned-share'].exists(key, key in object.metadata.annotations)"
+    - expression: >-
+        variables.byExtender ||
+        !['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix']
+        .exists(key, key in object.metadata.annotations)
       reason: Forbidden
-      message: only gpubaton's extender assigns shared GPUs; leave gpubaton.io/assigned and assigned-share out of the Binding
+      message: only gpubaton's extender assigns shared GPUs; leave gpubaton.io/assigned and assigned-share, -devices and -prefix out of the Binding
 ---
 # Source: gpubaton/templates/policies/gpu-node.yaml
 apiVersion: admissionregistration.k8s.io/v1
