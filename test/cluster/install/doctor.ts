@@ -23,6 +23,21 @@ export async function doctor({ cluster }, account = 'test', ...flags) {
   return { ...report, code, faults, of: (name) => report.findings.find(({ check }) => check === name) };
 }
 
+export const probe = (gpubaton, ...flags) => doctor(gpubaton, undefined, '--probe', ...flags);
+
+/** Resolves to the exit status and the output of `helm test --logs`, and the hooks and probes that it left behind. */
+export async function helmTest({ cluster, kubectl }) {
+  const { code, stdout, stderr } = await cluster.machine.run('helm', [
+    'test',
+    'gpubaton',
+    '--namespace=gpubaton',
+    '--logs',
+  ]);
+  const kinds = 'pods,serviceaccounts,roles,rolebindings,clusterroles,clusterrolebindings';
+  const left = (await kubectl('get', kinds, '--output=name')).match(/^.*gpubaton-(test|probe).*$/gm);
+  return { code, output: stdout + stderr, left };
+}
+
 /** The first report that meets `condition`. Fails with the last one that did not. */
 export const doctorUntil = (gpubaton, condition) =>
   waitFor(
