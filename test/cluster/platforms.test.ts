@@ -56,14 +56,15 @@ const onlyOn = (uuid) => ({ phase: 'Succeeded', used: [uuid] });
 
 /** Two pods that have allocated, and work after the signal, take turns on the T4 and keep their data. */
 async function expectTurns(names) {
-  const [before] = (await gpubaton.gpus.stats()).gpus;
   for (const name of names) expect(assignedTo(await pods.allocated(name))).toBe(t4);
+  // While they were still allocating they fitted together, and so could run together.
+  const [[before], since] = [(await gpubaton.gpus.stats()).gpus, Date.now()];
   await Promise.all(names.map(pods.signal));
   for (const name of names) expect(await pods.ended(name)).toMatchObject(COMPLETED);
   const turns = turnsOf(
     await gpubaton.status(),
     names.map((name) => `default/${name}`),
-  );
+  ).filter(({ start }) => start >= since);
   expect(handovers(turns)).toBeGreaterThanOrEqual(2);
   expect(overlapping(turns)).toEqual([]);
   const [after] = (await gpubaton.gpus.stats()).gpus;
