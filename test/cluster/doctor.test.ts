@@ -2,7 +2,8 @@
 import { join } from 'node:path';
 import { beforeAll, expect, test } from '@jest/globals';
 import { waitFor } from '../support/processes.js';
-import { doctor, doctorUntil, healthy } from './install/doctor.js';
+import { NODE_NAME } from './harness/control-plane.js';
+import { doctor, doctorUntil, healthy, helmTest, probe } from './install/doctor.js';
 import { GIB } from './install/gpu-node.js';
 import { nameOf } from './install/images.js';
 import { CHART, INSTALL_TIMEOUT_MS, installGpubaton } from './install/installation.js';
@@ -30,6 +31,18 @@ test('a sound installation passes every check, and the dry runs leave no pod', a
   });
 });
 
+test('the probe passes in a restricted namespace, and neither passes nor fails on a node that takes no pod', async () => {
+  const pods = await gpubaton.addNamespace('strict', { 'pod-security.kubernetes.io/enforce': 'restricted' });
+  const report = await probe(gpubaton, '--namespace=strict', `--node=${NODE_NAME}`);
+  expect([report.faults, report.of('probe').message]).toEqual([{}, expect.stringContaining('took the lock')]);
+
+  await gpubaton.kubectl('cordon', NODE_NAME);
+  const crowded = await probe(gpubaton, '--namespace=strict', '--timeout=5s');
+  await gpubaton.kubectl('uncordon', NODE_NAME);
+  expect([crowded.code, crowded.faults]).toEqual([3, { probe: 'unknown' }]);
+  expect(await pods.list()).toEqual([]);
+});
+
 test('for a user without rights, nothing passes', async () => {
   await gpubaton.cluster.addServiceAccount('nobody', []);
   const { code, findings, of } = await doctor(gpubaton, 'nobody');
@@ -40,12 +53,13 @@ test('for a user without rights, nothing passes', async () => {
 
 test('the image tests a GPU, with the driver that the runtime gives it and none of its own', async () => {
   const script = 'ls /usr/local/lib/gpubaton/build/native; gpubaton doctor --gpu; gpubaton doctor --host';
-  const container = { image: nameOf(PRODUCT_IMAGE), imagePullPolicy: 'Never' };
+  const env = [{ name: 'NVIDIA_VISIBLE_DEVICES', value: 'all' }];
+  const container = { image: nameOf(PRODUCT_IMAGE), imagePullPolicy: 'Never', env };
   await gpubaton.pods.create(podOf('accept', {}, script, { container }));
   await waitFor(async () => (await gpubaton.pods.get('accept')).status.phase === 'Failed', PATIENCE);
   const logs = await gpubaton.pods.logs('accept');
   expect(logs).toMatch(/^libgpubaton.so\nworkload\n/);
-  expect(logs).toContain('driver library: /usr/local/nvidia/lib64/libcuda.so.1');
+  expect(logs).toMatch(/^driver library: \/usr\/lib\S*\/libcuda\.so/m);
   expect(logs).toMatch(/^ok +data +2 processes/m);
   expect(logs).toMatch(/^fail +daemon +no daemon is listening/m);
 });
@@ -100,11 +114,17 @@ test('in DRA mode: sound, then with no device class and a runtime class that doe
   const sound = await healthy(gpubaton);
   expect([sound.about.mode, sound.of('slices')?.status, sound.of('webhook')]).toEqual(['dra', 'ok', undefined]);
 
+  await gpubaton.node.generateCdiSpec();
+  const tested = await helmTest(gpubaton);
+  expect(tested.output).toMatch(/^ok +probe .* held to its 256Mi$/m);
+  expect(tested).toMatchObject({ code: 0, left: ['pod/gpubaton-test'] });
+  await waitFor(async () => (await gpubaton.kubectl('get', 'resourceclaims', '--output=name')) === '', PATIENCE);
+
   await gpubaton.kubectl('delete', 'deviceclass/gpu.gpubaton.io');
   await patch('daemonset/gpubaton-daemon', {
     op: 'add',
     path: '/spec/template/spec/runtimeClassName',
-    value: 'nvidia',
+    value: 'missing',
   });
   const { faults } = await doctorUntil(gpubaton, ({ faults }) => faults.daemons === 'fail');
   expect(faults).toMatchObject({ 'device-class': 'fail', 'runtime-class': 'fail' });
