@@ -1,5 +1,5 @@
 # From the repository's root, for linux/amd64 or linux/arm64:
-#   docker build -f deploy/Dockerfile -t REGISTRY/gpubaton:0.1.0 .
+#   docker build -f deploy/Dockerfile -t REGISTRY/gpubaton:0.2.0 .
 
 # Needs Node.js with npm, a C compiler, binutils and make.
 ARG BUILD_IMAGE=docker.io/library/node:26-bookworm

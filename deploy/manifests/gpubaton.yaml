@@ -627,7 +627,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: daemon
-          image: "example.invalid/gpubaton:0.1.0"
+          image: "example.invalid/gpubaton:0.2.0"
           imagePullPolicy: IfNotPresent
           args:
             - daemon
@@ -754,7 +754,7 @@ spec:
               app.kubernetes.io/component: scheduler
       containers:
         - name: extender
-          image: "example.invalid/gpubaton:0.1.0"
+          image: "example.invalid/gpubaton:0.2.0"
           imagePullPolicy: IfNotPresent
           args:
             - extender
@@ -891,7 +891,7 @@ spec:
       automountServiceAccountToken: true
       containers:
         - name: webhook
-          image: "example.invalid/gpubaton:0.1.0"
+          image: "example.invalid/gpubaton:0.2.0"
           imagePullPolicy: IfNotPresent
           args:
             - webhook

@@ -18,7 +18,7 @@ const storedShare = z.object({
 });
 
 /** What goes before a UUID in NVIDIA_VISIBLE_DEVICES. Without a CDI kind the UUID stands alone. */
-export const devicePrefix = (cdiKind: string | undefined): string => (cdiKind === undefined ? '' : `${cdiKind}=`);
+const devicePrefix = (cdiKind: string | undefined): string => (cdiKind === undefined ? '' : `${cdiKind}=`);
 
 /** The value of NVIDIA_VISIBLE_DEVICES that asks NVIDIA's runtime for these GPUs. */
 export function visibleDevices(uuids: readonly string[], cdiKind: string | undefined): string {

@@ -82,7 +82,7 @@ export async function startDaemon(options: DaemonOptions, supervision?: Supervis
           counted: users,
           usage,
           claimsOnly: host?.dra !== undefined,
-          cdiKind: host?.devicePlugin?.stack?.envCdiKind,
+          devicePlugin: host?.devicePlugin,
         }),
       );
     }

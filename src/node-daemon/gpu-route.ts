@@ -39,12 +39,26 @@ export function routedGpus(uuids: readonly string[], inventory: readonly Gpu[]):
   return uuids.map((uuid) => inventory.find((gpu) => gpu.uuid === uuid) ?? { uuid });
 }
 
+function whyUnreachable({ minor, mig }: RoutedGpu, route: GpuRoute | undefined): string | undefined {
+  if (route !== 'device-nodes' || (minor !== undefined && !mig)) return undefined;
+  const cause = mig ? 'it is a MIG instance' : 'the driver gives no minor number for it';
+  return `cannot be passed as a device node, since ${cause}; use NVIDIA's runtime`;
+}
+
 /** Without the node that it needs, a container would start and find no GPU. */
 export function checkRoute(gpus: readonly RoutedGpu[], route: GpuRoute): void {
-  const unreachable = route === 'device-nodes' ? gpus.find(({ minor, mig }) => minor === undefined || mig) : undefined;
-  if (!unreachable) return;
-  const cause = unreachable.mig ? 'it is a MIG instance' : 'the driver gives no minor number for it';
-  throw new UserError(`${unreachable.uuid} cannot be passed as a device node, since ${cause}; use NVIDIA's runtime`);
+  for (const gpu of gpus) {
+    const problem = whyUnreachable(gpu, route);
+    if (problem) throw new UserError(`${gpu.uuid} ${problem}`);
+  }
+}
+
+/** A GPU that the route cannot pass counts as unhealthy, so that no pod is placed on it. */
+export function withUnreachable(gpus: readonly Gpu[], route: GpuRoute | undefined): Gpu[] {
+  return gpus.map((gpu) => {
+    const problem = gpu.healthy ? whyUnreachable(gpu, route) : undefined;
+    return problem ? { ...gpu, healthy: false, problem } : gpu;
+  });
 }
 
 /** What gives a container these GPUs. NVIDIA_VISIBLE_DEVICES is always set, since CUDA images say "all". */

@@ -134,6 +134,15 @@ test.each([
   expect(podOf(await render(values), 'daemon').spec.containers[0].securityContext.privileged).toBe(privileged);
 });
 
+test("a daemon that takes GPUs from a node's plugin does not spread to every GPU node of GKE", async () => {
+  const keepsToGke = async (values) =>
+    JSON.stringify(podOf(await render(values), 'daemon')).includes('gke-accelerator');
+  expect([await keepsToGke({ daemon: { gpus: 1 } }), await keepsToGke({ gpuBy: 'device-nodes' })]).toEqual([
+    false,
+    true,
+  ]);
+});
+
 test.each([2, '2'])("given %j GPUs, the daemon leaves the choice to NVIDIA's plugin", async (gpus) => {
   const [{ env, resources }] = podOf(await render({ daemon: { gpus } }), 'daemon').spec.containers;
   expect(resources.limits).toEqual({ memory: '512Mi', 'nvidia.com/gpu': 2 });

@@ -158,6 +158,14 @@ describe('a daemon that sees no GPU', () => {
     expect(await judged('platform')).toMatch(expected);
   });
 
+  test("a daemon that has its GPU from the node's own plugin does not vouch for sharing pods", async () => {
+    const containers = [{ name: 'daemon', resources: { limits: { 'nvidia.com/gpu': '1' } } }];
+    putInstallation(api, { ...GKE, daemonSpec: { containers } });
+    expect(await judged('platform')).toMatch(
+      /^warn: sharing pods may start without a GPU on a: .*-> set gpuBy=device-nodes/,
+    );
+  });
+
   test('a daemon that is not Ready does not vouch for the GPUs that were published before it', async () => {
     putInstallation(api, GKE);
     const conditions = [{ type: 'Ready', status: 'False' }];

@@ -5,7 +5,8 @@ import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
 import { runWorkload } from '../../src/simulate/workload.js';
 import { LIBRARY_PATH } from '../../src/system/native-paths.js';
 import { startDaemonProcess } from '../node-daemon/daemon-process.js';
-import { scratchDir } from '../support/processes.js';
+import { compile } from '../preload/support/build.js';
+import { run as runProgram, scratchDir } from '../support/processes.js';
 
 const [A, B, C, D] = ['a', 'b', 'c', 'd'].map((digit) => `GPU-${digit.repeat(8)}-0000-4000-8000-000000000000`);
 
@@ -53,4 +54,10 @@ test.each([
   const { stderr, used } = await run(1, env);
   expect([stderr, used]).toEqual([expect.stringContaining('CUDA_ERROR_NO_DEVICE'), []]);
   expect(stderr.includes(`CUDA_VISIBLE_DEVICES=${env.CUDA_VISIBLE_DEVICES} names no GPU`)).toBe(isBlamed);
+});
+
+test.each(['1', undefined])("a program's children inherit its own CUDA_VISIBLE_DEVICES, %s", async (value) => {
+  const env = { ...gpus.env, ...TWO, LD_PRELOAD: LIBRARY_PATH, CUDA_VISIBLE_DEVICES: value };
+  const printed = await runProgram(compile('after_init', ['after_init.c']), [], { env });
+  expect(printed).toMatchObject({ code: 0, stdout: `${value ?? 'unset'}\n` });
 });

@@ -1,10 +1,14 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from '@jest/globals';
+import { pino } from 'pino';
 import { parse } from 'yaml';
 import { z } from 'zod';
+import { connect } from '../../src/kube/client.js';
 import { writeAssignment } from '../../src/model/assignment.js';
 import { GPU_NODES_PATH, gpuNodeSchema } from '../../src/model/inventory.js';
 import { GiB } from '../../src/model/size.js';
+import { publishGpuNode } from '../../src/node-daemon/cluster/publisher.js';
+import { Inventory } from '../../src/node-daemon/inventory.js';
 import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
 import { startFakeApiServer } from '../support/fake-api-server.js';
 import { waitFor } from '../support/processes.js';
@@ -41,6 +45,30 @@ test('the GPUNode is published, and restored when edited or deleted', async () =
     'PUT',
     'POST',
   ]);
+});
+
+test('a field that an old CRD dropped is published once the CRD has it, though no watch tells of that', async () => {
+  const api = await startCluster();
+  const puts = () => api.requests.filter(({ method }) => method === 'PUT').length;
+  api.before = ({ query, body }) => {
+    if (query.get('watch')) return new Promise(() => {});
+    delete body?.status.gpus[0].cdiKind;
+  };
+  const warnings = [];
+  const log = pino({ level: 'warn' }, { write: (line) => warnings.push(JSON.parse(line).msg) });
+  const inventory = new Inventory(log);
+  inventory.update({ gpus: [GPU], failures: [] });
+  const tuning = { follow() {}, subscribe: () => () => {} };
+  const context = { client: await connect({ kubeconfig: api.kubeconfig }), nodeName: 'node-a', log };
+  const stop = publishGpuNode(context, { inventory, tuning, devicePlugin: { stack: { envCdiKind: 'a.b/gpu' } } }, 10);
+  try {
+    await waitFor(() => puts() >= 4);
+    api.before = undefined;
+    await waitFor(() => api.get(GPU_NODE).status.gpus[0].cdiKind === 'a.b/gpu');
+    expect(warnings).toEqual([expect.stringContaining("apply the chart's crds/ folder")]);
+  } finally {
+    stop();
+  }
 });
 
 test('the lock works through an outage, and what changed meanwhile is published after it', async () => {

@@ -63,6 +63,7 @@ describe('what shows that a node has a GPU', () => {
     kernel.plugIn('0000:00:01.0', { vendor: '0x1a03', pciClass: '0x030000' });
     kernel.plugIn('0000:00:02.0', { pciClass: '0x060400' });
     kernel.plugIn('0000:00:03.0', { driver: 'vfio-pci' });
+    kernel.plugIn('0000:00:04.0', { driver: 'nouveau' });
     expect(await findPciGpu(kernel.root)).toBeUndefined();
     kernel.plugIn('0000:3b:00.0');
     expect(await findPciGpu(kernel.root)).toBe('0000:3b:00.0');

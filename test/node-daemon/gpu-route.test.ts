@@ -1,6 +1,7 @@
 import { expect, test } from '@jest/globals';
 import { pino } from 'pino';
 import { envCdiKindFor } from '../../src/node-daemon/container-stack.js';
+import { checkRoute, withUnreachable } from '../../src/node-daemon/gpu-route.js';
 import { Inventory } from '../../src/node-daemon/inventory.js';
 import { slotResource } from '../../src/node-daemon/kubelet/slots.js';
 import { gpuOf } from './dra-fixtures.js';
@@ -46,6 +47,12 @@ test('by device nodes, a slot brings the driver and the nodes of the minor numbe
 test.each([
   [{ minor: 0, mig: { parentUuid: 'GPU-p', index: 0 } }, 'it is a MIG instance'],
   [{}, 'no minor number'],
-])('by device nodes, a GPU with %j is refused', (gpu, cause) => {
-  expect(() => allocateSlot('device-nodes', [gpuOf(0, gpu)])).toThrow(cause);
+])('by device nodes, a GPU with %j is refused, and the others are still passed', (gpu, cause) => {
+  const gpus = [gpuOf(0, gpu), gpuOf(1, { minor: 1 })];
+  expect(() => checkRoute(gpus, 'device-nodes')).toThrow(cause);
+  expect(withUnreachable(gpus, 'device-nodes')).toMatchObject([
+    { healthy: false, problem: expect.stringContaining(cause) },
+    { healthy: true },
+  ]);
+  expect(allocateSlot('device-nodes', gpus).devices.slice(2)).toMatchObject([{ hostPath: '/dev/nvidia1' }]);
 });

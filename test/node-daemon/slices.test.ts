@@ -29,11 +29,13 @@ describe('devices', () => {
     }
   });
 
-  test('reserved memory changes no published size, but claims that cannot swap do not get it', () => {
+  test('reserved memory changes no published size, but leaves room for fewer claims that cannot swap', () => {
     const reservedBytes = 393 * MiB;
     expect(devices([{ ...GPU, reservedBytes }])).toEqual(devices([GPU]));
     const [fixed] = devices([{ ...GPU, reservedBytes, managedMemory: false }]);
-    expect([fixed.attributes.memoryMiB.int, fixed.capacity.memory.value]).toEqual([16384, `${16384 - 393 - 1800}Mi`]);
+    expect([fixed.attributes.memoryMiB.int, fixed.capacity.memory.value]).toEqual([16384, `${16384 - 1800}Mi`]);
+    // Four contexts and the driver's part fit in the 1800Mi, and five do not.
+    expect(fixed.capacity.memory.requestPolicy.validRange).toEqual({ min: `${14584 / 4}Mi`, max: '14584Mi' });
   });
 
   test.each([true, false])(

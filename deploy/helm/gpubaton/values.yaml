@@ -22,6 +22,7 @@ runtimeClassName: ''
 gpuBy: env
 
 # How NVIDIA_VISIBLE_DEVICES names a GPU: uuid, qualified as a CDI device, or auto for what each node's runtime takes.
+# Without runtimeClassName, auto means uuid.
 deviceNames: auto
 
 # With gpuBy: device-nodes, the nodes' folder with the driver. Containers get it at /usr/local/nvidia.

@@ -13,11 +13,13 @@
 #include "system/log.h"
 
 #define VARIABLE "CUDA_VISIBLE_DEVICES"
+#define ENTRY VARIABLE "="
 // Minor number 255 is nvidiactl.
 #define GPU_MINORS 255
 
-// What the program asked for, if that was replaced.
-static const char *asked_for;
+static bool is_replaced;
+// The entry that was replaced, if the variable was set.
+static char *own_entry;
 
 static bool has_only_assigned_nodes(const Assigned *assigned) {
   unsigned nodes = 0;
@@ -60,42 +62,56 @@ static void translate(const Assigned *assigned, const char *list, char *end) {
   }
 }
 
-// setenv may free the array while another thread reads it, so the environment gets a new array that is never freed.
-static bool put_variable(char *entry) {
+// Replaces the variable's entry, or with NULL removes it. setenv may free the array while another thread reads it, so
+// the environment gets a new array, which is kept for good.
+static void put_variable(char *entry, char ***kept_array) {
   size_t count = 0, kept = 0;
-  while (environ[count]) count++;
-  char **variables = calloc(count + 2, sizeof *variables);
-  if (!variables) return false;
+  char **current = environ;
+  while (current && current[count]) count++;
+  char **variables = *kept_array = calloc(count + 2, sizeof *variables);
+  if (!variables) {
+    log_warning("cannot set " VARIABLE " (out of memory); GPUs that were not assigned may be used");
+    return;
+  }
   for (size_t i = 0; i < count; i++)
-    if (strncmp(environ[i], VARIABLE "=", strlen(VARIABLE "=")) != 0) variables[kept++] = environ[i];
+    if (strncmp(current[i], ENTRY, strlen(ENTRY)) != 0) variables[kept++] = current[i];
   variables[kept] = entry;
   __atomic_store_n(&environ, variables, __ATOMIC_RELEASE);
-  return true;
 }
 
 static void keep_to_assigned(void) {
   static Assigned assigned;
-  static char entry[sizeof VARIABLE "=" + MAX_ASSIGNED * GPU_NAME_SIZE] = VARIABLE "=";
+  static char entry[sizeof ENTRY + MAX_ASSIGNED * GPU_NAME_SIZE] = ENTRY;
+  static char **array;
   if (!assigned_read(&assigned) || has_only_assigned_nodes(&assigned)) return;
-  asked_for = getenv(VARIABLE);
-  translate(&assigned, asked_for, entry + strlen(VARIABLE "="));
-  if (!put_variable(entry))
-    log_warning("cannot set " VARIABLE " (out of memory); GPUs that were not assigned stay visible");
+  const char *list = getenv(VARIABLE);
+  if (list && asprintf(&own_entry, ENTRY "%s", list) < 0) own_entry = NULL;
+  translate(&assigned, list, entry + strlen(ENTRY));
+  put_variable(entry, &array);
+  is_replaced = true;
+}
+
+// The program's children are to inherit its own value, since some programs can read only indexes in it.
+static void restore_variable(void) {
+  static char **array;
+  if (is_replaced) put_variable(own_entry, &array);
 }
 
 // An empty list and a negative index are the usual ways to hide the GPUs on purpose.
 static void explain_missing_gpu(void) {
-  const char *list = asked_for ? asked_for : getenv(VARIABLE);
+  const char *list = own_entry ? own_entry + strlen(ENTRY) : is_replaced ? NULL : getenv(VARIABLE);
   if (list && *list && *list != '-')
     log_warning(VARIABLE "=%s names no GPU of this container, whose own are numbered from 0; unset it", list);
 }
 
 CUresult cuInit(unsigned flags) {
-  static pthread_once_t confined = PTHREAD_ONCE_INIT, explained = PTHREAD_ONCE_INIT;
+  static pthread_once_t confined = PTHREAD_ONCE_INIT, restored = PTHREAD_ONCE_INIT, explained = PTHREAD_ONCE_INIT;
   int saved_errno = errno;
   pthread_once(&confined, keep_to_assigned);
   errno = saved_errno;
   CUresult result = REAL(cuInit)(flags);
+  // After a failure the driver may read the variable again.
+  if (result == CUDA_SUCCESS) pthread_once(&restored, restore_variable);
   if (result == CUDA_ERROR_NO_DEVICE) pthread_once(&explained, explain_missing_gpu);
   return result;
 }

@@ -78,6 +78,27 @@ export function driverFix(facts: ClusterFacts, nodeName?: string): string {
 const isKnownToHaveGpu = ({ metadata: { labels }, status }: Node): boolean =>
   GKE_GPU_LABEL in labels || GPU_LABELS.some((key) => labels[key] === 'true') || /nvidia/.test(status.nodeInfo.osImage);
 
+function groupByFix(nodes: readonly Node[], facts: ClusterFacts): (Advice & { names: string[] })[] {
+  const byFix = new Map<string, Advice & { names: string[] }>();
+  for (const node of nodes) {
+    const advice = adviceFor(node, facts);
+    if (!advice) continue;
+    const group = byFix.get(advice.fix) ?? { ...advice, names: [] };
+    group.names.push(node.metadata.name);
+    byFix.set(advice.fix, group);
+  }
+  return [...byFix.values()];
+}
+
+/** The node's own device plugin gives such a daemon its GPUs whatever the chart says, which proves nothing for pods. */
+function checkDaemonsWithGpuLimit(facts: ClusterFacts, nodes: readonly Node[]): Verdict[] {
+  const [daemon] = ifRead(facts.daemonSet)?.spec.template.spec.containers ?? [];
+  if (facts.mode === 'dra' || daemon?.resources.limits['nvidia.com/gpu'] === undefined) return [];
+  return groupByFix(nodes, facts).map(({ names, cause, fix }) =>
+    warn(`sharing pods may start without a GPU on ${someOf(names)}: ${cause}`, `${fix}, or check with --probe`),
+  );
+}
+
 /** Once some daemon sees a GPU, a node without a daemon is taken to be left out on purpose. */
 export function checkPlatform(facts: ClusterFacts): Verdict[] {
   const published = nodesThatSeeGpus(facts);
@@ -93,14 +114,12 @@ export function checkPlatform(facts: ClusterFacts): Verdict[] {
       : known.length > 0
         ? known
         : nodes;
-  const byFix = new Map<string, Advice & { names: string[] }>();
-  for (const node of blind) {
-    const advice = adviceFor(node, facts);
-    if (!advice) continue;
-    const group = byFix.get(advice.fix) ?? { ...advice, names: [] };
-    group.names.push(node.metadata.name);
-    byFix.set(advice.fix, group);
-  }
   const judge = published.size > 0 ? warn : fail;
-  return [...byFix.values()].map(({ names, cause, fix }) => judge(`no GPU is seen on ${someOf(names)}: ${cause}`, fix));
+  const seeing = nodes.filter(({ metadata }) => published.has(metadata.name));
+  return [
+    ...groupByFix(blind, facts).map(({ names, cause, fix }) =>
+      judge(`no GPU is seen on ${someOf(names)}: ${cause}`, fix),
+    ),
+    ...checkDaemonsWithGpuLimit(facts, seeing),
+  ];
 }

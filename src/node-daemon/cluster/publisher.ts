@@ -5,7 +5,9 @@ import { watchResource } from '../../kube/watch.js';
 import { GPU_NODE_API_VERSION, GPU_NODES_PATH, type CountedPod } from '../../model/inventory.js';
 import type { Tuning } from '../control/tuning.js';
 import type { DriverSupervisor } from '../driver/supervisor.js';
+import { withUnreachable } from '../gpu-route.js';
 import type { Inventory } from '../inventory.js';
+import type { DevicePluginOptions } from '../options.js';
 import type { UsageMonitor } from '../usage/monitor.js';
 import { nodeAsOwner } from './node-owner.js';
 import type { NodeContext } from './pods.js';
@@ -26,9 +28,11 @@ export interface Published {
   usage?: UsageMonitor;
   /** The GPUs are offered to claims, so none is listed for the extender to place pods on. */
   claimsOnly: boolean;
-  /** The kind by which the node's runtime wants UUIDs qualified. */
-  cdiKind?: string;
+  devicePlugin?: DevicePluginOptions;
 }
+
+/** No watch event tells of an upgraded CRD, so a status that lost fields is written again at this interval. */
+const PRUNED_RETRY_MS = 30_000;
 
 const storedSchema = z.looseObject({
   metadata: z.looseObject({ ownerReferences: z.unknown().optional() }),
@@ -36,19 +40,20 @@ const storedSchema = z.looseObject({
   status: z.looseObject({ countedPods: z.array(z.unknown()).optional() }).optional(),
 });
 
-/** Follows the stored object's spec and makes the rest right, keeping the labels and annotations of others. True if that took a write. */
+/** Follows the stored object's spec and makes the rest right, keeping the labels and annotations of others. */
 async function reconcile(
   context: NodeContext,
-  { inventory, driver, tuning, counted, usage, claimsOnly, cdiKind }: Published,
+  { inventory, driver, tuning, counted, usage, claimsOnly, devicePlugin }: Published,
   signal: AbortSignal,
-): Promise<boolean> {
+): Promise<'unchanged' | 'written' | 'pruned'> {
   const { client, nodeName } = context;
   const path = `${GPU_NODES_PATH}/${nodeName}`;
   const ownerReferences = [await nodeAsOwner(context, signal)];
   const stored = storedSchema.optional().parse(await client.request('GET', path, { signal }).catch(ifNotFound));
   // Deleting the object clears its spec too.
   tuning.follow(stored?.spec?.lock);
-  const { gpus } = inventory.current;
+  const gpus = withUnreachable(inventory.current.gpus, devicePlugin?.slotGpusBy);
+  const cdiKind = devicePlugin?.stack?.envCdiKind;
   // A daemon that has just started must not tell the extender that these have left.
   const pods = counted && (counted.current ?? stored?.status?.countedPods);
   // As it will read back: without undefined fields.
@@ -63,24 +68,33 @@ async function reconcile(
       usage: usage?.current,
     }),
   );
-  if (isDeepStrictEqual([stored?.status, stored?.metadata.ownerReferences], [status, ownerReferences])) return false;
+  if (isDeepStrictEqual([stored?.status, stored?.metadata.ownerReferences], [status, ownerReferences]))
+    return 'unchanged';
 
   const metadata = { ...stored?.metadata, name: nodeName, ownerReferences };
   const body = { ...stored, apiVersion: GPU_NODE_API_VERSION, kind: 'GPUNode', metadata, status };
-  await (stored
+  const reply = await (stored
     ? client.request('PUT', path, { body, signal })
     : client.request('POST', GPU_NODES_PATH, { body, signal }));
-  return true;
+  return isDeepStrictEqual(storedSchema.parse(reply).status, status) ? 'written' : 'pruned';
 }
 
 /** Keeps this node's GPUNode equal to the inventory, through any failure, until the returned function is called. */
-export function publishGpuNode(context: NodeContext, published: Published): () => void {
+export function publishGpuNode(
+  context: NodeContext,
+  published: Published,
+  prunedRetryMs = PRUNED_RETRY_MS,
+): () => void {
   const { inventory, driver, tuning, counted, usage } = published;
   const { client, nodeName, log } = context;
+  let retry: NodeJS.Timeout | undefined;
   const { check, stop } = reconcileLoop(
     async (signal) => {
-      if (await reconcile(context, published, signal))
-        log.info({ gpuCount: inventory.current.gpus.length }, 'published the GPUNode');
+      const outcome = await reconcile(context, published, signal);
+      if (outcome === 'written') log.info({ gpuCount: inventory.current.gpus.length }, 'published the GPUNode');
+      if (outcome === 'pruned' && !retry) log.warn("the GPUNode lost fields; apply the chart's crds/ folder");
+      clearTimeout(retry);
+      retry = outcome === 'pruned' ? setTimeout(check, prunedRetryMs).unref() : undefined;
     },
     (cause) => log.warn({ cause }, 'cannot publish the GPUNode; retrying'),
   );

@@ -5,7 +5,8 @@ import { basename, join } from 'node:path';
 const NVIDIA_VENDOR = '0x10de';
 /** VGA and 3D controllers, as against NVIDIA's bridges, switches and audio devices. */
 const GPU_CLASS = /^0x030[02]/;
-const PASSTHROUGH_DRIVER = /vfio|^pci-stub$/;
+/** These keep a GPU for virtual machines or for a display. */
+const OTHER_DRIVER = /vfio|^pci-stub$|^nouveau$/;
 
 export interface KernelFacts {
   /** `unknown`: the kernel lists no modules at all, as under gVisor. */
@@ -24,14 +25,14 @@ const read = (path: string): Promise<string> =>
     () => '',
   );
 
-/** The address of a GPU on the PCI bus that is not set aside for a virtual machine. */
+/** The address of a GPU on the PCI bus that no other driver has taken. */
 export async function findPciGpu(root: string): Promise<string | undefined> {
   const bus = join(root, 'sys/bus/pci/devices');
   for (const address of await list(bus)) {
     if ((await read(join(bus, address, 'vendor'))) !== NVIDIA_VENDOR) continue;
     if (!GPU_CLASS.test(await read(join(bus, address, 'class')))) continue;
     const driver = await readlink(join(bus, address, 'driver')).catch(() => '');
-    if (!PASSTHROUGH_DRIVER.test(basename(driver))) return address;
+    if (!OTHER_DRIVER.test(basename(driver))) return address;
   }
   return undefined;
 }

@@ -1,7 +1,7 @@
 import type { Gpu } from '../../model/inventory.js';
 import { GPU_RESOURCE } from '../../model/names.js';
 import { containerNeeds, withGpus, type HostLayout } from '../container-needs.js';
-import { checkRoute, gpuNeeds } from '../gpu-route.js';
+import { gpuNeeds, withUnreachable } from '../gpu-route.js';
 import type { Inventory } from '../inventory.js';
 import type { DevicePluginOptions } from '../options.js';
 import type { Device, Resource } from './resource.js';
@@ -20,11 +20,11 @@ export function slotResource(inventory: Inventory, options: DevicePluginOptions,
   const { slotsPerGpu, slotGpusBy, stack = {} } = options;
   return {
     name: GPU_RESOURCE,
-    subscribe: (listener) => inventory.subscribe(({ gpus }) => listener(slotsOf(gpus, slotsPerGpu))),
+    subscribe: (listener) =>
+      inventory.subscribe(({ gpus }) => listener(slotsOf(withUnreachable(gpus, slotGpusBy), slotsPerGpu))),
     allocate() {
       if (!slotGpusBy) return containerNeeds(host);
-      const gpus = inventory.current.gpus.filter(({ healthy }) => healthy);
-      checkRoute(gpus, slotGpusBy);
+      const gpus = withUnreachable(inventory.current.gpus, slotGpusBy).filter(({ healthy }) => healthy);
       return withGpus(containerNeeds(host), gpuNeeds(gpus, slotGpusBy, stack));
     },
   };

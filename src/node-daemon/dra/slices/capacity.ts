@@ -1,4 +1,4 @@
-import { CONTEXT_MEMORY, usableBytes, type Gpu } from '../../../model/inventory.js';
+import { CONTEXT_MEMORY, type Gpu } from '../../../model/inventory.js';
 import { MiB } from '../../../model/size.js';
 import { CAPACITIES, DEFAULT_ACTIVITY_PERCENT } from '../names.js';
 import type { Sharing } from '../options.js';
@@ -20,10 +20,12 @@ function memoryCapacity(total: number, least: number, most: number): Capacity {
 }
 
 /** The scheduler cannot charge a claim for its context, so a least request keeps claims to the contexts set aside. */
-function unswappableMemory(size: number): Capacity {
+function unswappableMemory({ memoryBytes: size, reservedBytes = 0 }: Gpu): Capacity {
   const contexts = Math.min(Math.max(Math.floor((size * CONTEXTS_PART) / CONTEXT_MEMORY), 1), MOST_CONTEXTS);
   const room = size - contexts * CONTEXT_MEMORY;
-  return memoryCapacity(room, room / contexts, room);
+  // The driver's part takes the place of contexts, so that the largest request stays what NVML's total gives.
+  const claims = Math.max(contexts - Math.ceil(reservedBytes / CONTEXT_MEMORY), 1);
+  return memoryCapacity(room, room / claims, room);
 }
 
 /**
@@ -35,7 +37,7 @@ export function consumableCapacity(gpu: Gpu, { maxOversubscription, maxActivity 
   return {
     [CAPACITIES.memory]: gpu.managedMemory
       ? memoryCapacity(size * maxOversubscription, 0, size)
-      : unswappableMemory(usableBytes(gpu)),
+      : unswappableMemory(gpu),
     [CAPACITIES.activity]: {
       value: String(maxActivity),
       requestPolicy: { default: String(DEFAULT_ACTIVITY_PERCENT), validRange: { min: '0', max: '100' } },

@@ -52,7 +52,7 @@ spec:
             nodeSelectorTerms:
               - matchExpressions: [{ key: nvidia.com/gpu.present, operator: In, values: ['true'] }]
               - matchExpressions: [{ key: feature.node.kubernetes.io/pci-10de.present, operator: In, values: ['true'] }]
-              {{- if or (eq .Values.gpuBy "device-nodes") (not $all) }}
+              {{- if eq .Values.gpuBy "device-nodes" }}
               - matchExpressions: [{ key: cloud.google.com/gke-accelerator, operator: Exists }]
               {{- end }}
       {{- end }}
