@@ -1,41 +1,64 @@
-import { readdirSync } from 'node:fs';
+import { dirname, relative, resolve, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-// Imports run one way: each folder of src/ may use only those listed for it. src/cli may use all, and none may use it.
+// Imports run one way: each folder of src/ may use model/ and those listed for it. cli/ may use all, and none may use it.
 const MAY_IMPORT = {
   model: [],
-  system: ['model'],
-  files: ['model'],
-  kube: ['model', 'system'],
-  webhook: ['model', 'system', 'files', 'kube'],
-  extender: ['model', 'system', 'files', 'kube'],
-  'node-daemon': ['model', 'system', 'files', 'kube'],
-  web: ['model', 'system', 'kube', 'extender', 'node-daemon'],
-  top: ['model', 'system', 'kube', 'node-daemon'],
-  simulate: ['model', 'system', 'files', 'webhook', 'extender', 'node-daemon', 'web'],
-  doctor: ['model', 'system', 'kube', 'node-daemon'],
+  lock: [],
+  placement: [],
+  system: [],
+  files: [],
+  kube: ['system'],
+  pki: ['system', 'files', 'kube'],
+  webhook: ['system', 'files', 'kube', 'pki'],
+  extender: ['system', 'files', 'kube', 'pki', 'placement'],
+  'node-daemon': ['system', 'files', 'kube', 'lock'],
+  'tools/terminal': ['system'],
+  'tools/workload': ['system'],
+  'tools/run': ['system', 'node-daemon'],
+  'tools/inject': ['files', 'webhook'],
+  'tools/daemon-client': ['system', 'kube', 'lock', 'node-daemon'],
+  'tools/top': ['system', 'kube', 'node-daemon', 'tools/daemon-client', 'tools/terminal'],
+  'tools/doctor': ['system', 'kube', 'lock', 'node-daemon', 'tools/daemon-client', 'tools/workload'],
+  'tools/rebalance': ['system', 'kube', 'placement', 'extender'],
+  'tools/scores': ['system', 'kube', 'placement', 'webhook', 'tools/rebalance', 'tools/terminal'],
+  'tools/web': ['system', 'kube', 'placement', 'extender', 'node-daemon', 'tools/daemon-client'],
+  'tools/simulate': ['system', 'files', 'lock', 'placement', 'node-daemon'],
+  'tools/demo': [
+    ...['system', 'files', 'lock', 'placement', 'pki', 'webhook', 'extender', 'node-daemon'],
+    ...['tools/daemon-client', 'tools/web', 'tools/workload'],
+  ],
 };
 
-for (const entry of readdirSync(new URL('src', import.meta.url), { withFileTypes: true })) {
-  if (entry.isDirectory() && entry.name !== 'cli' && !(entry.name in MAY_IMPORT)) {
-    throw new Error(`src/${entry.name} has no import rule; add it to MAY_IMPORT in eslint.config.js`);
-  }
+const SOURCE = fileURLToPath(new URL('src', import.meta.url));
+
+/** The key in MAY_IMPORT of the folder that holds a file. */
+function folderOf(file) {
+  const [first, second] = relative(SOURCE, file).split(sep);
+  return first === 'tools' ? `${first}/${second}` : first;
 }
 
-const importRules = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
-  const barred = [...Object.keys(MAY_IMPORT), 'cli'].filter((other) => other !== folder && !allowed.includes(other));
-  const pattern = { regex: `^(\\.\\./)+(${barred.join('|')})/`, message: `src/${folder} may not import this folder.` };
-  // no-restricted-imports does not see import().
-  const selector = `ImportExpression[source.value=/${pattern.regex.replaceAll('/', '\\x2f')}/]`;
-  const rules = {
-    'no-restricted-imports': ['error', { patterns: [pattern] }],
-    'no-restricted-syntax': ['error', { selector, message: pattern.message }],
-  };
-  return { files: [`src/${folder}/**`], rules };
-});
+const layers = {
+  create(context) {
+    const own = folderOf(context.filename);
+    if (own === 'cli') return {};
+    if (!(own in MAY_IMPORT)) {
+      const message = `src/${own} has no import rule; add it to MAY_IMPORT in eslint.config.js`;
+      return { Program: (node) => context.report({ node, message }) };
+    }
+    function check({ source }) {
+      if (typeof source?.value !== 'string' || !source.value.startsWith('.')) return;
+      const other = folderOf(resolve(dirname(context.filename), source.value));
+      if ([own, 'model', ...MAY_IMPORT[own]].includes(other)) return;
+      context.report({ node: source, message: `src/${own} may not import src/${other}.` });
+    }
+    return { 'ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration, TSImportType': check };
+  },
+};
 
 export default defineConfig(
   { ignores: ['dist', 'build', 'coverage'] },
@@ -52,5 +75,5 @@ export default defineConfig(
       '@typescript-eslint/no-confusing-void-expression': ['error', { ignoreArrowShorthand: true }],
     },
   },
-  importRules,
+  { files: ['src/**/*.ts'], plugins: { layout: { rules: { layers } } }, rules: { 'layout/layers': 'error' } },
 );

@@ -19,7 +19,7 @@ export interface Figure {
 
 /** The default export of each file in suites/. */
 export interface Benchmark {
-  /** Why it cannot run with these inputs or on this machine, with the mend. */
+  /** Why it cannot run with these inputs or on this machine, with the fix. */
   obstacle?(inputs: Inputs): string | undefined;
   run(inputs: Inputs): Promise<Figure[]>;
 }

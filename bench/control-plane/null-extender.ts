@@ -1,7 +1,7 @@
 // The least that an extender costs: it passes every node and gives each the same score. It listens on the given port.
 import { createServer } from 'node:http';
 import express from 'express';
-import { listen } from '#gpubaton/system/listen.js';
+import { listen } from '#gpubaton/system/net/listen.js';
 import { createLogger } from '#gpubaton/system/log.js';
 
 const namesIn = (body: unknown): string[] => (body as { NodeNames: string[] }).NodeNames;

@@ -4,8 +4,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { createSimulatedGpus } from '#gpubaton/simulate/simulated-gpu.js';
-import { PACKAGE_ROOT } from '#gpubaton/system/native-paths.js';
+import { createSimulatedGpus } from '#gpubaton/tools/workload/simulated-gpu.js';
+import { PACKAGE_ROOT } from '#gpubaton/system/native/paths.js';
 
 /** That of null_driver.c. */
 export const GPU = '11111111-1111-1111-1111-111111111111';

@@ -1,6 +1,6 @@
-import type { Effect, LockEvent, Outcome } from '#gpubaton/node-daemon/lock/events.js';
-import { LockScheduler } from '#gpubaton/node-daemon/lock/scheduler.js';
-import { DEFAULT_SETTINGS, type LockSettings } from '#gpubaton/node-daemon/lock/settings.js';
+import type { Effect, LockEvent, Outcome } from '#gpubaton/lock/events.js';
+import { LockScheduler } from '#gpubaton/lock/scheduler.js';
+import { DEFAULT_SETTINGS, type LockSettings } from '#gpubaton/lock/settings.js';
 
 export interface Lock {
   handle(event: LockEvent): Outcome;

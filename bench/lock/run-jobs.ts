@@ -1,5 +1,5 @@
 import { GiB } from '#gpubaton/model/size.js';
-import type { ClientEvent, LockEvent, Reply } from '#gpubaton/node-daemon/lock/events.js';
+import type { ClientEvent, LockEvent, Reply } from '#gpubaton/lock/events.js';
 import type { Policy } from './policies.js';
 import { VirtualGpu, type Timer } from './virtual-gpu.js';
 

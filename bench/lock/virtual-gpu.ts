@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { koffi } from '#gpubaton/node-daemon/ffi.js';
-import { SIMGPU_DIR } from '#gpubaton/system/native-paths.js';
+import { koffi } from '#gpubaton/system/native/ffi.js';
+import { SIMGPU_DIR } from '#gpubaton/system/native/paths.js';
 
 const library = koffi.load(join(SIMGPU_DIR, 'libstepper.so'));
 const bind = (prototype: string): ((...args: unknown[]) => unknown) => library.func(prototype);

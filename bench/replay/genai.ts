@@ -1,9 +1,9 @@
 import { DEFAULT_POLICY } from '#gpubaton/model/policy.js';
 import { GiB } from '#gpubaton/model/size.js';
-import { DEFAULT_SETTINGS } from '#gpubaton/node-daemon/lock/settings.js';
-import { replaySharing, type SharingReport, type SharingResult } from '#gpubaton/simulate/replay/sharing/replay.js';
-import { readTraces } from '#gpubaton/simulate/replay/traces/read.js';
-import type { UsageTrace } from '#gpubaton/simulate/replay/traces/usage.js';
+import { DEFAULT_SETTINGS } from '#gpubaton/lock/settings.js';
+import { replaySharing, type SharingReport, type SharingResult } from '#gpubaton/tools/simulate/sharing/replay.js';
+import { readTraces } from '#gpubaton/tools/simulate/traces/read.js';
+import type { UsageTrace } from '#gpubaton/tools/simulate/traces/usage.js';
 import type { Inputs } from '../benchmark.js';
 import { traceFiles } from './traces.js';
 

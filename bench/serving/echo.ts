@@ -4,7 +4,7 @@ import http from 'node:http';
 import https from 'node:https';
 import { join } from 'node:path';
 import express from 'express';
-import { listen } from '#gpubaton/system/listen.js';
+import { listen } from '#gpubaton/system/net/listen.js';
 import { createLogger } from '#gpubaton/system/log.js';
 
 const app = express().disable('x-powered-by').disable('etag');

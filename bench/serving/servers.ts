@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
-import { PACKAGE_ROOT } from '#gpubaton/system/native-paths.js';
+import { PACKAGE_ROOT } from '#gpubaton/system/native/paths.js';
 
 export const CLI = join(PACKAGE_ROOT, 'dist/cli/main.js');
 export const ECHO = fileURLToPath(new URL('echo.js', import.meta.url));

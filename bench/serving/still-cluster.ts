@@ -2,7 +2,7 @@ import { createServer } from 'node:http';
 import { writeAssignment } from '#gpubaton/model/assignment.js';
 import { GPU_NODES_PATH } from '#gpubaton/model/inventory.js';
 import { readRequest } from '#gpubaton/model/request.js';
-import { listen } from '#gpubaton/system/listen.js';
+import { listen } from '#gpubaton/system/net/listen.js';
 import { draw, gpuNodeOf, GPUS_PER_NODE, gpuUuid, nodeName, nodeOf, podOf, uuidOf } from './objects.js';
 
 export const PODS_PER_NODE = 20;

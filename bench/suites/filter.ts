@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { FilterResult, HostPriority } from '#gpubaton/extender/wire.js';
+import type { FilterResult, HostPriority } from '#gpubaton/extender/http/wire.js';
 import { MiB } from '#gpubaton/model/size.js';
 import type { Benchmark, Figure } from '../benchmark.js';
 import { callerOf, encode, type Caller } from '../serving/caller.js';
@@ -12,7 +12,7 @@ import { median } from '../statistics.js';
 
 const [FEW_NODES, MANY_NODES] = [500, 5000];
 const WARM_UP_PODS = 50;
-const MOST_PODS = 400;
+const MAX_PODS = 400;
 const LONGEST_MS = 30_000;
 
 interface Subject {
@@ -67,7 +67,7 @@ async function measure(keep: Keep, directory: string): Promise<Figure[]> {
   const few = await startExtender(FEW_NODES, keep, directory);
   const many = await startExtender(MANY_NODES, keep, directory);
   const deadline = performance.now() + LONGEST_MS;
-  for (let pod = 0; pod < MOST_PODS && (pod < 2 * WARM_UP_PODS || performance.now() < deadline); pod++) {
+  for (let pod = 0; pod < MAX_PODS && (pod < 2 * WARM_UP_PODS || performance.now() < deadline); pod++) {
     for (const subject of [few, many]) await schedule(`new-${pod}`, subject, echo);
   }
 

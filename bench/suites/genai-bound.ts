@@ -1,6 +1,6 @@
-import { servicesOf, type Service } from '#gpubaton/simulate/replay/sharing/services.js';
-import { runOnGpu } from '#gpubaton/simulate/replay/sharing/virtual-gpu.js';
-import { sum } from '#gpubaton/simulate/replay/statistics.js';
+import { servicesOf, type Service } from '#gpubaton/tools/simulate/sharing/services.js';
+import { runOnGpu } from '#gpubaton/tools/simulate/sharing/virtual-gpu.js';
+import { sum } from '#gpubaton/tools/simulate/statistics.js';
 import type { Benchmark, Figure } from '../benchmark.js';
 import { compare, describeWait, FILES, GPUS, OPTIONS, readGenAi } from '../replay/genai.js';
 import { pairingBound } from '../replay/pairing.js';

@@ -1,5 +1,5 @@
-import { seededRandom, shuffled } from '#gpubaton/simulate/replay/random.js';
-import type { UsageTrace } from '#gpubaton/simulate/replay/traces/usage.js';
+import { seededRandom, shuffled } from '#gpubaton/tools/simulate/random.js';
+import type { UsageTrace } from '#gpubaton/tools/simulate/traces/usage.js';
 import type { Benchmark, Figure } from '../benchmark.js';
 import { compare, describeWait, FILES, GPUS, readGenAi, type Comparison } from '../replay/genai.js';
 import { missingTrace } from '../replay/traces.js';

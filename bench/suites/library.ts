@@ -1,6 +1,6 @@
 import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { LIBRARY_PATH } from '#gpubaton/system/native-paths.js';
+import { LIBRARY_PATH } from '#gpubaton/system/native/paths.js';
 import type { Benchmark, Figure } from '../benchmark.js';
 import { nvshareObstacle, underNvshare } from '../library/nvshare.js';
 import { compilerObstacle, measure, Workshop } from '../library/workshop.js';

@@ -1,6 +1,6 @@
 import { DEFAULT_POLICY } from '#gpubaton/model/policy.js';
-import { replayPacking, type PackingResult } from '#gpubaton/simulate/replay/packing/replay.js';
-import { readTraces } from '#gpubaton/simulate/replay/traces/read.js';
+import { replayPacking, type PackingResult } from '#gpubaton/tools/simulate/packing/replay.js';
+import { readTraces } from '#gpubaton/tools/simulate/traces/read.js';
 import type { Benchmark } from '../benchmark.js';
 import { missingTrace, traceFiles } from '../replay/traces.js';
 

@@ -1,6 +1,6 @@
-import { podSchema } from '#gpubaton/extender/pod.js';
+import { podSchema } from '#gpubaton/placement/pod.js';
 import type { KubeClient } from '#gpubaton/kube/client.js';
-import { watchResource } from '#gpubaton/kube/watch.js';
+import { startInformer } from '#gpubaton/kube/informer.js';
 import { GPU_NODES_PATH } from '#gpubaton/model/inventory.js';
 import { createLogger } from '#gpubaton/system/log.js';
 import type { Benchmark, Figure } from '../benchmark.js';
@@ -41,7 +41,7 @@ function burst(harness: Harness, cluster: ControlPlane, name: string, extender: 
     await client.request('DELETE', `${PODS_PATH}?gracePeriodSeconds=0`, { timeoutMs: 120_000 });
     const scheduler = keep(await startScheduler(harness, cluster, name, extender));
     const bound = new Set<string>();
-    const watch = watchResource({
+    const watch = startInformer({
       client,
       log: createLogger('bench', 'error'),
       path: PODS_PATH,

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
-import { PACKAGE_ROOT } from '#gpubaton/system/native-paths.js';
+import { PACKAGE_ROOT } from '#gpubaton/system/native/paths.js';
 import type { Benchmark, Figure } from '../benchmark.js';
 import { median } from '../statistics.js';
 

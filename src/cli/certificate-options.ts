@@ -3,8 +3,8 @@ import { Option, type Command } from 'commander';
 import { formatDuration, parseDuration } from '../model/duration.js';
 import { parseNamespacedName, type NamespacedName } from '../model/object-name.js';
 import { UserError } from '../model/user-error.js';
-import type { ExtenderSecrets } from '../webhook/certificates/extender-secrets.js';
-import type { KeeperOptions } from '../webhook/certificates/keeper.js';
+import type { ExtenderSecrets } from '../pki/rotation/extender-secrets.js';
+import type { KeeperOptions } from '../pki/rotation/rotator.js';
 import { contextOption, kubeconfigOption, nameOption, parseDnsName, parseFlag, repeatable } from './options.js';
 
 export interface CertificateOptions {

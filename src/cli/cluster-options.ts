@@ -30,7 +30,7 @@ export async function requireCluster(options: ClusterOptions): Promise<KubeClien
 export async function policyOf(client: KubeClient, options: ClusterOptions & { policy?: string }): Promise<Policy> {
   const { readPolicy } = await import('../extender/settings.js');
   if (options.policy !== undefined) return readPolicy(options.policy);
-  const { findPolicy } = await import('../extender/scores/policy-in-use.js');
+  const { findPolicy } = await import('../tools/scores/policy-in-use.js');
   const { policy, doubt } = await findPolicy(client, options.gpubatonNamespace);
   if (doubt !== undefined) warn(doubt);
   return policy;

@@ -1,8 +1,8 @@
 import { Option, type Command } from 'commander';
 import { parseDuration } from '../model/duration.js';
 import { UserError } from '../model/user-error.js';
-import type { NodeTuning, Targets } from '../node-daemon/control/tune-nodes.js';
-import type { LockSettings } from '../node-daemon/lock/settings.js';
+import type { NodeTuning, Targets } from '../tools/daemon-client/tune-nodes.js';
+import type { LockSettings } from '../lock/settings.js';
 import { formatTable, printable } from '../system/table.js';
 import { namesCluster, requireCluster, type ClusterOptions } from './cluster-options.js';
 import { addLockOptions, lockSettingsIn, socketDirOption, type LockFlags } from './daemon-options.js';
@@ -21,7 +21,7 @@ interface CtlOptions extends LockFlags, ClusterOptions {
 }
 
 async function tuneLocal({ socketDir, reset, output }: CtlOptions, change: Partial<LockSettings>): Promise<void> {
-  const { controlClient } = await import('../node-daemon/control/client.js');
+  const { controlClient } = await import('../tools/daemon-client/local.js');
   const { formatSettings } = await import('../node-daemon/control/format.js');
   const daemon = controlClient(socketDir);
   if (reset) await daemon.reset();
@@ -46,13 +46,13 @@ async function reportNodes(options: CtlOptions, nodes: NodeTuning[]): Promise<vo
 
 async function tuneCluster(options: CtlOptions, change: Partial<LockSettings>): Promise<void> {
   const order = { ...targetsOf(options), change, reset: options.reset ?? false };
-  const { tuneNodes } = await import('../node-daemon/control/tune-nodes.js');
+  const { tuneNodes } = await import('../tools/daemon-client/tune-nodes.js');
   await reportNodes(options, await tuneNodes(await requireCluster(options), order));
 }
 
 async function releaseLocal(options: CtlOptions, release: boolean): Promise<void> {
-  const { controlClient } = await import('../node-daemon/control/client.js');
-  const { releaseLocally } = await import('../node-daemon/control/release.js');
+  const { controlClient } = await import('../tools/daemon-client/local.js');
+  const { releaseLocally } = await import('../tools/daemon-client/release.js');
   const outcome = await releaseLocally(controlClient(options.socketDir), release, timeoutOf(options));
   await printReport(options.output, { version: 1, ...outcome }, () => `${printable(outcome.detail)}\n`);
   if (outcome.result !== 'applied') process.exitCode = EXIT.someNodesFailed;
@@ -60,7 +60,7 @@ async function releaseLocal(options: CtlOptions, release: boolean): Promise<void
 
 async function releaseCluster(options: CtlOptions, release: boolean): Promise<void> {
   const targets = targetsOf(options);
-  const { releaseNodes } = await import('../node-daemon/control/release.js');
+  const { releaseNodes } = await import('../tools/daemon-client/release.js');
   await reportNodes(options, await releaseNodes(await requireCluster(options), release, targets));
 }
 

@@ -2,13 +2,13 @@ import { Option, type Command } from 'commander';
 import { UserError } from '../model/user-error.js';
 import {
   COUNTED_RESOURCES,
-  MOST_REPLICAS,
+  MAX_REPLICAS,
   NVSHARE_RESOURCE,
   TIME_SLICES,
   type CountedOptions,
   type TimeSlice,
 } from '../node-daemon/counted/options.js';
-import { GPU_ROUTES, type GpuRoute } from '../node-daemon/gpu-route.js';
+import { GPU_ROUTES, type GpuRoute } from '../node-daemon/containers/gpu-route.js';
 import { countOf, parseFlag } from './options.js';
 
 export interface CountedFlags {
@@ -25,7 +25,7 @@ export interface CountedFlags {
 
 const VIRTUAL_DEVICES_ENV = 'NVSHARE_VIRTUAL_DEVICES';
 
-const parseDevices = countOf('devices', MOST_REPLICAS);
+const parseDevices = countOf('devices', MAX_REPLICAS);
 
 export function addCountedOptions(command: Command): Command {
   return command

@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
 import { UserError } from '../model/user-error.js';
 import { CLAIM_ROUTES, DEFAULT_SHARING, type ClaimRoute, type DraOptions } from '../node-daemon/dra/options.js';
-import type { ContainerStack } from '../node-daemon/gpu-route.js';
+import type { ContainerStack } from '../node-daemon/containers/gpu-route.js';
 import { countOf, nameOption, parseDirectory, parseFlag } from './options.js';
 
 export interface DraFlags {

@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
 import { UserError } from '../model/user-error.js';
-import { DEVICE_NAMES, findContainerStack, type StackSettings } from '../node-daemon/container-stack.js';
-import { DEFAULT_CDI_KIND, DEFAULT_DRIVER_DIR } from '../node-daemon/gpu-route.js';
+import { DEVICE_NAMES, findContainerStack, type StackSettings } from '../node-daemon/containers/stack.js';
+import { DEFAULT_CDI_KIND, DEFAULT_DRIVER_DIR } from '../node-daemon/containers/gpu-route.js';
 import { SLOT_ROUTES, type DevicePluginOptions, type HostOptions } from '../node-daemon/options.js';
 import { draOptions, type DraFlags } from './daemon-dra-options.js';
 import { countOf, parseDirectory, parseFlag } from './options.js';
@@ -10,7 +10,7 @@ export interface HostFlags extends Omit<DevicePluginOptions, 'stack'>, StackSett
   libraryDir?: string;
 }
 
-const MOST_SLOTS_PER_GPU = 1000;
+const MAX_SLOTS_PER_GPU = 1000;
 const SLOT_FLAGS = { slotsPerGpu: '--slots-per-gpu', slotGpusBy: '--slot-gpus-by' };
 const PLUGIN_FLAGS = {
   kubeletDir: '--kubelet-dir',
@@ -21,7 +21,7 @@ const PLUGIN_FLAGS = {
   driverDir: '--driver-dir',
 };
 
-const parseSlots = countOf('slots', MOST_SLOTS_PER_GPU);
+const parseSlots = countOf('slots', MAX_SLOTS_PER_GPU);
 
 function parseCdiKind(text: string): string {
   if (/^[a-z](?:[\w.-]*[a-z\d])?\/[a-z](?:[\w.-]*[a-z\d])?$/i.test(text)) return text;

@@ -9,7 +9,7 @@ import {
   type AntiThrashMode,
   type LockSettings,
   type QueueKind,
-} from '../node-daemon/lock/settings.js';
+} from '../lock/settings.js';
 import { parseFlag } from './options.js';
 
 export function socketDirOption(): Option {

@@ -1,8 +1,8 @@
 import { Option, type Command } from 'commander';
-import { changeSettings, DEFAULT_SETTINGS } from '../node-daemon/lock/settings.js';
-import { parseListenAddress, type ListenAddress } from '../system/listen.js';
+import { changeSettings, DEFAULT_SETTINGS } from '../lock/settings.js';
+import { parseListenAddress, type ListenAddress } from '../system/net/listen.js';
 import type { LogLevel } from '../system/log.js';
-import { parseStatusAddress } from '../system/loopback.js';
+import { parseStatusAddress } from '../system/net/loopback.js';
 import { stopSignal } from '../system/stop-signal.js';
 import { addCountedOptions, countedOptions, type CountedFlags } from './daemon-counted-options.js';
 import { addDraOptions } from './daemon-dra-options.js';
@@ -36,7 +36,7 @@ async function runDaemon(flags: Flags, command: Command): Promise<void> {
   void stopSignal().then(() => stopping.abort());
   const [{ createLogger }, { serveHealth }, { DaemonRun }] = await Promise.all([
     import('../system/log.js'),
-    import('../system/health-server.js'),
+    import('../system/http/health-server.js'),
     import('../node-daemon/run.js'),
   ]);
   const log = createLogger('daemon', flags.logLevel);
@@ -70,7 +70,7 @@ async function runDaemon(flags: Flags, command: Command): Promise<void> {
   try {
     if (flags.statusListen) {
       const { STATUS_PATH } = await import('../node-daemon/control/api.js');
-      const { serveOnLoopback } = await import('../system/loopback-server.js');
+      const { serveOnLoopback } = await import('../system/http/loopback-server.js');
       statusServer = await serveOnLoopback(flags.statusListen, STATUS_PATH, () => daemon.status());
       log.debug({ port: statusServer.port }, 'serving the status');
     }

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { parseListenAddress } from '../system/listen.js';
-import { ensureNativeBuild } from '../system/native-build.js';
-import { PACKAGE_ROOT } from '../system/native-paths.js';
+import { parseListenAddress } from '../system/net/listen.js';
+import { ensureNativeBuild } from '../system/native/build.js';
+import { PACKAGE_ROOT } from '../system/native/paths.js';
 import { stopSignal } from '../system/stop-signal.js';
 import { manifestsOption, parseFlag } from './options.js';
 import { EXIT } from './output.js';
@@ -22,8 +22,8 @@ async function demo({ filename = [EXAMPLES], clusterFile, policy, serve }: DemoF
     serve === undefined ? undefined : parseFlag('--serve', serve === true ? PAGE_ADDRESS : serve, parseListenAddress);
   const { readClusterFile, readPolicy } = await import('../extender/settings.js');
   const { readManifests } = await import('../files/manifests.js');
-  const { runDemo } = await import('../simulate/demo/demo.js');
-  const { beyondSimulation } = await import('../simulate/demo/limits.js');
+  const { runDemo } = await import('../tools/demo/demo.js');
+  const { beyondSimulation } = await import('../tools/demo/limits.js');
   const { createLogger } = await import('../system/log.js');
   const inputs = {
     manifests: (await Promise.all(filename.map(readManifests))).flat(),
@@ -39,7 +39,7 @@ async function demo({ filename = [EXAMPLES], clusterFile, policy, serve }: DemoF
     const log = createLogger('demo', 'warn');
     const record = await runDemo({ ...inputs, log, print, signal: stopping.signal });
     if (!address) return;
-    const { demoSource } = await import('../simulate/demo/page-source.js');
+    const { demoSource } = await import('../tools/demo/page-source.js');
     print('\n');
     await showPage(demoSource(inputs.nodes, inputs.policy, record), address, log, stopped);
   } catch (error) {

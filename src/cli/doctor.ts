@@ -1,11 +1,11 @@
 import { writeFile } from 'node:fs/promises';
 import { Option, type Command } from 'commander';
-import type { Report } from '../doctor/report.js';
+import type { Report } from '../tools/doctor/report.js';
 import { parseDuration } from '../model/duration.js';
 import { fullName } from '../model/names.js';
 import { messageOf, UserError } from '../model/user-error.js';
-import { takesColour } from '../system/colour.js';
-import { ensureNativeBuild } from '../system/native-build.js';
+import { takesColour } from '../tools/terminal/colour.js';
+import { ensureNativeBuild } from '../system/native/build.js';
 import { stopSignal } from '../system/stop-signal.js';
 import { gpubatonNamespaceOption, type ClusterOptions } from './cluster-options.js';
 import { socketDirOption } from './daemon-options.js';
@@ -59,16 +59,16 @@ async function examineCluster(flags: Flags, about: About): Promise<Report | unde
     if (CLUSTER_FLAGS.every((flag) => flags[flag] === undefined)) return examineHost(flags, about);
     throw new UserError('no cluster is configured; name one with --kubeconfig, or check this machine with --host');
   }
-  const { gatherCluster } = await import('../doctor/cluster/gather.js');
-  const { checkCluster } = await import('../doctor/cluster/checks.js');
-  const { toReport } = await import('../doctor/report.js');
+  const { gatherCluster } = await import('../tools/doctor/cluster/gather.js');
+  const { checkCluster } = await import('../tools/doctor/cluster/checks.js');
+  const { toReport } = await import('../tools/doctor/report.js');
   const { node, timeout: timeoutMs = DEFAULT_PROBE_TIMEOUT_MS, namespace: named = flags.podNamespace } = flags;
   const facts = await gatherCluster(client, {
     namespace: flags.gpubatonNamespace,
     podNamespace: named ?? client.namespace,
   });
   const { serverVersion: kubernetes, namespace, mode } = facts;
-  const { probeCluster } = await import('../doctor/probe/probe.js');
+  const { probeCluster } = await import('../tools/doctor/probe/probe.js');
   const findings = flags.probe
     ? await probeCluster(client, facts, { namespace: named, node, timeoutMs, onStart: announceProbe })
     : checkCluster(facts);
@@ -76,10 +76,10 @@ async function examineCluster(flags: Flags, about: About): Promise<Report | unde
 }
 
 async function examineHost({ socketDir }: Flags, about: About): Promise<Report> {
-  const { runChecks } = await import('../doctor/finding.js');
-  const { gatherHost } = await import('../doctor/host/gather.js');
-  const { HOST_CHECKS } = await import('../doctor/host/checks.js');
-  const { toReport } = await import('../doctor/report.js');
+  const { runChecks } = await import('../tools/doctor/finding.js');
+  const { gatherHost } = await import('../tools/doctor/host/gather.js');
+  const { HOST_CHECKS } = await import('../tools/doctor/host/checks.js');
+  const { toReport } = await import('../tools/doctor/report.js');
   // The other checks are still of use, and the report says that the library is missing.
   await ensureNativeBuild().catch((error: unknown) => process.stderr.write(`gpubaton: ${messageOf(error)}\n`));
   return toReport('host', { ...about, checked: 'this machine' }, runChecks(HOST_CHECKS, await gatherHost(socketDir)));
@@ -91,7 +91,7 @@ async function testGpu(
   about: About,
 ): Promise<Report | undefined> {
   await ensureNativeBuild();
-  const { acceptGpu } = await import('../doctor/gpu/accept.js');
+  const { acceptGpu } = await import('../tools/doctor/gpu/accept.js');
   const stopping = new AbortController();
   function onStart(gpu: string): AbortSignal {
     process.stderr.write(`Oversubscribing ${gpu}; on a large GPU this takes minutes.\n`);
@@ -104,7 +104,7 @@ async function testGpu(
 }
 
 async function runInsideProbe(resultFile: string, timeoutMs = DEFAULT_PROBE_TIMEOUT_MS): Promise<void> {
-  const { observe } = await import('../doctor/probe/inside.js');
+  const { observe } = await import('../tools/doctor/probe/inside.js');
   await writeFile(resultFile, JSON.stringify(await observe(timeoutMs)));
 }
 
@@ -116,7 +116,7 @@ async function doctor(flags: Flags, about: About): Promise<void> {
   if (!flags.probe && flags.node !== undefined) throw new UserError('--node is for the probe; add --probe');
   const examine = flags.gpu ? testGpu : flags.host ? examineHost : examineCluster;
   const report = await examine(flags, about);
-  const { EXIT_CODES, formatReport } = await import('../doctor/report.js');
+  const { EXIT_CODES, formatReport } = await import('../tools/doctor/report.js');
   process.exitCode = report ? EXIT_CODES[report.result] : EXIT.interrupted;
   if (report) await printReport(flags.output, report, () => formatReport(report, takesColour(process.stdout)));
 }
@@ -124,7 +124,7 @@ async function doctor(flags: Flags, about: About): Promise<void> {
 export function addDoctorCommand(program: Command): void {
   program
     .command('doctor')
-    .description('check a cluster or this machine, and name the mend for each fault')
+    .description('check a cluster or this machine, and name the fix for each fault')
     .option('--cluster', 'check a cluster, and fail if none is configured')
     .option('--probe', 'check a cluster, and also run a small pod on a shared GPU')
     .addOption(nameOption('--node <name>', "where to run the probe's pod (default: where it is scheduled)"))

@@ -1,15 +1,15 @@
 import { setFlagsFromString } from 'node:v8';
 import { Option, type Command } from 'commander';
-import type { ClusterFlags } from '../extender/flags.js';
-import type { RunningExtender } from '../extender/server.js';
+import type { ClusterFlags } from './extender-options.js';
+import type { RunningExtender } from '../extender/http/server.js';
 import type { Policy } from '../model/policy.js';
-import type { HealthServer } from '../system/health-server.js';
-import { parseListenAddress, type ListenAddress } from '../system/listen.js';
+import type { HealthServer } from '../system/http/health-server.js';
+import { parseListenAddress, type ListenAddress } from '../system/net/listen.js';
 import type { Logger, LogLevel } from '../system/log.js';
-import { parseStatusAddress } from '../system/loopback.js';
+import { parseStatusAddress } from '../system/net/loopback.js';
 import type { Metrics } from '../system/metrics.js';
 import { stopSignal } from '../system/stop-signal.js';
-import type { RunningPage } from '../web/server.js';
+import type { RunningPage } from '../tools/web/server.js';
 import { contextOption, kubeconfigOption, logLevelOption, parseFlag, repeatable } from './options.js';
 
 export interface PlacementOptions {
@@ -52,16 +52,16 @@ async function start(
     const address = parseFlag('--listen', options.listen, parseListenAddress);
     return startOfflineExtender({ ...common, address, nodes: await readClusterFile(options.clusterFile) });
   }
-  const { readClusterFlags } = await import('../extender/flags.js');
+  const { readClusterFlags } = await import('./extender-options.js');
   const flags = readClusterFlags(options);
-  const { connectToCluster } = await import('../extender/follow.js');
+  const { connectToCluster } = await import('../extender/cluster/informers.js');
   const { startOnlineExtender } = await import('../extender/online.js');
   return startOnlineExtender({ ...common, ...flags, client: await connectToCluster(options) });
 }
 
 async function startPage(extender: RunningExtender, address: ListenAddress, log: Logger): Promise<RunningPage> {
-  const { extenderSource } = await import('../web/extender-source.js');
-  const { servePage } = await import('../web/server.js');
+  const { extenderSource } = await import('../tools/web/extender-source.js');
+  const { servePage } = await import('../tools/web/server.js');
   const page = await servePage(
     extenderSource(() => extender.desk()),
     address,
@@ -76,7 +76,7 @@ async function run(options: ExtenderOptions): Promise<void> {
   // space, where they pile up. At 5,000 nodes that doubles the memory.
   setFlagsFromString('--no-allocation-site-pretenuring');
   const { createLogger } = await import('../system/log.js');
-  const { serveHealth } = await import('../system/health-server.js');
+  const { serveHealth } = await import('../system/http/health-server.js');
   const log = createLogger('extender', options.logLevel);
   const probes =
     options.healthListen === undefined
@@ -94,8 +94,8 @@ async function run(options: ExtenderOptions): Promise<void> {
   let policyServer;
   try {
     if (options.statusListen) {
-      const { POLICY_PATH } = await import('../extender/scores/policy-in-use.js');
-      const { serveOnLoopback } = await import('../system/loopback-server.js');
+      const { POLICY_PATH } = await import('../tools/scores/policy-in-use.js');
+      const { serveOnLoopback } = await import('../system/http/loopback-server.js');
       policyServer = await serveOnLoopback(options.statusListen, POLICY_PATH, () => policy);
     }
     health = probes && (await serveHealth(probes, () => extender.isReady(), metrics));

@@ -12,7 +12,7 @@ interface InjectOptions extends MutationOptions {
 async function inject(options: InjectOptions): Promise<void> {
   const { readManifests } = await import('../files/manifests.js');
   const { formatDocuments } = await import('../files/print.js');
-  const { injectManifest } = await import('../webhook/inject.js');
+  const { injectManifest } = await import('../tools/inject/inject.js');
   const manifests = [];
   for (const path of options.filename) manifests.push(await readManifests(path));
   const injections = manifests.flat().map((manifest) => injectManifest(manifest, mutationSettings(options)));

@@ -1,6 +1,6 @@
 import { Command, Option } from 'commander';
 import { UserError } from '../model/user-error.js';
-import { controlClient } from '../node-daemon/control/client.js';
+import { controlClient } from '../tools/daemon-client/local.js';
 import { formatSettings } from '../node-daemon/control/format.js';
 import { parseQuantum } from '../node-daemon/nvshare/frames.js';
 import { socketDirOption } from './daemon-options.js';

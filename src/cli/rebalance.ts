@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { RebalanceReport } from '../extender/rebalance/table.js';
+import type { RebalanceReport } from '../tools/rebalance/table.js';
 import { parseDuration } from '../model/duration.js';
 import { parseFraction } from '../model/fraction.js';
 import { fullName } from '../model/names.js';
@@ -29,9 +29,9 @@ async function rebalance(options: RebalanceOptions): Promise<void> {
     namespace: options.namespace,
   };
   const timeoutMs = parseFlag('--timeout', options.timeout, parseDuration);
-  const { carryOut, readSnapshot } = await import('../extender/rebalance/cluster.js');
-  const { planRebalance } = await import('../extender/rebalance/plan.js');
-  const { formatRebalance } = await import('../extender/rebalance/table.js');
+  const { carryOut, readSnapshot } = await import('../tools/rebalance/cluster.js');
+  const { planRebalance } = await import('../tools/rebalance/plan.js');
+  const { formatRebalance } = await import('../tools/rebalance/table.js');
   const { createLogger } = await import('../system/log.js');
 
   const client = await requireCluster(options);

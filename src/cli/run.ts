@@ -5,9 +5,9 @@ import { Option, type Command } from 'commander';
 import { LIBRARY_ENV, shareEnv } from '../model/library-env.js';
 import { formatSize, parseSize } from '../model/size.js';
 import { quote, UserError } from '../model/user-error.js';
-import { socketPaths } from '../node-daemon/socket-paths.js';
-import { ensureNativeBuild } from '../system/native-build.js';
-import { BUILD_MEND, LIBRARY_PATH } from '../system/native-paths.js';
+import { socketPaths } from '../node-daemon/sockets/paths.js';
+import { ensureNativeBuild } from '../system/native/build.js';
+import { BUILD_FIX, LIBRARY_PATH } from '../system/native/paths.js';
 import { socketDirOption } from './daemon-options.js';
 import { parseFlag } from './options.js';
 
@@ -29,7 +29,7 @@ function sizeOption(flag: string, description: string): Option {
 
 /** The user's libraries stay first, as sanitizers require. */
 function preloadList(existing = ''): string {
-  if (!existsSync(LIBRARY_PATH)) throw new UserError(`${LIBRARY_PATH} is missing; ${BUILD_MEND}`);
+  if (!existsSync(LIBRARY_PATH)) throw new UserError(`${LIBRARY_PATH} is missing; ${BUILD_FIX}`);
   if (PRELOAD_SEPARATORS.test(LIBRARY_PATH)) {
     throw new UserError(`LD_PRELOAD cannot name ${quote(LIBRARY_PATH)}; move it to a path without spaces or colons`);
   }
@@ -49,7 +49,7 @@ async function run(command: string, args: string[], flags: Flags): Promise<void>
     [LIBRARY_ENV.socketDir]: socketPaths(socketDir).socketDir,
     LD_PRELOAD: preloadList(process.env.LD_PRELOAD),
   });
-  const { exec } = await import('../node-daemon/exec.js');
+  const { exec } = await import('../tools/run/exec.js');
   const errno = exec(command, args);
   const [, cause = `errno ${errno}`] = getSystemErrorMap().get(-errno) ?? [];
   process.stderr.write(`gpubaton: cannot run ${quote(command)}: ${cause}\n`);

@@ -1,12 +1,12 @@
 import { Option, type Command } from 'commander';
-import type { Ledger } from '../extender/ledger/ledger.js';
-import type { Explanation, Subject } from '../extender/scores/verdict.js';
+import type { Ledger } from '../placement/scheduler-cache.js';
+import type { Explanation, Subject } from '../placement/explain/pod-report.js';
 import type { KubeClient } from '../kube/client.js';
 import { parseFraction } from '../model/fraction.js';
 import { REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../model/names.js';
 import { parseSize } from '../model/size.js';
 import { UserError } from '../model/user-error.js';
-import { takesColour } from '../system/colour.js';
+import { takesColour } from '../tools/terminal/colour.js';
 import { gpubatonNamespaceOption, policyOf } from './cluster-options.js';
 import { addPlacementOptions, type PlacementOptions } from './extender.js';
 import { nameOption, parseDnsName, parseFlag } from './options.js';
@@ -60,7 +60,7 @@ async function wouldBePod(
   overrides: Annotations,
 ): Promise<(client?: KubeClient) => Promise<Subject | undefined>> {
   const { parseCores, requestInManifest, withRequests, wouldBeRequest } =
-    await import('../extender/scores/would-be.js');
+    await import('../extender/http/hypothetical-pod.js');
   const { filename, cpu, ram, gpubatonNamespace } = options;
   const given = {
     cpu: cpu === undefined ? undefined : parseFlag('--cpu', cpu, parseCores),
@@ -75,13 +75,15 @@ async function wouldBePod(
   warnings.forEach(warn);
   return async (client) => {
     // The nodes of a cluster file have no tenants, so nothing is stranded there.
-    const admitted = client && (await (await import('./admitted.js')).admittedRequests(client, raw, gpubatonNamespace));
+    const admitted =
+      client &&
+      (await (await import('../tools/scores/admitted.js')).admittedRequests(client, raw, gpubatonNamespace, warn));
     return { request, host: withRequests(admitted, given) };
   };
 }
 
 async function readLedger(options: ScoresOptions): Promise<{ ledger: Ledger; client?: KubeClient }> {
-  const { Ledger } = await import('../extender/ledger/ledger.js');
+  const { Ledger } = await import('../placement/scheduler-cache.js');
   const { readClusterFile, readPolicy } = await import('../extender/settings.js');
   const now = (): number => performance.now();
   if (options.clusterFile !== undefined) {
@@ -90,12 +92,12 @@ async function readLedger(options: ScoresOptions): Promise<{ ledger: Ledger; cli
     return { ledger };
   }
 
-  const { checkAccess, connectToCluster, followCluster } = await import('../extender/follow.js');
+  const { checkAccess, connectToCluster, startInformers } = await import('../extender/cluster/informers.js');
   const { createLogger } = await import('../system/log.js');
   const client = await connectToCluster(options);
   await checkAccess(client);
   const ledger = new Ledger(await policyOf(client, options), now);
-  const watches = followCluster(client, ledger, createLogger('scores', 'warn'));
+  const watches = startInformers(client, ledger, createLogger('scores', 'warn'));
   await watches.synced;
   watches.stop();
   return { ledger, client };
@@ -114,17 +116,17 @@ async function explain(pod: string | undefined, options: ScoresOptions): Promise
   const { ledger, client } = await readLedger(options);
   let subject = await wouldBe?.(client);
   if (name !== undefined && client) {
-    const { podAsSubject } = await import('../extender/scores/pod.js');
+    const { podAsSubject } = await import('../tools/scores/pod.js');
     subject = await podAsSubject(client, ledger, { namespace: options.namespace ?? client.namespace, name }, overrides);
   }
-  const { reportScores } = await import('../extender/scores/report.js');
-  const { explainScores } = await import('../extender/scores/verdict.js');
+  const { reportScores } = await import('../placement/explain/report.js');
+  const { explainScores } = await import('../placement/explain/pod-report.js');
   return subject ? explainScores(ledger, subject) : reportScores(ledger.fleet, ledger.policy);
 }
 
 async function showScores(pod: string | undefined, options: ScoresOptions): Promise<void> {
-  const { formatScores } = await import('../extender/scores/table.js');
-  const { describeVerdict } = await import('../extender/scores/words.js');
+  const { formatScores } = await import('../tools/scores/table.js');
+  const { describeVerdict } = await import('../tools/scores/summary.js');
   const report = await explain(pod, options);
   await printReport(options.output, report, () => {
     const table = formatScores(report, { wide: options.output === 'wide', colour: takesColour(process.stdout) });

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import type { Command } from 'commander';
 import { parseSize } from '../model/size.js';
 import { messageOf, UserError } from '../model/user-error.js';
-import type { ReplayOptions } from '../simulate/replay/report.js';
+import type { ReplayOptions } from '../tools/simulate/report.js';
 import { parseFlag, wholeNumber } from './options.js';
 import { outputOption, printReport, type OutputFormat } from './output.js';
 
@@ -17,29 +17,29 @@ interface SimulateFlags {
   output?: OutputFormat;
 }
 
-const MOST_GPUS = 100_000;
-const MOST_RUNS = 1000;
+const MAX_GPUS = 100_000;
+const MAX_RUNS = 1000;
 
 async function readOptions(flags: SimulateFlags): Promise<ReplayOptions> {
   const { readPolicy } = await import('../extender/settings.js');
-  const { DEFAULT_SETTINGS } = await import('../node-daemon/lock/settings.js');
+  const { DEFAULT_SETTINGS } = await import('../lock/settings.js');
   return {
     policy: await readPolicy(flags.policy),
     lock: DEFAULT_SETTINGS,
     gpuMemory: parseFlag('--gpu-memory', flags.gpuMemory, parseSize),
-    gpus: flags.gpus?.split(',').map((count) => parseFlag('--gpus', count, wholeNumber(1, MOST_GPUS))),
-    runs: parseFlag('--runs', flags.runs, wholeNumber(1, MOST_RUNS)),
+    gpus: flags.gpus?.split(',').map((count) => parseFlag('--gpus', count, wholeNumber(1, MAX_GPUS))),
+    runs: parseFlag('--runs', flags.runs, wholeNumber(1, MAX_RUNS)),
     seed: parseFlag('--seed', flags.seed, wholeNumber(0, 2 ** 32)),
   };
 }
 
 async function simulate(paths: string[], flags: SimulateFlags): Promise<void> {
-  const { drawChart } = await import('../simulate/replay/output/chart.js');
-  const { ProgressBar } = await import('../simulate/replay/output/progress-bar.js');
-  const { describeReport } = await import('../simulate/replay/output/tables.js');
-  const { replay } = await import('../simulate/replay/report.js');
-  const { generateTraces } = await import('../simulate/replay/traces/generate.js');
-  const { readTraces } = await import('../simulate/replay/traces/read.js');
+  const { drawChart } = await import('../tools/simulate/output/chart.js');
+  const { ProgressBar } = await import('../tools/simulate/output/progress-bar.js');
+  const { describeReport } = await import('../tools/simulate/output/tables.js');
+  const { replay } = await import('../tools/simulate/report.js');
+  const { generateTraces } = await import('../tools/simulate/traces/generate.js');
+  const { readTraces } = await import('../tools/simulate/traces/read.js');
   const { chart, output } = flags;
   const cannotWrite = (error: unknown): never => {
     throw new UserError(

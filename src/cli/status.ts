@@ -14,12 +14,12 @@ interface StatusOptions extends ClusterOptions {
 
 async function readStatus(options: StatusOptions, command: Command): Promise<DaemonStatus> {
   if (!namesCluster(command, ['node'])) {
-    const { controlClient } = await import('../node-daemon/control/client.js');
+    const { controlClient } = await import('../tools/daemon-client/local.js');
     return controlClient(options.socketDir).status();
   }
   const { node, gpubatonNamespace: namespace } = options;
   if (node === undefined) throw new UserError('name a node with --node, or see all with "gpubaton top"');
-  const { clusterSource } = await import('../top/sources.js');
+  const { clusterSource } = await import('../tools/top/sources.js');
   const [reading] = await clusterSource(await requireCluster(options), { node, namespace })();
   if (reading && 'status' in reading) return reading.status;
   throw new UserError(reading?.error);

@@ -2,11 +2,11 @@ import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { Option, type Command } from 'commander';
 import { parseDuration } from '../model/duration.js';
-import { socketPaths } from '../node-daemon/socket-paths.js';
-import { takesColour } from '../system/colour.js';
+import { socketPaths } from '../node-daemon/sockets/paths.js';
+import { takesColour } from '../tools/terminal/colour.js';
 import { printable } from '../system/table.js';
-import type { TopReport } from '../top/report.js';
-import type { Source } from '../top/sources.js';
+import type { TopReport } from '../tools/top/report.js';
+import type { Source } from '../tools/top/sources.js';
 import { addClusterOptions, namesCluster, requireCluster, type ClusterOptions } from './cluster-options.js';
 import { socketDirOption } from './daemon-options.js';
 import { nameOption, parseFlag } from './options.js';
@@ -23,7 +23,7 @@ interface TopOptions extends ClusterOptions {
 
 /** What the flags name; else this machine's daemon if it has one; else the kubeconfig's cluster. */
 async function chooseSource(options: TopOptions, command: Command): Promise<Source> {
-  const { clusterSource, localSource } = await import('../top/sources.js');
+  const { clusterSource, localSource } = await import('../tools/top/sources.js');
   const { socketDir, node, gpubatonNamespace: namespace } = options;
   if (namesCluster(command, ['node'])) return clusterSource(await requireCluster(options), { node, namespace });
   const named = command.getOptionValueSource('socketDir') !== 'default';
@@ -38,14 +38,14 @@ const failuresIn = ({ nodes }: TopReport): string[] =>
 
 async function top(options: TopOptions, command: Command): Promise<void> {
   const intervalMs = parseFlag('--interval', options.interval, parseDuration);
-  const { reportTop } = await import('../top/report.js');
-  const { formatTop } = await import('../top/table.js');
+  const { reportTop } = await import('../tools/top/report.js');
+  const { formatTop } = await import('../tools/top/table.js');
   const source = await chooseSource(options, command);
   const read = async (): Promise<TopReport> => reportTop(await source(), options.namespace);
   const style = { wide: options.output === 'wide', colour: takesColour(process.stdout) };
 
   if (process.stdout.isTTY && process.env.TERM !== 'dumb' && !options.once && !isData(options.output)) {
-    const { showLive } = await import('../top/screen.js');
+    const { showLive } = await import('../tools/top/screen.js');
     await showLive(async () => {
       const report = await read();
       return [...failuresIn(report), formatTop(report, style)].join('\n');

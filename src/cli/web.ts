@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { parseListenAddress, type ListenAddress } from '../system/listen.js';
+import { parseListenAddress, type ListenAddress } from '../system/net/listen.js';
 import type { Logger } from '../system/log.js';
 import { stopSignal } from '../system/stop-signal.js';
-import type { PageSource } from '../web/source.js';
+import type { PageSource } from '../tools/web/source.js';
 import { gpubatonNamespaceOption, policyOf } from './cluster-options.js';
 import { addPlacementOptions, type PlacementOptions } from './extender.js';
 import { parseFlag } from './options.js';
@@ -15,7 +15,7 @@ export async function showPage(
   log: Logger,
   stopped: Promise<void>,
 ): Promise<void> {
-  const { servePage } = await import('../web/server.js');
+  const { servePage } = await import('../tools/web/server.js');
   const page = await servePage(source, address, log);
   process.stdout.write(`The page is at ${page.url} until you press Ctrl-C.\n`);
   await stopped;
@@ -29,14 +29,14 @@ async function web(options: PlacementOptions & { listen: string; gpubatonNamespa
   const log = createLogger('web', 'warn');
   if (options.clusterFile !== undefined) {
     const policy = await readPolicy(options.policy);
-    const { fileSource } = await import('../web/file-source.js');
+    const { fileSource } = await import('../tools/web/file-source.js');
     const source = fileSource(options.clusterFile, await readClusterFile(options.clusterFile), policy);
     await showPage(source, address, log, stopSignal());
     return;
   }
 
-  const { connectToCluster } = await import('../extender/follow.js');
-  const { clusterSource } = await import('../web/cluster-source.js');
+  const { connectToCluster } = await import('../extender/cluster/informers.js');
+  const { clusterSource } = await import('../tools/web/cluster-source.js');
   const client = await connectToCluster(options);
   const source = await clusterSource(client, {
     title: options.context ?? 'Current context',

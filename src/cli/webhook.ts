@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Option, type Command } from 'commander';
 import { parseDuration } from '../model/duration.js';
 import { UserError } from '../model/user-error.js';
-import { parseListenAddress } from '../system/listen.js';
+import { parseListenAddress } from '../system/net/listen.js';
 import type { LogLevel } from '../system/log.js';
 import { stopSignal } from '../system/stop-signal.js';
 import { addCertificateOptions, keeperOptions, type CertificateOptions } from './certificate-options.js';
@@ -20,9 +20,9 @@ async function printRegistration(target: string, { certDir, dnsName = [] }: Webh
   if (certDir === undefined) throw new UserError('--print-registration needs a certificate to trust; add --cert-dir');
   const { formatDocuments } = await import('../files/print.js');
   const { parseEndpoint, webhookConfiguration } = await import('../webhook/registration.js');
-  const { verifyKeyPair } = await import('../system/key-pair.js');
-  const { covers } = await import('../webhook/certificates/pem.js');
-  const { ensureCertificate, readAuthority, readKeyPair } = await import('../webhook/certificates/directory.js');
+  const { verifyKeyPair } = await import('../pki/key-pair.js');
+  const { covers } = await import('../pki/pem.js');
+  const { ensureCertificate, readAuthority, readKeyPair } = await import('../pki/directory.js');
   const { endpoint, host } = parseEndpoint(target);
   await ensureCertificate(certDir, [host, ...dnsName]);
   if (!covers(verifyKeyPair(certDir, await readKeyPair(certDir)), host)) {

@@ -3,12 +3,12 @@ import type { Gpu } from '../model/inventory.js';
 import { DEFAULT_POLICY, type Policy } from '../model/policy.js';
 import { fullName } from '../model/names.js';
 import { UserError } from '../model/user-error.js';
-import type { ListenAddress } from '../system/listen.js';
+import type { ListenAddress } from '../system/net/listen.js';
 import type { Logger } from '../system/log.js';
 import type { Metrics } from '../system/metrics.js';
-import { Ledger } from './ledger/ledger.js';
-import { keyOf, type PodView } from './pod.js';
-import { serve, type RunningExtender } from './server.js';
+import { Ledger } from '../placement/scheduler-cache.js';
+import { keyOf, type PodView } from '../placement/pod.js';
+import { serve, type RunningExtender } from './http/server.js';
 import type { Backend, Binding } from './verbs.js';
 
 export interface OfflineOptions {

@@ -1,13 +1,13 @@
-import type { ListenAddress } from '../system/listen.js';
+import type { ListenAddress } from '../system/net/listen.js';
 import type { Metrics } from '../system/metrics.js';
-import { Announcer } from './announcer.js';
-import type { Service } from './app.js';
-import type { TlsOptions } from './tls/credentials.js';
+import { Announcer } from './cluster/pod-events.js';
+import type { Service } from './http/app.js';
+import type { TlsOptions } from '../pki/mutual-tls/credentials.js';
 import { forwardToLeader } from './replicas/forward.js';
-import { MutualTls } from './tls/mutual-tls.js';
+import { MutualTls } from '../pki/mutual-tls/mutual-tls.js';
 import { Replica, type Leadership } from './replicas/replica.js';
-import { startServer, type RunningExtender } from './server.js';
-import { beginTenure, type TenureOptions } from './replicas/tenure.js';
+import { startServer, type RunningExtender } from './http/server.js';
+import { beginTenure, type TenureOptions } from './replicas/leader-term.js';
 
 export interface OnlineOptions extends TenureOptions {
   address: ListenAddress;

@@ -15,7 +15,7 @@ export interface ClusterNode {
   gpus: Gpu[];
 }
 
-const MOST_ALIKE_GPUS = 64;
+const MAX_ALIKE_GPUS = 64;
 
 const gpuEntrySchema = z
   .strictObject({
@@ -25,7 +25,7 @@ const gpuEntrySchema = z
       .string()
       .regex(/^[\w./-]+$/, 'is not a GPU UUID; copy one from `nvidia-smi -L`, or leave it out')
       .optional(),
-    count: wholeNumberSetting(MOST_ALIKE_GPUS).default(1),
+    count: wholeNumberSetting(MAX_ALIKE_GPUS).default(1),
   })
   .refine(({ uuid, count }) => uuid === undefined || count === 1, {
     path: ['uuid'],

@@ -2,11 +2,11 @@ import { writeAssignment } from '../model/assignment.js';
 import { fullName, WRITTEN_ANNOTATIONS, type Annotations } from '../model/names.js';
 import { messageOf, UserError } from '../model/user-error.js';
 import type { Logger } from '../system/log.js';
-import type { Ledger } from './ledger/ledger.js';
-import { keyOf, type PodRef, type PodView } from './pod.js';
-import { invalidRequest, type Refusal } from './ledger/refusal.js';
-import { shortlist } from './ledger/shortlist.js';
-import { filterResult, type BindCall, type FilterResult, type HostPriority, type Offer } from './wire.js';
+import type { Ledger } from '../placement/scheduler-cache.js';
+import { keyOf, type PodRef, type PodView } from '../placement/pod.js';
+import { invalidRequest, type Refusal } from '../placement/scoring/filter-failure.js';
+import { shortlist } from '../placement/scoring/shortlist.js';
+import { filterResult, type BindCall, type FilterResult, type HostPriority, type Offer } from './http/wire.js';
 
 export interface Binding extends BindCall {
   annotations: Annotations;

@@ -7,7 +7,7 @@ import type { Path } from './documents.js';
 
 export interface Problem {
   path: Path;
-  /** Names the part, what is wrong and the mend. */
+  /** Names the part, what is wrong and the fix. */
   message: string;
 }
 

@@ -40,13 +40,13 @@ function decode(bytes: Buffer, name: string): string {
 }
 
 /** Well within the longest string that Node.js allows. */
-const MOST_UNZIPPED_BYTES = 500 * 2 ** 20;
+const MAX_UNZIPPED_BYTES = 500 * 2 ** 20;
 
 async function unzipped(bytes: Buffer, name: string): Promise<Buffer> {
   if (bytes[0] !== 0x1f || bytes[1] !== 0x8b) return bytes;
   const { gunzipSync } = await import('node:zlib');
   try {
-    return gunzipSync(bytes, { maxOutputLength: MOST_UNZIPPED_BYTES });
+    return gunzipSync(bytes, { maxOutputLength: MAX_UNZIPPED_BYTES });
   } catch (error) {
     if (error instanceof RangeError) throw new UserError(`${name} unzips to more than 500Mi; use a part of it`);
     throw new UserError(`${name} is a damaged gzip file (${messageOf(error)}); copy or download it again`);

@@ -4,7 +4,7 @@ import { quote, type UserError } from '../model/user-error.js';
 import { readPlainScalar } from './scalars.js';
 
 /** Aliases of aliases grow exponentially. No object that the API server takes has this many values. */
-const MOST_ALIASED_VALUES = 500_000;
+const MAX_ALIASED_VALUES = 500_000;
 const TYPED_TAG = /^tag:yaml\.org,2002:(?:int|float|bool|null)$/;
 export const ODD_SPACE = /[^\S \t\n]/;
 
@@ -87,8 +87,8 @@ export function documentValue(
   function valueOf(node: ParsedNode | null): unknown {
     if (node === null) return null;
     const [outermost] = expanding;
-    if (outermost && ++aliasedValues > MOST_ALIASED_VALUES) {
-      fail(outermost, `aliases expand to more than ${MOST_ALIASED_VALUES} values; nest fewer of them`);
+    if (outermost && ++aliasedValues > MAX_ALIASED_VALUES) {
+      fail(outermost, `aliases expand to more than ${MAX_ALIASED_VALUES} values; nest fewer of them`);
     }
     if (isAlias(node)) return expand(node);
     if (isScalar(node)) return scalarValue(node);

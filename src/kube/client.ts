@@ -34,7 +34,7 @@ export interface KubeClient {
 }
 
 const DEFAULT_TIMEOUT_MS = 30_000;
-const MOST_THROTTLED_RETRIES = 3;
+const MAX_THROTTLED_RETRIES = 3;
 const COMMON_HEADERS = { Accept: 'application/json', 'User-Agent': 'gpubaton' };
 
 async function refusalIn(response: IncomingMessage): Promise<ApiError> {
@@ -53,7 +53,7 @@ async function accepted(transport: Transport, outgoing: Outgoing, retryThrottled
     const refusal = await refusalIn(response);
     // A throttled request was not carried out, so even a write may be sent again.
     const seconds = Number(response.headers['retry-after']);
-    if (!retryThrottled || refusal.status !== 429 || !(seconds >= 0) || retries === MOST_THROTTLED_RETRIES)
+    if (!retryThrottled || refusal.status !== 429 || !(seconds >= 0) || retries === MAX_THROTTLED_RETRIES)
       throw refusal;
     await sleep(seconds * 1000, undefined, { signal: outgoing.signal });
   }

@@ -34,10 +34,10 @@ export async function listComponent(
     ...(node === undefined ? {} : { fieldSelector: `spec.nodeName=${node}` }),
   }).catch((error: unknown) => {
     const refused = hasStatus(error, 403);
-    const mend = refused
+    const fix = refused
       ? "ask for that right, or name gpubaton's namespace with --gpubaton-namespace"
       : 'check the kubeconfig';
-    throw new UserError(`cannot list gpubaton's pods (${messageOf(error)}); ${mend}`);
+    throw new UserError(`cannot list gpubaton's pods (${messageOf(error)}); ${fix}`);
   });
   const running = pods.filter(({ metadata, status }) => status?.phase === 'Running' && !metadata.deletionTimestamp);
   // Anyone who may create a pod can give it these labels, so neither is believed.

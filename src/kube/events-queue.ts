@@ -15,7 +15,7 @@ export interface QueuedEvent extends PodEvent {
 /** A pod hears of one reason once in this time. */
 export const QUIET_MS = 10 * 60_000;
 /** Of each type, so that placements cannot crowd out warnings. */
-export const MOST_QUEUED = 500;
+export const MAX_QUEUED = 500;
 
 /** Decides which Events are sent, and in what order. It does no I/O and starts no timer. */
 export class EventQueue {
@@ -31,7 +31,7 @@ export class EventQueue {
     const key = `${event.pod.uid}/${event.reason}`;
     if (this.quietUntil.has(key)) return 'repeated';
     const queue = this.queues[event.type];
-    if (queue.length >= MOST_QUEUED) return 'dropped';
+    if (queue.length >= MAX_QUEUED) return 'dropped';
     queue.push({ ...event, at: now });
     this.quietUntil.set(key, now + QUIET_MS);
     return 'queued';

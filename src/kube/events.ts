@@ -24,8 +24,8 @@ const PAUSE_MS = 200;
 const TIMEOUT_MS = 5000;
 const COMPLAINT_INTERVAL_MS = 10 * 60_000;
 /** The API server's limits. */
-const MOST_NOTE_BYTES = 1024;
-const MOST_INSTANCE_BYTES = 128;
+const MAX_NOTE_BYTES = 1024;
+const MAX_INSTANCE_BYTES = 128;
 
 /** Cuts between characters. */
 const clip = (text: string, bytes: number): string =>
@@ -41,8 +41,8 @@ function bodyOf({ pod, type, reason, action, note, at }: QueuedEvent, options: R
     regarding: { apiVersion: 'v1', kind: 'Pod', namespace, name, uid },
     eventTime: microTime(new Date(at)),
     reportingController: `gpubaton.io/${options.component}`,
-    reportingInstance: clip(options.instance ?? hostname(), MOST_INSTANCE_BYTES),
-    ...{ type, reason, action, note: clip(note(), MOST_NOTE_BYTES) },
+    reportingInstance: clip(options.instance ?? hostname(), MAX_INSTANCE_BYTES),
+    ...{ type, reason, action, note: clip(note(), MAX_NOTE_BYTES) },
   };
 }
 

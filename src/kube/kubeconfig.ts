@@ -79,7 +79,7 @@ async function readConfig(file: string): Promise<KubeConfig | undefined> {
   } catch (error) {
     // The rest of a YAML error quotes the file, credentials included.
     const [cause = ''] = messageOf(error).split(/:?\n/);
-    throw new UserError(`cannot read the kubeconfig ${file} (${cause}); mend it, or name another with --kubeconfig`);
+    throw new UserError(`cannot read the kubeconfig ${file} (${cause}); fix it, or name another with --kubeconfig`);
   }
 }
 
@@ -113,9 +113,8 @@ async function findConfig(kubeconfig: string | undefined): Promise<KubeConfig | 
 function selectContext(config: KubeConfig | undefined, context: string): void {
   const names = config?.contexts.map(({ name }) => name) ?? [];
   if (!config || !names.includes(context)) {
-    const mend =
-      names.length > 0 ? `choose from ${names.map(quote).join(', ')}` : 'name one that has with --kubeconfig';
-    throw new UserError(`the kubeconfig has no context ${quote(context)}; ${mend}`);
+    const fix = names.length > 0 ? `choose from ${names.map(quote).join(', ')}` : 'name one that has with --kubeconfig';
+    throw new UserError(`the kubeconfig has no context ${quote(context)}; ${fix}`);
   }
   config.setCurrentContext(context);
   if (!config.getCurrentCluster()) {

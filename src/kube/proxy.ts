@@ -2,7 +2,7 @@
 import { BlockList, isIP, isIPv6 } from 'node:net';
 import { domainToASCII } from 'node:url';
 import { UserError } from '../model/user-error.js';
-import { isLoopback } from '../system/loopback.js';
+import { isLoopback } from '../system/net/loopback.js';
 
 const SCHEMES = ['http:', 'https:', 'socks5:', 'socks5h:', 'socks:', 'socks4:', 'socks4a:'];
 

@@ -3,7 +3,7 @@ import { parseFraction } from './fraction.js';
 import { typedSetting, wholeNumberSetting } from './setting.js';
 import { UserError } from './user-error.js';
 
-export const MOST_TENANTS = 256;
+export const MAX_TENANTS = 256;
 
 function parseMultiple(text: string): number {
   const multiple = Number(text.trim().replace(/x$/i, ''));
@@ -28,7 +28,7 @@ export const policySchema = z.strictObject({
   /** Declared memory as a multiple of the GPU's size. 1 means never swap. */
   maxOversubscription: typedSetting(parseMultiple).default(4),
   maxThrashRisk: typedSetting(parseFraction).default(0.95),
-  maxTenantsPerGpu: wholeNumberSetting(MOST_TENANTS).default(10),
+  maxTenantsPerGpu: wholeNumberSetting(MAX_TENANTS).default(10),
   /** The most nodes that filter passes, for a pod with no soft placement preferences. 0 means all that fit. */
   shortlist: typedSetting(parseShortlist).default(0),
   /** Decides between equally safe GPUs. */

@@ -28,9 +28,9 @@ export type RequestReading = { warnings: string[] } & (
 );
 
 export const DEFAULT_ACTIVITY = 0.3;
-const MOST_GPUS = 64;
+const MAX_GPUS = 64;
 /** Each costs a search for the nearest name, and a pod can have a hundred thousand. */
-const MOST_UNKNOWN_KEYS = 16;
+const MAX_UNKNOWN_KEYS = 16;
 const NAMED_ACTIVITIES = new Map([
   ['interactive', 0.1],
   ['inference', 0.3],
@@ -56,9 +56,9 @@ function parseSwitch(text: string): boolean {
 
 function parseGpuCount(text: string): number {
   const count = /^\s*\d+\s*$/.test(text) ? Number(text) : 0;
-  if (count >= 1 && count <= MOST_GPUS) return count;
+  if (count >= 1 && count <= MAX_GPUS) return count;
   throw new UserError(
-    `is not a whole number from 1 to ${MOST_GPUS}; for part of a GPU, write "1" and set ${KEYS.memory}`,
+    `is not a whole number from 1 to ${MAX_GPUS}; for part of a GPU, write "1" and set ${KEYS.memory}`,
   );
 }
 
@@ -75,11 +75,11 @@ const KNOWN_KEYS = new Set<string>([...USERS_KEYS, ...Object.values(WRITTEN_ANNO
 function unknownKeyWarnings(annotations: Annotations): string[] {
   return Object.keys(annotations)
     .filter((key) => key.startsWith(ANNOTATION_PREFIX) && !KNOWN_KEYS.has(key))
-    .slice(0, MOST_UNKNOWN_KEYS)
+    .slice(0, MAX_UNKNOWN_KEYS)
     .map((key) => `unknown annotation ${quote(key)} is ignored; did you mean ${nearest(key, USERS_KEYS)}?`);
 }
 
-/** Reads what a pod asks for. Every bad value is reported, each with its key, the value and the mend. */
+/** Reads what a pod asks for. Every bad value is reported, each with its key, the value and the fix. */
 export function readRequest(annotations: Annotations = {}): RequestReading {
   const warnings = unknownKeyWarnings(annotations);
   const errors: string[] = [];

@@ -1,4 +1,4 @@
-/** A fault that its reader can mend. The message names the cause and the mend, and is shown without a stack. */
+/** A fault that its reader can fix. The message names the cause and the fix, and is shown without a stack. */
 export class UserError extends Error {
   override name = 'UserError';
 }

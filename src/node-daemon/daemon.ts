@@ -4,7 +4,7 @@ import { findCluster } from './cluster/find.js';
 import { announceToPods } from './cluster/pod-events.js';
 import { watchPods, type NodeContext } from './cluster/pods.js';
 import { publishGpuNode } from './cluster/publisher.js';
-import { serveContainers } from './containers.js';
+import { serveContainers } from './containers/serve.js';
 import type { DaemonStatus } from './control/api.js';
 import { describeStatus } from './control/describe.js';
 import { serveControl } from './control/server.js';
@@ -12,14 +12,14 @@ import { Tuning } from './control/tuning.js';
 import { GpuUsers } from './counted/gpu-users.js';
 import { keepSliceLength } from './counted/time-slicing/slice-length.js';
 import type { DriverSupervisor } from './driver/supervisor.js';
-import { Inventory } from './inventory.js';
-import { LockService } from './lock-service.js';
+import { Inventory } from './nvml/inventory.js';
+import { LockService } from './clients/lock-service.js';
 import { measureDaemon } from './metrics.js';
 import { monitorGpus } from './nvml/monitor.js';
-import { nvshareEntrances } from './nvshare/entrances.js';
+import { nvshareEntrances } from './nvshare/listeners.js';
 import type { DaemonOptions } from './options.js';
 import { Parts } from './parts.js';
-import { socketPaths } from './socket-paths.js';
+import { socketPaths } from './sockets/paths.js';
 import { UsageMonitor } from './usage/monitor.js';
 
 export interface Daemon {

@@ -2,9 +2,9 @@ import type { Logger } from '../system/log.js';
 import type { Metrics } from '../system/metrics.js';
 import type { CountedOptions, TimeSlice } from './counted/options.js';
 import type { DraOptions } from './dra/options.js';
-import type { ContainerStack, GpuRoute } from './gpu-route.js';
-import type { Inventory } from './inventory.js';
-import type { LockSettings } from './lock/settings.js';
+import type { ContainerStack, GpuRoute } from './containers/gpu-route.js';
+import type { Inventory } from './nvml/inventory.js';
+import type { LockSettings } from '../lock/settings.js';
 import type { UsageTiming } from './usage/monitor.js';
 
 export const SLOT_ROUTES = ['volume-mounts', 'device-nodes'] as const satisfies readonly GpuRoute[];

@@ -5,7 +5,7 @@ import { bodyTooLarge, WEBHOOK_LIMITS } from '../system/http/limits.js';
 import { sendJson } from '../system/http/send-json.js';
 import type { Logger } from '../system/log.js';
 import { Metrics } from '../system/metrics.js';
-import { paced } from '../system/paced.js';
+import { paced } from '../system/http/paced.js';
 import { measureReviews } from './metrics.js';
 import { answerReview } from './review.js';
 import type { MutationSettings } from './settings.js';

@@ -30,5 +30,5 @@ export interface Mutation {
 /** Brings one aspect of the pod to what its request calls for, from whatever state it is in. */
 export type Step = (mutation: Mutation) => void;
 
-/** Returns reasons to refuse the pod, each with its mend. */
+/** Returns reasons to refuse the pod, each with its fix. */
 export type Check = (mutation: Mutation) => string[];

@@ -2,13 +2,13 @@ import { X509Certificate } from 'node:crypto';
 import { createServer } from 'node:https';
 import { WEBHOOK_LIMITS } from '../system/http/limits.js';
 import { createGuardedServer } from '../system/http/server.js';
-import { closeServer, listen, type ListenAddress } from '../system/listen.js';
+import { closeServer, listen, type ListenAddress } from '../system/net/listen.js';
 import type { Logger } from '../system/log.js';
 import { Metrics } from '../system/metrics.js';
 import { createApp } from './app.js';
-import { followDirectory } from './certificates/follow-directory.js';
-import type { KeeperOptions } from './certificates/keeper.js';
-import type { CertificateSource } from './certificates/source.js';
+import { followDirectory } from '../pki/watch-directory.js';
+import type { KeeperOptions } from '../pki/rotation/rotator.js';
+import type { CertificateSource } from '../pki/source.js';
 import { DEFAULT_SETTINGS, type MutationSettings } from './settings.js';
 
 interface CommonOptions {
@@ -38,7 +38,7 @@ function hostsOf({ address: { host }, dnsNames = [] }: WebhookOptions): string[]
 async function certificatesFor(options: WebhookOptions): Promise<CertificateSource> {
   const { dnsNames = [], log } = options;
   if ('certDir' in options) return followDirectory(options.certDir, hostsOf(options), dnsNames, log);
-  const { keepCertificates } = await import('./certificates/keeper.js');
+  const { keepCertificates } = await import('../pki/rotation/rotator.js');
   return keepCertificates({ ...options.keeper, hosts: dnsNames, log });
 }
 

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { pairingBound } from '../../bench/replay/pairing.js';
-import { seededRandom } from '../../src/simulate/replay/random.js';
+import { seededRandom } from '../../src/tools/simulate/random.js';
 
 function cheapest(costs, [first, ...rest] = [...costs.keys()]) {
   if (first === undefined) return 0;

@@ -1,8 +1,8 @@
 import { describe, expect, test } from '@jest/globals';
 import { UserError } from '../../src/model/user-error.js';
-import { timelineOf } from '../../src/web/timeline.js';
+import { timelineOf } from '../../src/tools/web/timeline.js';
 import { startCli, waitFor } from '../support/processes.js';
-import { fleetOf, gpu, place, sourceOf } from '../web/fleet.js';
+import { fleetOf, gpu, place, sourceOf } from '../tools/web/fleet.js';
 import { expectText, expectTexts, open, show } from './browser.js';
 
 const FIRST_GPU = '#rows tr:first-child th';

@@ -5,7 +5,7 @@ import { writeAssignment } from '../../src/model/assignment.js';
 import { GPU_NODES_PATH } from '../../src/model/inventory.js';
 import { DEFAULT_SETTINGS } from '../../src/webhook/settings.js';
 import { mutatePod } from '../../src/webhook/mutate.js';
-import { gpu, rawPod, schedulerFor } from '../extender/fixtures.js';
+import { gpu, rawPod, schedulerFor } from '../placement/fixtures.js';
 import { startFakeApiServer } from '../support/fake-api-server.js';
 import { runCli, scratchDir, startCli, waitFor } from '../support/processes.js';
 

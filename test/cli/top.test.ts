@@ -1,12 +1,12 @@
 import { expect, test } from '@jest/globals';
 import { GiB } from '../../src/model/size.js';
-import { Tenant } from '../../src/node-daemon/lock/tenant.js';
-import { Turns } from '../../src/node-daemon/lock/turns.js';
-import { takesColour } from '../../src/system/colour.js';
-import { parseStatusAddress } from '../../src/system/loopback.js';
-import { reportTop } from '../../src/top/report.js';
-import { windowOn } from '../../src/top/screen.js';
-import { formatTop } from '../../src/top/table.js';
+import { Tenant } from '../../src/lock/tenant.js';
+import { Turns } from '../../src/lock/turns.js';
+import { takesColour } from '../../src/tools/terminal/colour.js';
+import { parseStatusAddress } from '../../src/system/net/loopback.js';
+import { reportTop } from '../../src/tools/top/report.js';
+import { windowOn } from '../../src/tools/top/screen.js';
+import { formatTop } from '../../src/tools/top/table.js';
 import { startInProcess } from '../node-daemon/in-process.js';
 import { runCli } from '../support/processes.js';
 

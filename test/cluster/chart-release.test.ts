@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from '@jest/globals';
 import { parse } from 'yaml';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { CLI, waitFor } from '../support/processes.js';
 import { RELEASE, valuesText } from './chart/helm.js';
 import { startControlPlane } from './harness/control-plane.js';

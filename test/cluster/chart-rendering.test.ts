@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import { parse } from 'yaml';
 import { DEFAULT_POLICY, policySchema } from '../../src/model/policy.js';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { webhookConfiguration } from '../../src/webhook/registration.js';
 import { runCli } from '../support/processes.js';
 import { CHART, find, podOf, render } from './chart/helm.js';

@@ -1,7 +1,7 @@
 // Pods that were written for nvshare or for NVIDIA's time-slicing, on the real chart.
 import { readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from '@jest/globals';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { waitFor } from '../support/processes.js';
 import { NODE_NAME } from './harness/control-plane.js';
 import { L4, T4 } from './install/gpu-node.js';

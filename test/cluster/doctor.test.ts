@@ -1,4 +1,4 @@
-// A real installation, broken on purpose in one way after another, and mended as the doctor says.
+// A real installation, broken on purpose in one way after another, and fixed as the doctor says.
 import { join } from 'node:path';
 import { beforeAll, expect, test } from '@jest/globals';
 import { waitFor } from '../support/processes.js';
@@ -19,7 +19,7 @@ beforeAll(async () => {
 
 const patch = (object, ...steps) =>
   gpubaton.kubectl('patch', object, '--type=json', `--patch=${JSON.stringify(steps)}`);
-const followMend = ({ mend }) => gpubaton.cluster.kubectl(...mend.split(' ').slice(1));
+const followFix = ({ fix }) => gpubaton.cluster.kubectl(...fix.split(' ').slice(1));
 
 test('a sound installation passes every check, and the dry runs leave no pod', async () => {
   const report = await healthy(gpubaton);
@@ -77,7 +77,7 @@ test("a Pod Security level that refuses the daemon's next pod", async () => {
   await gpubaton.kubectl('label', 'namespace/gpubaton', 'pod-security.kubernetes.io/enforce=baseline');
   const report = await doctorUntil(gpubaton, ({ code }) => code === 2);
   expect(report.faults).toEqual({ 'pod-security': 'fail' });
-  await followMend(report.of('pod-security'));
+  await followFix(report.of('pod-security'));
 });
 
 test('a GPU that fails', async () => {
@@ -93,8 +93,8 @@ test('a webhook that is down, with a wiped caBundle, and a scheduler that is dow
   const report = await doctor(gpubaton);
   expect(report.faults).toMatchObject({ webhook: 'fail', certificate: 'fail', admission: 'fail', scheduler: 'fail' });
   expect(report.of('certificate').message).toContain('the caBundle of opted-in.gpubaton.io does not trust');
-  await followMend(report.of('webhook'));
-  await followMend(report.of('scheduler'));
+  await followFix(report.of('webhook'));
+  await followFix(report.of('scheduler'));
   await healthy(gpubaton);
 });
 

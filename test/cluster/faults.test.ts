@@ -1,6 +1,6 @@
 // 1,000 pods through a real control plane and two extenders, with a fault for each hundred, in a seeded order.
 import { expect, test } from '@jest/globals';
-import { pick, shuffled } from '../../src/simulate/replay/random.js';
+import { pick, shuffled } from '../../src/tools/simulate/random.js';
 import { waitFor } from '../support/processes.js';
 import { randomFor, SEED } from '../support/seed.js';
 import { ApiProxy } from './faults/api-proxy.js';

@@ -3,7 +3,7 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from '@jest/globals';
 import { parse, stringify } from 'yaml';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { T4 } from './install/gpu-node.js';
 import { SCHEDULER_IMAGE } from './install/images.js';
 import { INSTALL_TIMEOUT_MS, prepareCluster } from './install/installation.js';

@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from '@jest/globals';
 import { parse } from 'yaml';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { waitFor } from '../support/processes.js';
 import { NODE_NAME } from './harness/control-plane.js';
 import { T4 } from './install/gpu-node.js';

@@ -33,7 +33,7 @@ test("lists the GPU's pods, and their turns from the daemon under the same names
 
 test("the image has all of the page's files", async () => {
   const [{ metadata }] = await gpubaton.component('daemon');
-  const list = "JSON.stringify(fs.readdirSync('/usr/local/lib/gpubaton/dist/web/public', { recursive: true }))";
+  const list = "JSON.stringify(fs.readdirSync('/usr/local/lib/gpubaton/dist/tools/web/public', { recursive: true }))";
   const inImage = JSON.parse(await gpubaton.system.exec(metadata.name, 'node', '--print', list));
-  expect(inImage.sort()).toEqual(readdirSync('dist/web/public', { recursive: true }).sort());
+  expect(inImage.sort()).toEqual(readdirSync('dist/tools/web/public', { recursive: true }).sort());
 });

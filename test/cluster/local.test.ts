@@ -2,9 +2,9 @@ import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from '@jest/globals';
 import { GiB } from '../../src/model/size.js';
-import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
-import { WORKLOAD_PATH } from '../../src/simulate/workload.js';
-import { PACKAGE_ROOT, SIMGPU_DIR } from '../../src/system/native-paths.js';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
+import { WORKLOAD_PATH } from '../../src/tools/workload/workload.js';
+import { PACKAGE_ROOT, SIMGPU_DIR } from '../../src/system/native/paths.js';
 import { CLI, run, scratchDir, start, waitFor } from '../support/processes.js';
 
 const UNIT = join(PACKAGE_ROOT, 'deploy/systemd/gpubaton.service');

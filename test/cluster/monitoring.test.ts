@@ -8,7 +8,7 @@ import { parse } from 'yaml';
 import { connect } from '../../src/kube/client.js';
 import { EventRecorder } from '../../src/kube/events.js';
 import { GiB } from '../../src/model/size.js';
-import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
 import { scratchDir, startCli, waitFor } from '../support/processes.js';
 import { find, podOf as templateOf, render } from './chart/helm.js';
 import { startControlPlane } from './harness/control-plane.js';

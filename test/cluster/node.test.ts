@@ -2,7 +2,7 @@
 import { existsSync, readdirSync, readFileSync, readlinkSync, realpathSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { beforeAll, expect, test } from '@jest/globals';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { run, waitFor } from '../support/processes.js';
 import { BUSYBOX_IMAGE } from './harness/images.js';
 import { startNodeCluster } from './harness/node.js';

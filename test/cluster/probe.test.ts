@@ -56,9 +56,9 @@ async function expectDefaultsToFail(cause, setting) {
   expect(of('platform')).toMatchObject({
     status: 'fail',
     message: expect.stringContaining(cause),
-    mend: `set ${setting}`,
+    fix: `set ${setting}`,
   });
-  expect(of('probe')).toMatchObject({ status: 'fail', mend: expect.stringContaining(`set ${setting}, since`) });
+  expect(of('probe')).toMatchObject({ status: 'fail', fix: expect.stringContaining(`set ${setting}, since`) });
   expect(code).toBe(2);
 }
 
@@ -108,7 +108,7 @@ test("with the toolkit's packages and GKE's setting, every other check passes an
   expect(faults).toEqual({ probe: 'fail' });
   expect(of('probe')).toMatchObject({
     message: expect.stringContaining('no libcuda'),
-    mend: expect.stringContaining('needs gpuBy=env'),
+    fix: expect.stringContaining('needs gpuBy=env'),
   });
 });
 

@@ -123,10 +123,10 @@ describe('an annotated pod', () => {
     await objects.refused('second');
   });
 
-  test('with a bad value is refused with the mend', async () => {
+  test('with a bad value is refused with the fix', async () => {
     const slip = podOf('slip', { memory: '512m' });
-    const [mend] = readRequest(slip.metadata.annotations).errors;
-    await expect(objects.create(slip)).rejects.toThrow(`denied the request: ${mend}`);
+    const [fix] = readRequest(slip.metadata.annotations).errors;
+    await expect(objects.create(slip)).rejects.toThrow(`denied the request: ${fix}`);
   });
 
   test("is placed on the GPU that a node's daemon published", async () => {

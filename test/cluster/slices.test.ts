@@ -9,7 +9,7 @@ import { devicesOf } from '../../src/node-daemon/dra/slices/devices.js';
 import { planChanges, SLICES_PATH } from '../../src/node-daemon/dra/slices/pool.js';
 import { publishSlices } from '../../src/node-daemon/dra/slices/publisher.js';
 import { schedulerWaker } from '../../src/node-daemon/dra/slices/wake.js';
-import { Inventory } from '../../src/node-daemon/inventory.js';
+import { Inventory } from '../../src/node-daemon/nvml/inventory.js';
 import { waitFor } from '../support/processes.js';
 import { startControlPlane } from './harness/control-plane.js';
 

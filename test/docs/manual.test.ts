@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { parse } from 'yaml';
 import { createProgram } from '../../src/cli/program.js';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { anchors, code, relativeLinks } from './markdown.js';
 
 const read = (path) => readFileSync(join(PACKAGE_ROOT, path), 'utf8');

@@ -2,7 +2,7 @@
 import { expect, test } from '@jest/globals';
 import { claimEnv } from '../../src/model/library-env.js';
 import { GiB, MiB } from '../../src/model/size.js';
-import { gpuKey } from '../../src/node-daemon/lock-service.js';
+import { gpuKey } from '../../src/node-daemon/clients/lock-service.js';
 import { CORRECT, startNode } from './node.js';
 
 /** What the driver leaves of a 16 GiB GPU. */

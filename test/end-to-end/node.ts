@@ -1,9 +1,9 @@
 import { afterEach } from '@jest/globals';
 import { LIBRARY_ENV } from '../../src/model/library-env.js';
 import { GiB } from '../../src/model/size.js';
-import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
-import { startWorkload } from '../../src/simulate/workload.js';
-import { LIBRARY_PATH } from '../../src/system/native-paths.js';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
+import { startWorkload } from '../../src/tools/workload/workload.js';
+import { LIBRARY_PATH } from '../../src/system/native/paths.js';
 import { startDaemonProcess } from '../node-daemon/daemon-process.js';
 import { scratchDir, waitFor } from '../support/processes.js';
 

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { MiB } from '../../src/model/size.js';
-import { runTogether } from '../../src/simulate/workload.js';
+import { runTogether } from '../../src/tools/workload/workload.js';
 import { CORRECT, LARGE, startNode } from './node.js';
 
 const T4 = { model: 'Tesla T4', memory: 15_360 * MiB, reserved: 393 * MiB };

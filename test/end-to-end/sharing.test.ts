@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { GiB } from '../../src/model/size.js';
-import { runTogether, WORKLOAD_PATH } from '../../src/simulate/workload.js';
+import { runTogether, WORKLOAD_PATH } from '../../src/tools/workload/workload.js';
 import { runCli } from '../support/processes.js';
 import { CORRECT, LARGE, startNode } from './node.js';
 

@@ -1,9 +1,9 @@
 // A process that can open every GPU, as in a privileged container.
 import { beforeAll, expect, test } from '@jest/globals';
 import { GiB, MiB } from '../../src/model/size.js';
-import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
-import { runWorkload } from '../../src/simulate/workload.js';
-import { LIBRARY_PATH } from '../../src/system/native-paths.js';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
+import { runWorkload } from '../../src/tools/workload/workload.js';
+import { LIBRARY_PATH } from '../../src/system/native/paths.js';
 import { startDaemonProcess } from '../node-daemon/daemon-process.js';
 import { compile } from '../preload/support/build.js';
 import { run as runProgram, scratchDir } from '../support/processes.js';

@@ -3,11 +3,11 @@ import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { parse } from 'yaml';
 import { readClusterFile, readPolicy } from '../../src/extender/settings.js';
-import { requestInManifest } from '../../src/extender/scores/would-be.js';
+import { requestInManifest } from '../../src/extender/http/hypothetical-pod.js';
 import { DEFAULT_SCHEDULER_NAME, GPU_RESOURCE } from '../../src/model/names.js';
 import { GiB } from '../../src/model/size.js';
 import { runCli, scratchDir, startCli, waitFor } from '../support/processes.js';
-import { rawPod, schedulerFor } from './fixtures.js';
+import { rawPod, schedulerFor } from '../placement/fixtures.js';
 
 const CLUSTER = ['--cluster-file', 'examples/config/cluster.yaml'];
 const FILE = join(scratchDir(), 'file.yaml');
@@ -159,7 +159,7 @@ test('the extender serves a cluster file under a policy file', async () => {
   expect((await command.done).code).toBe(0);
 });
 
-test('with neither a cluster nor a cluster file, the extender names both mends', async () => {
+test('with neither a cluster nor a cluster file, the extender names both fixes', async () => {
   expect(await runCli(['extender', '--listen', '127.0.0.1:0'], { env: { KUBECONFIG: saved('') } })).toMatchObject({
     code: 1,
     stderr: 'gpubaton: no cluster is configured; name one with --kubeconfig, or describe one with --cluster-file\n',

@@ -3,7 +3,7 @@ import { pino } from 'pino';
 import supertest from 'supertest';
 import { startOfflineExtender } from '../../src/extender/offline.js';
 import { GiB } from '../../src/model/size.js';
-import { gpu, rawPod, schedulerFor } from './fixtures.js';
+import { gpu, rawPod, schedulerFor } from '../placement/fixtures.js';
 
 const nodes = [
   { name: 'a', gpus: [gpu('GPU-a')] },

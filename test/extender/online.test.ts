@@ -7,7 +7,7 @@ import { GPU_NODES_PATH } from '../../src/model/inventory.js';
 import { policySchema } from '../../src/model/policy.js';
 import { refusal, startFakeApiServer } from '../support/fake-api-server.js';
 import { runCli, startCli, waitFor } from '../support/processes.js';
-import { gpu, rawPod, schedulerFor } from './fixtures.js';
+import { gpu, rawPod, schedulerFor } from '../placement/fixtures.js';
 
 const NOT_READY = 'the gpubaton extender is not ready: it has yet to read all pods, nodes and GPUNodes';
 const podPath = (name) => `/api/v1/namespaces/default/pods/${name}`;

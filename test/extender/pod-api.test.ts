@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { wakePod } from '../../src/extender/pod-api.js';
+import { wakePod } from '../../src/extender/cluster/pod-api.js';
 import { toApiError } from '../../src/kube/api-error.js';
 
 function wakeRefusedWith(message) {

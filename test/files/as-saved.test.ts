@@ -6,9 +6,9 @@ import { readClusterFile, readPolicy } from '../../src/extender/settings.js';
 import { readManifests } from '../../src/files/manifests.js';
 import { GiB, TiB } from '../../src/model/size.js';
 import { readSlicingConfig } from '../../src/node-daemon/counted/time-slicing/config.js';
-import { beyondSimulation } from '../../src/simulate/demo/limits.js';
-import { readTraces } from '../../src/simulate/replay/traces/read.js';
-import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
+import { beyondSimulation } from '../../src/tools/demo/limits.js';
+import { readTraces } from '../../src/tools/simulate/traces/read.js';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
 import { runCli, scratchDir } from '../support/processes.js';
 
 const directory = scratchDir();

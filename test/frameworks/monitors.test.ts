@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { GiB, MiB } from '../../src/model/size.js';
-import { LIBRARY_PATH } from '../../src/system/native-paths.js';
+import { LIBRARY_PATH } from '../../src/system/native/paths.js';
 import { startNode } from '../end-to-end/node.js';
 import { waitFor } from '../support/processes.js';
 import { python, reportOf } from './support.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect } from '@jest/globals';
 import { LIBRARY_ENV } from '../../src/model/library-env.js';
 import { GiB } from '../../src/model/size.js';
-import { LIBRARY_PATH, PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { LIBRARY_PATH, PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { start, waitFor } from '../support/processes.js';
 
 export const FRAMEWORKS = JSON.parse(execFileSync(join(PACKAGE_ROOT, 'scripts/frameworks-env'), { encoding: 'utf8' }));

@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { LIBRARY_PATH } from '../../src/system/native-paths.js';
+import { LIBRARY_PATH } from '../../src/system/native/paths.js';
 import { startNode } from '../end-to-end/node.js';
 import { nvidiaLibrary, program, python, takeTurns } from './support.js';
 

@@ -19,12 +19,12 @@ import { DRA_DRIVER } from '../../src/node-daemon/dra/names.js';
 import { configOf } from '../../src/node-daemon/dra/plugin/config.js';
 import { CLAIM_UID, recordSchema } from '../../src/node-daemon/dra/plugin/record.js';
 import { formatFrame, FRAME_BYTES, parseFrame, parseQuantum } from '../../src/node-daemon/nvshare/frames.js';
-import { Row } from '../../src/simulate/replay/traces/csv.js';
-import { readTraces } from '../../src/simulate/replay/traces/read.js';
+import { Row } from '../../src/tools/simulate/traces/csv.js';
+import { readTraces } from '../../src/tools/simulate/traces/read.js';
 import { checkShape } from '../../src/system/http/json-body.js';
-import { parseListenAddress } from '../../src/system/listen.js';
-import { issueCertificate } from '../../src/webhook/certificates/issue.js';
-import { readCredential, splitBundle } from '../../src/webhook/certificates/pem.js';
+import { parseListenAddress } from '../../src/system/net/listen.js';
+import { issueCertificate } from '../../src/pki/issue.js';
+import { readCredential, splitBundle } from '../../src/pki/pem.js';
 import { parseRecord } from '../../src/webhook/record.js';
 import { scratchDir } from '../support/processes.js';
 

@@ -6,8 +6,8 @@ import { afterEach, beforeEach, describe, expect, jest, test } from '@jest/globa
 import { parse } from 'yaml';
 import { ApiError } from '../../src/kube/api-error.js';
 import { connect } from '../../src/kube/client.js';
-import { listen } from '../../src/system/listen.js';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { listen } from '../../src/system/net/listen.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { startFakeApiServer } from '../support/fake-api-server.js';
 import { writeKubeconfig } from '../support/kubeconfig.js';
 import { run, scratchDir } from '../support/processes.js';
@@ -66,11 +66,11 @@ describe('configuration', () => {
   test.each([
     [
       undefined,
-      "cannot read the kubeconfig FILE (ENOENT: no such file or directory, open 'FILE'); mend it, or name another with --kubeconfig",
+      "cannot read the kubeconfig FILE (ENOENT: no such file or directory, open 'FILE'); fix it, or name another with --kubeconfig",
     ],
     [
       'token: secret\ntoken: secret',
-      'cannot read the kubeconfig FILE (Map keys must be unique at line 2, column 1); mend it, or name another with --kubeconfig',
+      'cannot read the kubeconfig FILE (Map keys must be unique at line 2, column 1); fix it, or name another with --kubeconfig',
     ],
     ['', 'the kubeconfig FILE has no current context; set one, or name one with --context'],
     [context.replace(': a', ': b'), 'the kubeconfig has no context "b"; choose from "a"'],

@@ -4,9 +4,9 @@ import { createServer } from 'node:https';
 import { join } from 'node:path';
 import { afterAll, afterEach, beforeAll, beforeEach, expect, jest, test } from '@jest/globals';
 import { connect } from '../../src/kube/client.js';
-import { listen } from '../../src/system/listen.js';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
-import { issueAuthority, issueCertificate, issueUnder, YEAR_MS } from '../../src/webhook/certificates/issue.js';
+import { listen } from '../../src/system/net/listen.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
+import { issueAuthority, issueCertificate, issueUnder, YEAR_MS } from '../../src/pki/issue.js';
 import { writeKubeconfig } from '../support/kubeconfig.js';
 import { run, scratchDir, start, waitFor } from '../support/processes.js';
 

@@ -1,6 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import fc from 'fast-check';
-import { Candidate, Follower } from '../../src/kube/lease-roles.js';
+import { Candidate, Follower } from '../../src/kube/leader-election/roles.js';
 
 /** One Lease with the API server's conflicts, and a clock that the test moves. */
 function createWorld() {

@@ -13,9 +13,9 @@ import { loadKubeconfig } from '../../src/kube/kubeconfig.js';
 import { getFromPod } from '../../src/kube/port-forward.js';
 import { proxyFor } from '../../src/kube/proxy.js';
 import { createTransport } from '../../src/kube/transport.js';
-import { listen } from '../../src/system/listen.js';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
-import { issueCertificate } from '../../src/webhook/certificates/issue.js';
+import { listen } from '../../src/system/net/listen.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
+import { issueCertificate } from '../../src/pki/issue.js';
 import { writeKubeconfig } from '../support/kubeconfig.js';
 import { run, scratchDir } from '../support/processes.js';
 

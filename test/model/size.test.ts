@@ -25,7 +25,7 @@ test.each([
   ['1,5Gi', 'is not a size; write a number and a unit, such as "8Gi" or "1.5Gi"'],
   ['', 'is not a size; write a number and a unit, such as "8Gi" or "1.5Gi"'],
   ['99999Ti', 'is more memory than any machine has; write a size such as "8Gi"'],
-])('%j is refused with its mend', (text, message) => {
+])('%j is refused with its fix', (text, message) => {
   expect(() => parseSize(text)).toThrow(new Error(message));
 });
 

@@ -2,7 +2,7 @@ import { expect, test } from '@jest/globals';
 import { pino } from 'pino';
 import { writeAssignment } from '../../src/model/assignment.js';
 import { GiB } from '../../src/model/size.js';
-import { DEFAULT_SETTINGS } from '../../src/node-daemon/lock/settings.js';
+import { DEFAULT_SETTINGS } from '../../src/lock/settings.js';
 import { Metrics } from '../../src/system/metrics.js';
 import { answerReview } from '../../src/webhook/review.js';
 import { DEFAULT_SETTINGS as MUTATION } from '../../src/webhook/settings.js';

@@ -1,5 +1,5 @@
 import { expect, jest, test } from '@jest/globals';
-import { EventQueue, MOST_QUEUED, QUIET_MS } from '../../src/kube/events-queue.js';
+import { EventQueue, MAX_QUEUED, QUIET_MS } from '../../src/kube/events-queue.js';
 import { EventRecorder } from '../../src/kube/events.js';
 import { announceToPods, LONG_WAIT_MS } from '../../src/node-daemon/cluster/pod-events.js';
 import { Metrics } from '../../src/system/metrics.js';
@@ -22,7 +22,7 @@ test('a pod hears of each reason once in the quiet time', () => {
 
 test('a burst of placements is cut short, and a warning goes ahead of it', () => {
   const queue = new EventQueue();
-  for (let index = 0; index < MOST_QUEUED; index++) queue.offer(eventFor(`p${index}`), 0);
+  for (let index = 0; index < MAX_QUEUED; index++) queue.offer(eventFor(`p${index}`), 0);
   expect(queue.offer(eventFor('late'), 0)).toBe('dropped');
   queue.offer(eventFor('troubled', 'Warning'), 0);
   expect([queue.take().pod.name, queue.take().pod.name]).toEqual(['troubled', 'p0']);
@@ -33,7 +33,7 @@ test('recording sends nothing itself, one request is under way at most, and fail
   const [rejections, log, metrics] = [[], { warn: jest.fn() }, new Metrics()];
   const client = { request: () => new Promise((_resolve, reject) => rejections.push(reject)) };
   const recorder = new EventRecorder({ client, component: 'extender', log, metrics });
-  for (let index = 0; index < MOST_QUEUED + 7; index++) recorder.record(eventFor(`p${index}`));
+  for (let index = 0; index < MAX_QUEUED + 7; index++) recorder.record(eventFor(`p${index}`));
   expect(rejections).toHaveLength(0);
   for (const count of [1, 2]) {
     await waitFor(() => rejections.length >= count);

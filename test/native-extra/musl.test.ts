@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { LIBRARY_PATH } from '../../src/system/native-paths.js';
+import { LIBRARY_PATH } from '../../src/system/native/paths.js';
 import { buildWrapper, compile } from '../preload/support/build.js';
 import { expectHarmless } from '../preload/support/harmless.js';
 import { run } from '../support/processes.js';

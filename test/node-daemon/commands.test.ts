@@ -2,8 +2,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import { parseDuration } from '../../src/model/duration.js';
-import { socketPaths } from '../../src/node-daemon/socket-paths.js';
-import { LIBRARY_PATH } from '../../src/system/native-paths.js';
+import { socketPaths } from '../../src/node-daemon/sockets/paths.js';
+import { LIBRARY_PATH } from '../../src/system/native/paths.js';
 import { run, runCli, scratchDir, startCli, waitFor } from '../support/processes.js';
 import { startInProcess } from './in-process.js';
 

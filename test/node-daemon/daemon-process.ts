@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { controlClient } from '../../src/node-daemon/control/client.js';
+import { controlClient } from '../../src/tools/daemon-client/local.js';
 import { scratchDir, startCli, waitFor } from '../support/processes.js';
 
 /** `gpubaton daemon`, once it has said that it is listening. */

@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import { status } from '@grpc/grpc-js';
 import { afterEach, expect, test } from '@jest/globals';
 import { pino } from 'pino';
-import { containerNeeds } from '../../src/node-daemon/container-needs.js';
+import { containerNeeds } from '../../src/node-daemon/containers/needs.js';
 import { DevicePlugins } from '../../src/node-daemon/kubelet/device-plugins.js';
 import { pluginDirectory } from '../../src/node-daemon/kubelet/plugin-sockets.js';
 import { waitFor } from '../support/processes.js';

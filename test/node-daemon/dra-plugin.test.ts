@@ -7,7 +7,7 @@ import { pino } from 'pino';
 import { connect } from '../../src/kube/client.js';
 import { DRA_SERVICE, HEALTH_SERVICES, REGISTRATION_SERVICE } from '../../src/node-daemon/dra/plugin/protocol.js';
 import { serveDraPlugin } from '../../src/node-daemon/dra/plugin/serve.js';
-import { Inventory } from '../../src/node-daemon/inventory.js';
+import { Inventory } from '../../src/node-daemon/nvml/inventory.js';
 import { callKubelet } from '../../src/node-daemon/kubelet/unary-call.js';
 import { refusal, startFakeApiServer } from '../support/fake-api-server.js';
 import { scratchDir, waitFor } from '../support/processes.js';
@@ -44,7 +44,7 @@ async function startRig() {
         gpuBy: 'cdi',
         inventory,
         cluster,
-        mendLibrary: async () => {},
+        beforeMount: async () => {},
         ...options,
       });
     },

@@ -145,7 +145,7 @@ describe('a restart', () => {
       { 0: { kernel: LOADED, labels: { [deploy('operands')]: 'false' } } },
     ],
     ['follows the module there', 8, { 0: { labels: { [deploy('operands')]: 'false' } }, 5: { kernel: LOADED } }],
-    ['does not mend a failed GPU', 'never', { 0: working('gpus'), 5: { sees: 'failures' } }],
+    ['does not fix a failed GPU', 'never', { 0: working('gpus'), 5: { sees: 'failures' } }],
     ['is not needed after a GPU reset', 'never', { 0: working('gpus'), 5: { [RELEASE]: true } }],
     [
       'follows an upgrade that left the library stale',

@@ -1,8 +1,8 @@
 import { expect, test } from '@jest/globals';
 import { pino } from 'pino';
-import { envCdiKindFor } from '../../src/node-daemon/container-stack.js';
-import { checkRoute, withUnreachable } from '../../src/node-daemon/gpu-route.js';
-import { Inventory } from '../../src/node-daemon/inventory.js';
+import { envCdiKindFor } from '../../src/node-daemon/containers/stack.js';
+import { checkRoute, withUnreachable } from '../../src/node-daemon/containers/gpu-route.js';
+import { Inventory } from '../../src/node-daemon/nvml/inventory.js';
 import { slotResource } from '../../src/node-daemon/kubelet/slots.js';
 import { gpuOf } from './dra-fixtures.js';
 

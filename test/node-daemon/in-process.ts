@@ -5,9 +5,9 @@ import { join } from 'node:path';
 import { afterEach } from '@jest/globals';
 import { pino } from 'pino';
 import { GiB } from '../../src/model/size.js';
-import { controlClient } from '../../src/node-daemon/control/client.js';
+import { controlClient } from '../../src/tools/daemon-client/local.js';
 import { startDaemon } from '../../src/node-daemon/daemon.js';
-import { DEFAULT_SETTINGS } from '../../src/node-daemon/lock/settings.js';
+import { DEFAULT_SETTINGS } from '../../src/lock/settings.js';
 import { scratchDir, waitFor } from '../support/processes.js';
 
 export const GPU = {

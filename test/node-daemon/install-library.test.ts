@@ -3,7 +3,7 @@ import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writ
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { pino } from 'pino';
-import { installLibrary } from '../../src/node-daemon/install-library.js';
+import { installLibrary } from '../../src/node-daemon/containers/install-library.js';
 import { run, scratchDir, start, waitFor } from '../support/processes.js';
 
 const log = pino({ level: 'silent' });
@@ -62,13 +62,13 @@ test('any user can read what it installs, whatever was there', async () => {
 
 test('mending may be asked for many times at once, and again after a failure', async () => {
   const { directory, library, install } = setUp();
-  const mend = await install();
+  const fix = await install();
   rmSync(directory, { recursive: true });
   writeFileSync(directory, '');
-  await expect(mend()).rejects.toThrow(
+  await expect(fix()).rejects.toThrow(
     /^cannot install the library in .*; choose a --library-dir that you may write to$/,
   );
   rmSync(directory);
-  await Promise.all(Array.from({ length: 8 }, mend));
+  await Promise.all(Array.from({ length: 8 }, fix));
   expect([readdirSync(directory), readFileSync(library, 'utf8')]).toEqual([FILES, 'library']);
 });

@@ -4,10 +4,10 @@ import { expect, test } from '@jest/globals';
 import { pino } from 'pino';
 import { GiB, MiB } from '../../src/model/size.js';
 import { summarize } from '../../src/node-daemon/cluster/summary.js';
-import { Inventory } from '../../src/node-daemon/inventory.js';
+import { Inventory } from '../../src/node-daemon/nvml/inventory.js';
 import { findPcieRoot } from '../../src/node-daemon/nvml/details.js';
-import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { run, scratchDir } from '../support/processes.js';
 import { GPU } from './in-process.js';
 

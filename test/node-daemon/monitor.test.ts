@@ -1,6 +1,6 @@
 import { afterEach, expect, jest, test } from '@jest/globals';
 import { pino } from 'pino';
-import { Inventory } from '../../src/node-daemon/inventory.js';
+import { Inventory } from '../../src/node-daemon/nvml/inventory.js';
 import { refresh } from '../../src/node-daemon/nvml/monitor.js';
 import { GPU } from './in-process.js';
 

@@ -4,7 +4,7 @@ import { expect, test } from '@jest/globals';
 import { chooseFile } from '../../src/node-daemon/counted/time-slicing/choose.js';
 import { NO_SHARING, readSlicingConfig } from '../../src/node-daemon/counted/time-slicing/config.js';
 import { slicingLabels } from '../../src/node-daemon/counted/time-slicing/labels.js';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { scratchDir } from '../support/processes.js';
 
 const EXAMPLE = readFileSync(`${PACKAGE_ROOT}/examples/config/time-slicing.yaml`, 'utf8');

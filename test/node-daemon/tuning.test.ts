@@ -1,8 +1,8 @@
 import { expect, test } from '@jest/globals';
 import { connect } from '../../src/kube/client.js';
 import { GPU_NODES_PATH } from '../../src/model/inventory.js';
-import { controlClient } from '../../src/node-daemon/control/client.js';
-import { tuneNodes } from '../../src/node-daemon/control/tune-nodes.js';
+import { controlClient } from '../../src/tools/daemon-client/local.js';
+import { tuneNodes } from '../../src/tools/daemon-client/tune-nodes.js';
 import { startFakeApiServer } from '../support/fake-api-server.js';
 import { waitFor } from '../support/processes.js';
 import { startInProcess } from './in-process.js';

@@ -1,12 +1,12 @@
 import { expect, test } from '@jest/globals';
 import { pino } from 'pino';
-import { followCluster } from '../../src/extender/follow.js';
+import { startInformers } from '../../src/extender/cluster/informers.js';
 import { connect } from '../../src/kube/client.js';
 import { writeAssignment } from '../../src/model/assignment.js';
 import { GiB } from '../../src/model/size.js';
 import { Meter } from '../../src/node-daemon/usage/meter.js';
 import { nextReport } from '../../src/node-daemon/usage/report.js';
-import { createLedger } from '../extender/fixtures.js';
+import { createLedger } from '../placement/fixtures.js';
 import { startFakeApiServer } from '../support/fake-api-server.js';
 import { waitFor } from '../support/processes.js';
 import { GPU, podUid, startInProcess } from './in-process.js';
@@ -65,7 +65,7 @@ test("the daemon's measurements reach the extender", async () => {
   step = 5000;
 
   const { ledger } = createLedger({});
-  const watches = followCluster(await connect({ kubeconfig: api.kubeconfig }), ledger, pino({ enabled: false }));
+  const watches = startInformers(await connect({ kubeconfig: api.kubeconfig }), ledger, pino({ enabled: false }));
   try {
     await waitFor(
       () => ledger.fleet.loads('a')[0]?.tenants.filter(({ usage }) => usage?.observedSeconds === 1800).length === 2,

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { LIBRARY_PATH, PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { LIBRARY_PATH, PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { startDaemonProcess } from '../node-daemon/daemon-process.js';
 import { GiB, machine, MiB, T4 } from '../simgpu/support.js';
 import { run, start, waitFor } from '../support/processes.js';

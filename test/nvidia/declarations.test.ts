@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import { PCI_INFO } from '../../src/node-daemon/nvml/details.js';
 import { MEMORY_V2 } from '../../src/node-daemon/nvml/memory.js';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { buildProgram, cc, exportsOf, INCLUDES, machine, programPath, SOURCES } from '../simgpu/support.js';
 import { run, scratchDir } from '../support/processes.js';
 

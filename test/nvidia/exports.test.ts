@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { SIMGPU_DIR } from '../../src/system/native-paths.js';
+import { SIMGPU_DIR } from '../../src/system/native/paths.js';
 import { run } from '../support/processes.js';
 
 const FLAGS = process.env.NVIDIA_INCLUDE_DIRS.split(':').map((directory) => `-I${directory}`);

@@ -10,12 +10,12 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { beforeAll, describe, expect, test } from '@jest/globals';
-import { PACKAGE_ROOT } from '../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { run, scratchDir, start, waitFor } from '../support/processes.js';
 
 const NPM_FLAGS = ['--prefer-offline', '--no-audit', '--no-fund'];
 const LAST_STEP = '4. Two 12Gi jobs on one 16Gi GPU';
-const MEND = 'install a C compiler and make, such as with "apt-get install gcc libc6-dev make"';
+const FIX = 'install a C compiler and make, such as with "apt-get install gcc libc6-dev make"';
 
 const [repository, elsewhere, prefix, cache, tools] = Array.from({ length: 5 }, scratchDir);
 const installed = join(prefix, 'lib/node_modules/gpubaton');
@@ -75,7 +75,7 @@ beforeAll(async () => {
 test('the package has C sources, and neither binaries nor leftovers', () => {
   const paths = packed.files.map(({ path }) => path);
   const page = ['index.html', 'style.css', 'icon.svg', 'js/web/browser/main.js', 'js/model/size.js'];
-  expect(paths).toEqual(expect.arrayContaining(page.map((asset) => `dist/web/public/${asset}`)));
+  expect(paths).toEqual(expect.arrayContaining(page.map((asset) => `dist/tools/web/public/${asset}`)));
   const bundles = ['dist/bundles/gpubaton-inject.cjs', 'dist/bundles/LICENSES.txt'];
   expect(paths).toEqual(expect.arrayContaining(['native/Makefile', 'LICENSE', ...bundles]));
   expect(paths.filter((path) => /^(build|src|test)\/|stale|tsbuildinfo/.test(path))).toEqual([]);
@@ -110,7 +110,7 @@ describe('with no C compiler', () => {
     expect(await gpubaton(args.split(' '), NO_COMPILER)).toMatchObject({
       code: 1,
       stdout: '',
-      stderr: `gpubaton: this command has to compile C code once, and "cc" is missing; ${MEND}\n`,
+      stderr: `gpubaton: this command has to compile C code once, and "cc" is missing; ${FIX}\n`,
     });
   });
 });
@@ -118,9 +118,9 @@ describe('with no C compiler', () => {
 test.each([
   ['cannot be written', join(command, 'cache'), 'a directory that you may write to'],
   ['has a space', join(elsewhere, 'my cache'), 'a path without spaces or punctuation'],
-])('a cache that %s is named', async (_name, XDG_CACHE_HOME, mend) => {
+])('a cache that %s is named', async (_name, XDG_CACHE_HOME, fix) => {
   const { code, stderr } = await gpubaton(['run', '--', 'true'], { XDG_CACHE_HOME });
-  expect([code, stderr]).toEqual([1, expect.stringContaining(`set XDG_CACHE_HOME to ${mend}`)]);
+  expect([code, stderr]).toEqual([1, expect.stringContaining(`set XDG_CACHE_HOME to ${fix}`)]);
 });
 
 test('a failed build leaves nothing behind', async () => {

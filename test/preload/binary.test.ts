@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { LIBRARY_PATH } from '../../src/system/native-paths.js';
+import { LIBRARY_PATH } from '../../src/system/native/paths.js';
 import { run } from '../support/processes.js';
 import { EXPORTED } from './support/table.js';
 

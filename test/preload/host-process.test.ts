@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { LIBRARY_PATH } from '../../src/system/native-paths.js';
+import { LIBRARY_PATH } from '../../src/system/native/paths.js';
 import { buildWrapper, compile, SANITIZE } from './support/build.js';
 import { FakeDaemon, until } from './support/fake-daemon.js';
 import { expectHarmless } from './support/harmless.js';

@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
-import { runWorkload } from '../../src/simulate/workload.js';
-import { LIBRARY_PATH } from '../../src/system/native-paths.js';
+import { runWorkload } from '../../src/tools/workload/workload.js';
+import { LIBRARY_PATH } from '../../src/system/native/paths.js';
 import { machine } from '../simgpu/support.js';
 import { compile } from './support/build.js';
 import { FakeDaemon } from './support/fake-daemon.js';

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
-import { runTogether, startWorkload } from '../../src/simulate/workload.js';
-import { LIBRARY_PATH } from '../../src/system/native-paths.js';
+import { runTogether, startWorkload } from '../../src/tools/workload/workload.js';
+import { LIBRARY_PATH } from '../../src/system/native/paths.js';
 import { startDaemonProcess } from '../node-daemon/daemon-process.js';
 import { GiB, machine } from '../simgpu/support.js';
 import { PLAIN_SIMGPU } from './support/build.js';

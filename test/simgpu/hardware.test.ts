@@ -4,8 +4,8 @@ import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { afterEach, beforeAll, describe, expect, test } from '@jest/globals';
-import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
-import { runWorkload, startWorkload } from '../../src/simulate/workload.js';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
+import { runWorkload, startWorkload } from '../../src/tools/workload/workload.js';
 import { run, scratchDir } from '../support/processes.js';
 import { buildProgram, GiB, machine, MiB, programPath, T4 } from './support.js';
 

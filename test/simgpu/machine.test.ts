@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeAll, describe, expect, test } from '@jest/globals';
-import { runTogether, runWorkload, startWorkload, WORKLOAD_PATH } from '../../src/simulate/workload.js';
+import { runTogether, runWorkload, startWorkload, WORKLOAD_PATH } from '../../src/tools/workload/workload.js';
 import { run, scratchDir, start, waitFor } from '../support/processes.js';
 import { cc, GiB, INCLUDES, machine, managedAllocations, MiB, programPath, sourcesIn, T4 } from './support.js';
 

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
-import { PACKAGE_ROOT, SIMGPU_DIR } from '../../src/system/native-paths.js';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
+import { PACKAGE_ROOT, SIMGPU_DIR } from '../../src/system/native/paths.js';
 import { scratchDir } from '../support/processes.js';
 
 export const MiB = 2 ** 20;

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import { writeAssignment } from '../../src/model/assignment.js';
 import { GPU_NODES_PATH } from '../../src/model/inventory.js';
-import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
 import { startFakeApiServer } from '../support/fake-api-server.js';
 import { runCli, scratchDir, waitFor } from '../support/processes.js';
 import { startDaemonProcess } from '../node-daemon/daemon-process.js';

@@ -2,8 +2,8 @@ import { existsSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync, w
 import { basename, join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { GiB } from '../../src/model/size.js';
-import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
-import { LIBRARY_PATH, SIMGPU_DIR } from '../../src/system/native-paths.js';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
+import { LIBRARY_PATH, SIMGPU_DIR } from '../../src/system/native/paths.js';
 import { runCli, scratchDir, startCli, waitFor } from '../support/processes.js';
 import { fakeKubelet } from '../node-daemon/fake-kubelet.js';
 import { startInProcess } from '../node-daemon/in-process.js';

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { expect, test } from '@jest/globals';
 import { LIBRARY_ENV } from '../../src/model/library-env.js';
-import { runTogether } from '../../src/simulate/workload.js';
+import { runTogether } from '../../src/tools/workload/workload.js';
 import { BRIEF, CORRECT, LARGE, startNode } from '../end-to-end/node.js';
 import { scratchDir } from '../support/processes.js';
 

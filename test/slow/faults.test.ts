@@ -2,8 +2,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { GiB } from '../../src/model/size.js';
-import { pick } from '../../src/simulate/replay/random.js';
-import { runTogether } from '../../src/simulate/workload.js';
+import { pick } from '../../src/tools/simulate/random.js';
+import { runTogether } from '../../src/tools/workload/workload.js';
 import { BRIEF, CORRECT, ENDLESS, LARGE, startNode } from '../end-to-end/node.js';
 import { waitFor } from '../support/processes.js';
 import { randomFor, SEED } from '../support/seed.js';

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { afterEach, expect, test } from '@jest/globals';
 import { GiB, KiB, MiB } from '../../src/model/size.js';
 import { LIMITS } from '../../src/node-daemon/clients/allowance.js';
-import { DEFAULT_SETTINGS } from '../../src/node-daemon/lock/settings.js';
+import { DEFAULT_SETTINGS } from '../../src/lock/settings.js';
 import { formatFrame } from '../../src/node-daemon/nvshare/frames.js';
 import { visibleUuids } from '../../src/node-daemon/nvshare/gpus.js';
 import { podUid, startInProcess } from '../node-daemon/in-process.js';

@@ -3,15 +3,15 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from '@jest/globals';
-import { podSchema } from '../../src/doctor/cluster/facts.js';
-import { gatherCluster } from '../../src/doctor/cluster/gather.js';
-import { judgeObservation } from '../../src/doctor/probe/judge-observation.js';
-import { judgeProbe } from '../../src/doctor/probe/judge.js';
+import { podSchema } from '../../src/tools/doctor/cluster/facts.js';
+import { gatherCluster } from '../../src/tools/doctor/cluster/gather.js';
+import { judgeObservation } from '../../src/tools/doctor/probe/judge-observation.js';
+import { judgeProbe } from '../../src/tools/doctor/probe/judge.js';
 import { connect } from '../../src/kube/client.js';
 import { GiB, MiB } from '../../src/model/size.js';
-import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
-import { LIBRARY_PATH } from '../../src/system/native-paths.js';
-import { ended, putInstallation, UNRESOLVABLE, UUID } from '../doctor/cluster-objects.js';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
+import { LIBRARY_PATH } from '../../src/system/native/paths.js';
+import { ended, putInstallation, UNRESOLVABLE, UUID } from '../tools/doctor/cluster-objects.js';
 import { startDaemonProcess } from '../node-daemon/daemon-process.js';
 import { refusal, startFakeApiServer } from '../support/fake-api-server.js';
 import { runCli, scratchDir, startCli, waitFor } from '../support/processes.js';
@@ -48,7 +48,7 @@ async function findings({ done }, name = 'probe') {
   const { stdout, stderr } = await done;
   if (!stdout) throw new Error(stderr);
   const own = JSON.parse(stdout).findings.filter(({ check }) => check === name);
-  return own.map(({ status, message, mend }) => `${status}: ${message} -> ${mend}`).join('\n');
+  return own.map(({ status, message, fix }) => `${status}: ${message} -> ${fix}`).join('\n');
 }
 
 function bind(api, { metadata }, status) {

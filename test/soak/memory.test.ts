@@ -9,10 +9,10 @@ import { expect, test } from '@jest/globals';
 import { GPU_NODES_PATH } from '../../src/model/inventory.js';
 import { LIBRARY_ENV } from '../../src/model/library-env.js';
 import { GiB } from '../../src/model/size.js';
-import { createSimulatedGpus } from '../../src/simulate/simulated-gpu.js';
-import { runWorkload } from '../../src/simulate/workload.js';
-import { LIBRARY_PATH } from '../../src/system/native-paths.js';
-import { gpu, rawPod, schedulerFor } from '../extender/fixtures.js';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
+import { runWorkload } from '../../src/tools/workload/workload.js';
+import { LIBRARY_PATH } from '../../src/system/native/paths.js';
+import { gpu, rawPod, schedulerFor } from '../placement/fixtures.js';
 import { startFakeApiServer } from '../support/fake-api-server.js';
 import { CLI, scratchDir, start, waitFor } from '../support/processes.js';
 import { patchOf, pod, review } from '../webhook/fixtures.js';
@@ -21,7 +21,7 @@ const DURATION_MS = 600_000;
 const SAMPLES = 30;
 const MiB = 2 ** 20;
 /** Between the middle and the end of the run. By the middle, code is compiled and bounded histories have filled. */
-const MOST_GROWTH = { heap: 1 * MiB, rss: 16 * MiB, files: 8 };
+const MAX_GROWTH = { heap: 1 * MiB, rss: 16 * MiB, files: 8 };
 const SPEED = 50;
 const PROBE = new URL('memory-probe.js', import.meta.url).href;
 
@@ -131,7 +131,7 @@ test(
     ];
     const grown = [];
     for (const { name, middle, end } of services.map(summarize)) {
-      for (const [measure, most] of Object.entries(MOST_GROWTH)) {
+      for (const [measure, most] of Object.entries(MAX_GROWTH)) {
         const show = (value) => (measure === 'files' ? value : `${(value / MiB).toFixed(2)} MiB`);
         lines.push(`${name} ${measure}: ${show(middle(measure))} in the middle, ${show(end(measure))} at the end`);
         if (end(measure) - middle(measure) > most) grown.push(lines.at(-1));

@@ -1,5 +1,5 @@
 import { expect, test } from '@jest/globals';
-import { isLoopback } from '../../src/system/loopback.js';
+import { isLoopback } from '../../src/system/net/loopback.js';
 
 test.each(['localhost', '127.0.0.1', '127.255.0.9', '::1', '0:0:0:0:0:0:0:1'])('%s is loopback', (host) => {
   expect(isLoopback(host)).toBe(true);

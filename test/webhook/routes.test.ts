@@ -3,7 +3,7 @@ import jsonPatch from 'fast-json-patch';
 import supertest from 'supertest';
 import { createServer } from 'node:http';
 import { WEBHOOK_LIMITS } from '../../src/system/http/limits.js';
-import { closeServer, listen } from '../../src/system/listen.js';
+import { closeServer, listen } from '../../src/system/net/listen.js';
 import { createLogger } from '../../src/system/log.js';
 import { createApp } from '../../src/webhook/app.js';
 import { DEFAULT_SETTINGS } from '../../src/webhook/settings.js';

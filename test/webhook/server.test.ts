@@ -5,10 +5,10 @@ import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
 import { beforeAll, expect, test } from '@jest/globals';
 import { parse } from 'yaml';
-import { verifyKeyPair } from '../../src/system/key-pair.js';
-import { issueCertificate } from '../../src/webhook/certificates/issue.js';
+import { verifyKeyPair } from '../../src/pki/key-pair.js';
+import { issueCertificate } from '../../src/pki/issue.js';
 import { parseEndpoint } from '../../src/webhook/registration.js';
-import { writeCertDir } from '../extender/pki.js';
+import { writeCertDir } from '../pki/fixtures.js';
 import { runCli, scratchDir, startCli, waitFor } from '../support/processes.js';
 import { patchOf, pod, review } from './fixtures.js';
 

@@ -9,12 +9,12 @@
 
 #define PREFIX "GPUBATON_CLAIM_"
 #define UUID_LENGTH 36
-#define MOST_GPUS 64
+#define MAX_GPUS 64
 
 static struct Entry {
   char uuid[UUID_LENGTH + 1];
   Claim claim;
-} entries[MOST_GPUS];
+} entries[MAX_GPUS];
 static unsigned entry_count;
 
 static struct Entry *entry_of(const char *uuid) {
@@ -36,7 +36,7 @@ static bool parse(const char *text, struct Entry *entry) {
 static bool add(const struct Entry *parsed) {
   struct Entry *known = entry_of(parsed->uuid);
   if (!known) {
-    if (entry_count == MOST_GPUS) return false;
+    if (entry_count == MAX_GPUS) return false;
     entries[entry_count++] = *parsed;
     return true;
   }

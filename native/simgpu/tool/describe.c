@@ -9,7 +9,7 @@
 
 #define UUID_PATTERN "GPU-xxxxxxxx-xxxx-xxxx-xxxx-xxxxxxxxxxxx"
 #define PREFIX_LENGTH 3
-#define MOST_MEMORY (1024 * GIB)
+#define MAX_MEMORY (1024 * GIB)
 /* A T4's driver reserves 393 of 15,360 MiB. By default a smaller GPU loses the same share, and a larger one as much. */
 #define T4_RESERVED_MIB 393
 #define T4_TOTAL_MIB 15360
@@ -71,11 +71,11 @@ bool read_device_flag(struct gpu *gpu, const char *flag, char ***arguments) {
     set_uuid(gpu, take_value(arguments));
   } else if (strcmp(flag, "--memory") == 0) {
     const char *value = take_value(arguments);
-    if (!parse_size(value, &gpu->memory) || gpu->memory < BLOCK_BYTES || gpu->memory > MOST_MEMORY)
+    if (!parse_size(value, &gpu->memory) || gpu->memory < BLOCK_BYTES || gpu->memory > MAX_MEMORY)
       refuse("--memory \"%s\" must be a size from 2Mi to 1Ti, such as 16Gi.", value);
   } else if (strcmp(flag, "--reserved") == 0) {
     const char *value = take_value(arguments);
-    if (!parse_size(value, &gpu->reserved) || gpu->reserved > MOST_MEMORY)
+    if (!parse_size(value, &gpu->reserved) || gpu->reserved > MAX_MEMORY)
       refuse("--reserved \"%s\" must be a size, such as 393Mi or 0.", value);
   } else {
     return false;

@@ -7,7 +7,7 @@
 #include "sweep.h"
 #include "text/numbers.h"
 
-#define MOST_MILLISECONDS 1e9
+#define MAX_MILLISECONDS 1e9
 
 static const char USAGE[] = "Usage: workload [OPTION]...\n"
                             "Sweeps over GPU memory step by step, checks the result and prints one line of JSON.\n"
@@ -24,7 +24,7 @@ static const char USAGE[] = "Usage: workload [OPTION]...\n"
 static bool parse_memory(const char *text, uint64_t *bytes) {
   return parse_size(text, bytes) && *bytes >= SWEEP_STRIDE;
 }
-static bool parse_time(const char *text, double *ms) { return parse_amount(text, ms) && *ms <= MOST_MILLISECONDS; }
+static bool parse_time(const char *text, double *ms) { return parse_amount(text, ms) && *ms <= MAX_MILLISECONDS; }
 
 /* Gives NULL, or what is wrong. */
 static const char *set(struct options *o, const char *flag, const char *value) {

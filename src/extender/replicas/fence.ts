@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { KubeClient } from '../../kube/client.js';
-import { watchResource } from '../../kube/watch.js';
+import { startInformer } from '../../kube/informer.js';
 import { fullName } from '../../model/names.js';
 import { messageOf } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
-import { wakePod } from '../pod-api.js';
-import { keyOf, podSchema, type PodRef } from '../pod.js';
+import { wakePod } from '../cluster/pod-api.js';
+import { keyOf, podSchema, type PodRef } from '../../placement/pod.js';
 
 const PARALLEL_CALLS = 16;
 const ATTEMPTS = 3;
@@ -14,7 +14,7 @@ const RETRY_MS = 200;
 /** Empty if aborted. */
 async function unboundPods(client: KubeClient, log: Logger, signal: AbortSignal): Promise<PodRef[]> {
   const pods = new Map<string, PodRef>();
-  const watch = watchResource({
+  const watch = startInformer({
     client,
     log,
     path: '/api/v1/pods',

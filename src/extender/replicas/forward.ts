@@ -3,7 +3,7 @@ import { pipeline } from 'node:stream';
 import type { Request, RequestHandler, Response } from 'express';
 import { messageOf, parseFlag } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
-import { parseAdvertised } from '../addresses.js';
+import { parseAdvertised } from './addresses.js';
 
 /** A call that has it is never passed on again, so replicas that disagree on who leads make no loop. */
 const FORWARDED = 'gpubaton-forwarded';

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import { LeaseKeeper, SYSTEM_CLOCK } from '../../kube/lease-keeper.js';
-import { Candidate, Follower, type Role } from '../../kube/lease-roles.js';
-import { LeaseApi } from '../../kube/lease.js';
+import { LeaderElector, SYSTEM_CLOCK } from '../../kube/leader-election/elector.js';
+import { Candidate, Follower, type Role } from '../../kube/leader-election/roles.js';
+import { LeaseApi } from '../../kube/leader-election/lease.js';
 import type { NamespacedName } from '../../model/object-name.js';
 import { messageOf } from '../../model/user-error.js';
-import { checkAccess } from '../follow.js';
-import { Ledger } from '../ledger/ledger.js';
-import { beginTenure, type Lead, type Tenure, type TenureOptions } from './tenure.js';
+import { checkAccess } from '../cluster/informers.js';
+import { Ledger } from '../../placement/scheduler-cache.js';
+import { beginTenure, type Lead, type Tenure, type TenureOptions } from './leader-term.js';
 import { BindRefused, type Desk } from '../verbs.js';
 
 export type Leadership = { lease: NamespacedName; intervalMs?: number } & (
@@ -36,7 +36,7 @@ function standbyDesk({ policy }: TenureOptions): Desk {
 /** One of several extenders. It has a tenure for each term in which it leads. */
 export class Replica {
   private readonly role: Role;
-  private readonly keeper: LeaseKeeper;
+  private readonly keeper: LeaderElector;
   private readonly standby: Desk;
   private current: { term: string; tenure: Tenure } | undefined;
   private access: 'unknown' | 'checking' | 'granted' = 'unknown';
@@ -47,7 +47,7 @@ export class Replica {
   ) {
     this.standby = standbyDesk(options);
     this.role = roleFor(leadership);
-    this.keeper = new LeaseKeeper({
+    this.keeper = new LeaderElector({
       api: new LeaseApi(options.client, leadership.lease),
       role: this.role,
       intervalMs: leadership.intervalMs ?? INTERVAL_MS[leadership.kind],

@@ -2,7 +2,7 @@
 // connection from it for each turn of its loop, which is far slower than a client can add them.
 import { closeSync } from 'node:fs';
 import { Socket, type Server } from 'node:net';
-import { libc } from '../ffi.js';
+import { libc } from '../../system/native/ffi.js';
 import type { Peer } from './identity.js';
 import { descriptorOf, peerOf } from './peer.js';
 

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { LockHandle, LockService } from '../lock-service.js';
+import type { LockHandle, LockService } from './lock-service.js';
 import { LIMITS, type Allowance } from './allowance.js';
 import { ClientFault, formatReply, LONGEST_LINE, parseRequest, PROTOCOL_VERSION, type Request } from './wire.js';
 

@@ -1,8 +1,8 @@
 import { createServer, type Socket } from 'node:net';
 import type { Logger } from '../../system/log.js';
-import type { LockService } from '../lock-service.js';
-import type { SocketPaths } from '../socket-paths.js';
-import { keepListening, placeOf, type SocketPlace } from '../unix-listen.js';
+import type { LockService } from './lock-service.js';
+import type { SocketPaths } from '../sockets/paths.js';
+import { keepListening, placeOf, type SocketPlace } from '../sockets/listen.js';
 import { Allowance } from './allowance.js';
 import { acceptAndShed } from './backlog.js';
 import { Connection } from './connection.js';

@@ -1,5 +1,5 @@
 import type { Server, Socket } from 'node:net';
-import { koffi, libc } from '../ffi.js';
+import { koffi, libc } from '../../system/native/ffi.js';
 import type { Peer } from './identity.js';
 
 const SOL_SOCKET = 1;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { quote } from '../../model/user-error.js';
-import type { ClientEvent, Declared, Reply, Usage } from '../lock/events.js';
+import type { ClientEvent, Declared, Reply, Usage } from '../../lock/events.js';
 
 export const PROTOCOL_VERSION = 1;
 /** With its newline. */

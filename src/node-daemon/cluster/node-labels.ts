@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { watchResource } from '../../kube/watch.js';
+import { startInformer } from '../../kube/informer.js';
 import type { Labels } from '../../model/selector.js';
 import type { NodeContext } from './pods.js';
 
@@ -15,7 +15,7 @@ export interface NodeLabels {
 
 export function followNodeLabels({ client, nodeName, log }: NodeContext): NodeLabels {
   let labels: Labels | undefined;
-  const watch = watchResource({
+  const watch = startInformer({
     client,
     log,
     path: '/api/v1/nodes',

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { ifNotFound } from '../../kube/api-error.js';
-import { watchResource } from '../../kube/watch.js';
+import { startInformer } from '../../kube/informer.js';
 import { GPU_NODES_PATH, gpuNodeSchema } from '../../model/inventory.js';
 import type { NodeContext } from './pods.js';
 
@@ -49,7 +49,7 @@ async function follow<T>(
   }
   const query = { fieldSelector: `metadata.name=${nodeName}` };
   const parse = (raw: unknown): T => schema.parse(raw);
-  const watch = watchResource({ client, log, path, query, parse, onUpsert: set, onDelete: () => set(undefined) });
+  const watch = startInformer({ client, log, path, query, parse, onUpsert: set, onDelete: () => set(undefined) });
   void watch.synced.then(() => isListed || set(undefined));
   return followed;
 }

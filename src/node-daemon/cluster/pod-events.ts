@@ -2,7 +2,7 @@ import type { PodEvent } from '../../kube/events-queue.js';
 import { formatDuration } from '../../model/duration.js';
 import { formatSize } from '../../model/size.js';
 import { readTenantId } from '../clients/identity.js';
-import type { LockService } from '../lock-service.js';
+import type { LockService } from '../clients/lock-service.js';
 
 /** Four default quanta: longer than taking turns with a few others explains. */
 export const LONG_WAIT_MS = 120_000;

@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import type { KubeClient } from '../../kube/client.js';
-import { watchResource, type Watch } from '../../kube/watch.js';
+import { startInformer, type Informer } from '../../kube/informer.js';
 import { readAssignment } from '../../model/assignment.js';
 import { fullName } from '../../model/names.js';
 import type { Logger } from '../../system/log.js';
-import type { PodRecord } from '../lock-service.js';
+import type { PodRecord } from '../clients/lock-service.js';
 
 export interface NodeContext {
   client: KubeClient;
@@ -42,8 +42,8 @@ function parse(raw: unknown): NodePod & { uid: string } {
 }
 
 /** Tells the listeners the names and assignments of this node's pods. */
-export function watchPods({ client, nodeName, log }: NodeContext, listeners: readonly PodListener[]): Watch {
-  return watchResource({
+export function watchPods({ client, nodeName, log }: NodeContext, listeners: readonly PodListener[]): Informer {
+  return startInformer({
     client,
     log,
     path: '/api/v1/pods',

@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { ifNotFound } from '../../kube/api-error.js';
-import { watchResource } from '../../kube/watch.js';
+import { startInformer } from '../../kube/informer.js';
 import { GPU_NODE_API_VERSION, GPU_NODES_PATH, type CountedPod } from '../../model/inventory.js';
 import type { Tuning } from '../control/tuning.js';
 import type { DriverSupervisor } from '../driver/supervisor.js';
-import { withUnreachable } from '../gpu-route.js';
-import type { Inventory } from '../inventory.js';
+import { withUnreachable } from '../containers/gpu-route.js';
+import type { Inventory } from '../nvml/inventory.js';
 import type { DevicePluginOptions } from '../options.js';
 import type { UsageMonitor } from '../usage/monitor.js';
 import { nodeAsOwner } from './node-owner.js';
@@ -104,7 +104,7 @@ export function publishGpuNode(
   const unsubscribeDriver = driver?.subscribe(check);
   const unsubscribeTuning = tuning.subscribe(check);
   const query = { fieldSelector: `metadata.name=${nodeName}` };
-  const watch = watchResource({
+  const watch = startInformer({
     client,
     log,
     path: GPU_NODES_PATH,

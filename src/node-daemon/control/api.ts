@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { TURN_ENDINGS } from '../lock/events.js';
+import { TURN_ENDINGS } from '../../lock/events.js';
 import { driverStateSchema } from '../../model/driver-state.js';
 import { LONGEST_DURATION_MS, SHORTEST_DURATION_MS } from '../../model/duration.js';
-import { ANTI_THRASH_MODES, QUEUE_KINDS } from '../lock/settings.js';
+import { ANTI_THRASH_MODES, QUEUE_KINDS } from '../../lock/settings.js';
 
 export const STATUS_PATH = '/v1/status';
 export const SETTINGS_PATH = '/v1/settings';

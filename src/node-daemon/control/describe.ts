@@ -1,7 +1,7 @@
 import type { Gpu } from '../../model/inventory.js';
 import { readTenantId } from '../clients/identity.js';
-import { gpuKey, type LockState } from '../lock-service.js';
-import type { TenantView } from '../lock/scheduler.js';
+import { gpuKey, type LockState } from '../clients/lock-service.js';
+import type { TenantView } from '../../lock/scheduler.js';
 import type { DaemonStatus, TenantStatus } from './api.js';
 
 function stateOf({ yielding, holdingSince, waitingSince }: TenantView): TenantStatus['state'] {

@@ -2,7 +2,7 @@ import { describeProblem, problemOf } from '../../model/driver-state.js';
 import { formatSize } from '../../model/size.js';
 import { formatTable, printable } from '../../system/table.js';
 import { formatDuration } from '../../model/duration.js';
-import type { LockSettings } from '../lock/settings.js';
+import type { LockSettings } from '../../lock/settings.js';
 import type { DaemonStatus, TenantStatus } from './api.js';
 
 const HEADING = ['TENANT', 'STATE', 'HELD', 'WAITED', 'MANAGED', 'DEMAND', 'RESIDENT', 'LIMIT', 'PROCESSES'];

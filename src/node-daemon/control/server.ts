@@ -5,9 +5,9 @@ import { messageOf } from '../../model/user-error.js';
 import { CONTROL_LIMITS } from '../../system/http/limits.js';
 import { createGuardedServer } from '../../system/http/server.js';
 import type { Logger } from '../../system/log.js';
-import type { LockSettings } from '../lock/settings.js';
-import type { SocketPaths } from '../socket-paths.js';
-import { keepListening, placeOf } from '../unix-listen.js';
+import type { LockSettings } from '../../lock/settings.js';
+import type { SocketPaths } from '../sockets/paths.js';
+import { keepListening, placeOf } from '../sockets/listen.js';
 import { RELEASE_PATH, SETTINGS_PATH, settingsChangeSchema, STATUS_PATH, type DaemonStatus } from './api.js';
 
 export interface Controls {

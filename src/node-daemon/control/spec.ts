@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { parseDuration } from '../../model/duration.js';
 import { parseFlag, UserError } from '../../model/user-error.js';
-import { ANTI_THRASH_MODES, DEFAULT_SETTINGS, QUEUE_KINDS, type LockSettings } from '../lock/settings.js';
+import { ANTI_THRASH_MODES, DEFAULT_SETTINGS, QUEUE_KINDS, type LockSettings } from '../../lock/settings.js';
 
 /** A GPUNode's `spec.lock`: the settings that overrule its daemon's flags. */
 export const lockSpecSchema = z.object({

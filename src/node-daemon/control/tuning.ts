@@ -1,8 +1,8 @@
 import type { GpuNode } from '../../model/inventory.js';
 import { messageOf } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
-import type { LockService } from '../lock-service.js';
-import { changeSettings, type LockSettings } from '../lock/settings.js';
+import type { LockService } from '../clients/lock-service.js';
+import { changeSettings, type LockSettings } from '../../lock/settings.js';
 import { formatSettings } from './format.js';
 import { describeSpec, settingsInSpec } from './spec.js';
 

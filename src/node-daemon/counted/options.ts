@@ -1,11 +1,11 @@
-import type { GpuRoute } from '../gpu-route.js';
+import type { GpuRoute } from '../containers/gpu-route.js';
 
 export const NVSHARE_RESOURCE = 'nvshare.com/gpu';
 export const NVIDIA_RESOURCE = 'nvidia.com/gpu';
 export const RENAMED_NVIDIA_RESOURCE = `${NVIDIA_RESOURCE}.shared`;
 export const COUNTED_RESOURCES = [NVSHARE_RESOURCE, NVIDIA_RESOURCE, RENAMED_NVIDIA_RESOURCE] as const;
 
-export const MOST_REPLICAS = 1000;
+export const MAX_REPLICAS = 1000;
 
 /** In the order of the driver's numbers for them. */
 export const TIME_SLICES = ['default', 'short', 'medium', 'long'] as const;

@@ -1,7 +1,7 @@
 import { LIBRARY_ENV } from '../../model/library-env.js';
-import { containerNeeds, PRELOAD_TEXT, withGpus, type ContainerNeeds, type HostLayout } from '../container-needs.js';
-import { checkRoute, gpuNeeds, routedGpus, type ContainerStack, type GpuRoute } from '../gpu-route.js';
-import type { Inventory } from '../inventory.js';
+import { containerNeeds, PRELOAD_TEXT, withGpus, type ContainerNeeds, type HostLayout } from '../containers/needs.js';
+import { checkRoute, gpuNeeds, routedGpus, type ContainerStack, type GpuRoute } from '../containers/gpu-route.js';
+import type { Inventory } from '../nvml/inventory.js';
 import type { Choice, Device, Resource } from '../kubelet/resource.js';
 import { bringsLibrary, deviceIds, gpuOf } from './device-ids.js';
 import type { GpuUsers } from './gpu-users.js';

@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
 import { UserError } from '../../model/user-error.js';
 import type { NodeContext } from '../cluster/pods.js';
-import { Inventory } from '../inventory.js';
+import { Inventory } from '../nvml/inventory.js';
 import type { DaemonOptions } from '../options.js';
 import type { Parts } from '../parts.js';
-import { socketPaths } from '../socket-paths.js';
-import { isServed } from '../unix-listen.js';
+import { socketPaths } from '../sockets/paths.js';
+import { isServed } from '../sockets/listen.js';
 import { wasEverServed } from './state-directory.js';
 
 /** A pod that started now, as after a reboot, would find no lock to take turns by. */
@@ -28,7 +28,7 @@ export async function serveDraWithoutGpus(
   const host = { libraryDir: resolve(libraryDir), socketDir, preloadFile: dra.preloadFile };
   const inventory = new Inventory(options.log);
   const { serveDraPlugin } = await import('./plugin/serve.js');
-  const plugin = await serveDraPlugin({ ...dra, host, inventory, cluster, mendLibrary: refuseToPrepare });
+  const plugin = await serveDraPlugin({ ...dra, host, inventory, cluster, beforeMount: refuseToPrepare });
   parts.add(plugin.stop);
   // The kubelet deletes the slices only of a driver that is away, so now it is for us to withdraw the devices.
   const { publishSlices } = await import('./slices/publisher.js');

@@ -1,4 +1,4 @@
-import type { ContainerStack, GpuRoute } from '../gpu-route.js';
+import type { ContainerStack, GpuRoute } from '../containers/gpu-route.js';
 
 /** How far claims may share one GPU. */
 export interface Sharing {

@@ -1,7 +1,7 @@
 import { pause } from '../../system/pause.js';
 import type { NodeContext } from '../cluster/pods.js';
-import type { HostLayout } from '../container-needs.js';
-import type { Inventory } from '../inventory.js';
+import type { HostLayout } from '../containers/needs.js';
+import type { Inventory } from '../nvml/inventory.js';
 import type { Parts } from '../parts.js';
 import type { DraOptions } from './options.js';
 import { markAsServed } from './state-directory.js';
@@ -11,7 +11,7 @@ export interface DraContext {
   inventory: Inventory;
   cluster: NodeContext;
   /** Puts the installed library back if it has been damaged. */
-  mendLibrary: () => Promise<void>;
+  beforeMount: () => Promise<void>;
 }
 
 const [REGISTRATION_WAIT_MS, REGISTRATION_CHECK_MS] = [2000, 20];

@@ -5,8 +5,8 @@ import { LastingFault } from '../../system/lasting-fault.js';
 import { JsonFolder } from '../dra/plugin/json-folder.js';
 import { DRIVER_STATE_KEY as KEY, stateDirectory } from '../dra/state-directory.js';
 import type { DaemonOptions } from '../options.js';
-import { socketPaths } from '../socket-paths.js';
-import { placeOf } from '../unix-listen.js';
+import { socketPaths } from '../sockets/paths.js';
+import { placeOf } from '../sockets/listen.js';
 import { readBootId } from './kernel.js';
 
 const savedSchema = z.object({

@@ -5,7 +5,7 @@ import { problemOf, type DriverState } from '../../model/driver-state.js';
 import { pause } from '../../system/pause.js';
 import { followOwnNode, type OwnNode } from '../cluster/own-node.js';
 import type { NodeContext } from '../cluster/pods.js';
-import { Inventory, type NodeInventory } from '../inventory.js';
+import { Inventory, type NodeInventory } from '../nvml/inventory.js';
 import { patiently, PROBE_INTERVAL_MS, Prober } from '../nvml/monitor.js';
 import type { DaemonOptions } from '../options.js';
 import { findOpenDeviceFile, findPciGpu, readKernel, type KernelFacts } from './kernel.js';

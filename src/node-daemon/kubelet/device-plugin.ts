@@ -3,7 +3,7 @@ import { basename, join } from 'node:path';
 import { LastingFault } from '../../system/lasting-fault.js';
 import type { Logger } from '../../system/log.js';
 import { pause } from '../../system/pause.js';
-import { isServed } from '../unix-listen.js';
+import { isServed } from '../sockets/listen.js';
 import { Endpoint } from './endpoint.js';
 import { newPluginSocket, removeDeadSockets } from './plugin-sockets.js';
 import { register } from './protocol.js';

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { status, type handleUnaryCall, type ServerWritableStream } from '@grpc/grpc-js';
 import { messageOf, quote } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
-import type { ContainerNeeds } from '../container-needs.js';
+import type { ContainerNeeds } from '../containers/needs.js';
 import { createGrpcServer, listenAt, shutDown } from './grpc-server.js';
 import { DEVICE_PLUGIN_SERVICE } from './protocol.js';
 import type { Choice, Device, Resource } from './resource.js';

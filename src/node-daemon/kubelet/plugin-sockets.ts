@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { readdir, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { checkSocketPath } from '../socket-paths.js';
-import { isServed } from '../unix-listen.js';
+import { checkSocketPath } from '../sockets/paths.js';
+import { isServed } from '../sockets/listen.js';
 
 const OURS = /^gpubaton-[\da-f]{8}\.sock$/;
 

@@ -1,6 +1,6 @@
 import { join, resolve } from 'node:path';
 import { loadSync, type MethodDefinition } from '@grpc/proto-loader';
-import { PACKAGE_ROOT } from '../../system/native-paths.js';
+import { PACKAGE_ROOT } from '../../system/native/paths.js';
 import { callKubelet } from './unary-call.js';
 
 const TIMEOUT_MS = 10_000;

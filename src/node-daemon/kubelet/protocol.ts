@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import type { ServiceDefinition } from '@grpc/grpc-js';
 import { loadSync, type MethodDefinition } from '@grpc/proto-loader';
-import { PACKAGE_ROOT } from '../../system/native-paths.js';
+import { PACKAGE_ROOT } from '../../system/native/paths.js';
 import { callKubelet } from './unary-call.js';
 
 const VERSION = 'v1beta1';

@@ -1,4 +1,4 @@
-import type { ContainerNeeds } from '../container-needs.js';
+import type { ContainerNeeds } from '../containers/needs.js';
 
 export interface Device {
   /** Must mean the same after a restart, since the kubelet remembers who has it. */

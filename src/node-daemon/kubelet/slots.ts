@@ -1,8 +1,8 @@
 import type { Gpu } from '../../model/inventory.js';
 import { GPU_RESOURCE } from '../../model/names.js';
-import { containerNeeds, withGpus, type HostLayout } from '../container-needs.js';
-import { gpuNeeds, withUnreachable } from '../gpu-route.js';
-import type { Inventory } from '../inventory.js';
+import { containerNeeds, withGpus, type HostLayout } from '../containers/needs.js';
+import { gpuNeeds, withUnreachable } from '../containers/gpu-route.js';
+import type { Inventory } from '../nvml/inventory.js';
 import type { DevicePluginOptions } from '../options.js';
 import type { Device, Resource } from './resource.js';
 

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { messageOf, UserError } from '../../model/user-error.js';
-import { koffi } from '../ffi.js';
+import { koffi } from '../../system/native/ffi.js';
 
 const LIBRARY = 'libnvidia-ml.so.1';
 const NOT_SUPPORTED = 3;

@@ -1,6 +1,6 @@
 import { formatDuration } from '../../model/duration.js';
 import { pause } from '../../system/pause.js';
-import type { Inventory } from '../inventory.js';
+import type { Inventory } from './inventory.js';
 import { openNvml, type Nvml } from './library.js';
 import { probe, type KnownDetails, type Probe } from './probe.js';
 

@@ -3,11 +3,11 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import type { Gpu } from '../../model/inventory.js';
 import { KiB } from '../../model/size.js';
-import { gpuKey } from '../lock-service.js';
+import { gpuKey } from '../clients/lock-service.js';
 
 const VARIABLE = 'NVIDIA_VISIBLE_DEVICES=';
 /** The caller chooses the size of its environment, and each of its connections has it read. */
-const MOST_READ = 256 * KiB;
+const MAX_READ = 256 * KiB;
 const UUID = /^(GPU|MIG)-[\da-f-]+$/i;
 
 /**
@@ -15,7 +15,7 @@ const UUID = /^(GPU|MIG)-[\da-f-]+$/i;
  * daemon may see fewer GPUs than the host; nor does CUDA_VISIBLE_DEVICES, which programs often set after their start.
  */
 export async function visibleUuids(pid: number, procRoot: string): Promise<string[] | undefined> {
-  const file = createReadStream(join(procRoot, String(pid), 'environ'), { encoding: 'latin1', end: MOST_READ - 1 });
+  const file = createReadStream(join(procRoot, String(pid), 'environ'), { encoding: 'latin1', end: MAX_READ - 1 });
   const variables = (await text(file).catch(() => '')).split('\0');
   // What follows the last NUL is nothing, or was cut short.
   const entry = variables.slice(0, -1).find((variable) => variable.startsWith(VARIABLE));

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Gpu } from '../../model/inventory.js';
-import { gpuKey, type LockHandle, type LockService } from '../lock-service.js';
-import type { Reply } from '../lock/events.js';
+import { gpuKey, type LockHandle, type LockService } from '../clients/lock-service.js';
+import type { Reply } from '../../lock/events.js';
 import type { FrameType } from './frames.js';
 
 /** A registered process of libnvshare.so, as a client of the lock. */

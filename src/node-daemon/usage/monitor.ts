@@ -1,8 +1,8 @@
 import { CONTEXT_MEMORY } from '../../model/inventory.js';
 import type { UsageReport } from '../../model/usage.js';
 import { podTenant, readTenantId } from '../clients/identity.js';
-import type { LockService } from '../lock-service.js';
-import type { TenantView } from '../lock/scheduler.js';
+import type { LockService } from '../clients/lock-service.js';
+import type { TenantView } from '../../lock/scheduler.js';
 import { Meter, type Sample } from './meter.js';
 import { nextReport } from './report.js';
 

@@ -1,6 +1,6 @@
 import { delimiter, join } from 'node:path';
 import { parseAllDocuments } from 'yaml';
-import { PACKAGE_ROOT } from '../../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../../src/system/native/paths.js';
 import { run } from '../../support/processes.js';
 import { PROGRAM_DIRS } from '../harness/programs.js';
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseAllDocuments } from 'yaml';
-import { PACKAGE_ROOT } from '../../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../../src/system/native/paths.js';
 import { waitFor } from '../../support/processes.js';
 import { nodesOfGpus } from '../install/driver-files.js';
 import { WORKLOAD_IMAGE } from '../install/images.js';

@@ -3,7 +3,7 @@ import { createServer } from 'node:http';
 import { Agent, request } from 'node:https';
 import { pipeline } from 'node:stream';
 import { afterAll } from '@jest/globals';
-import { listen } from '../../../src/system/listen.js';
+import { listen } from '../../../src/system/net/listen.js';
 import { writeKubeconfig } from '../../support/kubeconfig.js';
 
 const EXPIRED = {

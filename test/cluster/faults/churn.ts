@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pick } from '../../../src/simulate/replay/random.js';
+import { pick } from '../../../src/tools/simulate/random.js';
 import { waitFor } from '../../support/processes.js';
 import { PATIENCE, podOf } from '../scheduling/objects.js';
 

@@ -1,8 +1,8 @@
 import { connect, createServer } from 'node:net';
 import { pipeline } from 'node:stream';
 import { parse } from 'yaml';
-import { listen } from '../../../src/system/listen.js';
-import { callOverTls, createAuthority, writeCertDir } from '../../extender/pki.js';
+import { listen } from '../../../src/system/net/listen.js';
+import { callOverTls, createAuthority, writeCertDir } from '../../pki/fixtures.js';
 import { CLI, waitFor } from '../../support/processes.js';
 import { flags } from '../harness/control-plane.js';
 import { freePort } from '../harness/ports.js';

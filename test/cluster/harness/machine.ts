@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll, expect } from '@jest/globals';
-import { listen } from '../../../src/system/listen.js';
+import { listen } from '../../../src/system/net/listen.js';
 import { waitFor } from '../../support/processes.js';
 import { logDirOf, tailOf } from './logs.js';
 import { missingPrograms, PROGRAM_DIRS } from './programs.js';

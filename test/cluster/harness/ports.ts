@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
 import { createServer } from 'node:net';
-import { listen } from '../../../src/system/listen.js';
+import { listen } from '../../../src/system/net/listen.js';
 
 const offered = new Set();
 

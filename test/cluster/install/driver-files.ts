@@ -1,7 +1,7 @@
 // What a loaded driver puts on a node: its libraries, its device nodes and its files in /proc.
 import { copyFileSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { SIMGPU_DIR } from '../../../src/system/native-paths.js';
+import { SIMGPU_DIR } from '../../../src/system/native/paths.js';
 
 /** NVIDIA's runtime finds the libraries by the version that NVML reports. */
 const VERSION = '615.00';

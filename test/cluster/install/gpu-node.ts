@@ -1,6 +1,6 @@
 import { chmodSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { createSimulatedGpus } from '../../../src/simulate/simulated-gpu.js';
+import { createSimulatedGpus } from '../../../src/tools/workload/simulated-gpu.js';
 import { scratchDir } from '../../support/processes.js';
 import { NODE_NAME } from '../harness/control-plane.js';
 import { startNodeCluster } from '../harness/node.js';

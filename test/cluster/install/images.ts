@@ -1,7 +1,7 @@
 import { existsSync, mkdtempSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { WORKLOAD_PATH } from '../../../src/simulate/workload.js';
-import { LIBRARY_PATH } from '../../../src/system/native-paths.js';
+import { WORKLOAD_PATH } from '../../../src/tools/workload/workload.js';
+import { LIBRARY_PATH } from '../../../src/system/native/paths.js';
 import { addBusybox, importImage, loadImage } from '../harness/images.js';
 import { programPath } from '../harness/programs.js';
 import { copyInto, librariesOf } from './host-files.js';

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach } from '@jest/globals';
-import { PACKAGE_ROOT } from '../../../src/system/native-paths.js';
+import { PACKAGE_ROOT } from '../../../src/system/native/paths.js';
 import { waitFor } from '../../support/processes.js';
 import { NODE_NAME } from '../harness/control-plane.js';
 import { GpuNode } from './gpu-node.js';

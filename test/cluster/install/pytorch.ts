@@ -2,7 +2,7 @@
 import { execFile } from 'node:child_process';
 import { basename, dirname, join } from 'node:path';
 import { promisify } from 'node:util';
-import { LIBRARY_PATH, PACKAGE_ROOT } from '../../../src/system/native-paths.js';
+import { LIBRARY_PATH, PACKAGE_ROOT } from '../../../src/system/native/paths.js';
 import { librariesOf } from './host-files.js';
 import { podOf, untilSignal } from './pods.js';
 

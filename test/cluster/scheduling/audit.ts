@@ -1,7 +1,7 @@
 // The default policy worked out afresh from its definition, in MiB. It shares no code with the extender.
-const MOST_TENANTS = 10;
-const MOST_DECLARED = 4;
-const MOST_RISK = 0.95;
+const MAX_TENANTS = 10;
+const MAX_DECLARED = 4;
+const MAX_RISK = 0.95;
 const CONTEXT = 300;
 const ROUNDING = 1e-9;
 
@@ -36,13 +36,13 @@ function riskOf(tenants, size) {
 /** The limits that these tenants would break together on one GPU. */
 export function brokenLimits(tenants, { model, gib }) {
   const size = gib * 1024;
-  if (tenants.length > MOST_TENANTS) return ['tenants'];
+  if (tenants.length > MAX_TENANTS) return ['tenants'];
   const risk = riskOf(tenants, size) - ROUNDING;
   const broken = {
     model: tenants.some((tenant) => !model.includes(tenant.model)),
     size: tenants.some(({ memory }) => memory > size),
-    declared: sum(tenants.map(({ memory }) => memory)) > MOST_DECLARED * size,
-    risk: risk > MOST_RISK,
+    declared: sum(tenants.map(({ memory }) => memory)) > MAX_DECLARED * size,
+    risk: risk > MAX_RISK,
     ceiling: tenants.some(({ ceiling }) => risk > ceiling),
   };
   return Object.keys(broken).filter((limit) => broken[limit]);

@@ -2,8 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { createSimulatedGpus } from '../../../src/simulate/simulated-gpu.js';
-import { PACKAGE_ROOT } from '../../../src/system/native-paths.js';
+import { createSimulatedGpus } from '../../../src/tools/workload/simulated-gpu.js';
+import { PACKAGE_ROOT } from '../../../src/system/native/paths.js';
 import { CLI, runCli, waitFor } from '../../support/processes.js';
 import { freePort } from '../harness/ports.js';
 

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { NATIVE_DIR, PACKAGE_ROOT } from '../../../src/system/native-paths.js';
+import { NATIVE_DIR, PACKAGE_ROOT } from '../../../src/system/native/paths.js';
 
 export const FIXTURES = join(PACKAGE_ROOT, 'test/preload/fixtures');
 export const PRELOAD_SOURCE = join(PACKAGE_ROOT, 'native/preload');

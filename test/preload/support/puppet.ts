@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, expect } from '@jest/globals';
-import { LIBRARY_PATH } from '../../../src/system/native-paths.js';
+import { LIBRARY_PATH } from '../../../src/system/native/paths.js';
 import { start } from '../../support/processes.js';
 import { buildDriver, buildPuppet } from './build.js';
 import { FakeDaemon, stopDaemons, until } from './fake-daemon.js';

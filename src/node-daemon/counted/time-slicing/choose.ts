@@ -12,6 +12,6 @@ export async function chooseFile(directory: string, label?: string, defaultName?
   if (name === undefined) return undefined;
   if (names.includes(name)) return join(directory, name);
   const source = label ? `the node's label ${CONFIG_LABEL}` : '--time-slicing-default';
-  const mend = names.length > 0 ? `name one of ${names.join(', ')}` : 'add the file';
-  throw new UserError(`${source} names ${quote(name)}, which is not in ${directory}; ${mend}`);
+  const fix = names.length > 0 ? `name one of ${names.join(', ')}` : 'add the file';
+  throw new UserError(`${source} names ${quote(name)}, which is not in ${directory}; ${fix}`);
 }

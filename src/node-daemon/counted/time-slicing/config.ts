@@ -3,8 +3,8 @@ import { readSettings } from '../../../files/settings.js';
 import { isRecord } from '../../../files/values.js';
 import { typedSetting } from '../../../model/setting.js';
 import { UserError } from '../../../model/user-error.js';
-import type { GpuRoute } from '../../gpu-route.js';
-import { MOST_REPLICAS, NVIDIA_RESOURCE, RENAMED_NVIDIA_RESOURCE } from '../options.js';
+import type { GpuRoute } from '../../containers/gpu-route.js';
+import { MAX_REPLICAS, NVIDIA_RESOURCE, RENAMED_NVIDIA_RESOURCE } from '../options.js';
 import type { Terms } from '../resource.js';
 
 /** What one of NVIDIA's device plugin config files asks for. */
@@ -36,8 +36,8 @@ function routeOf(strategies: readonly z.infer<typeof strategySchema>[]): GpuRout
 
 function parseReplicas(text: string): number {
   const count = Number(text);
-  if (Number.isInteger(count) && count >= 2 && count <= MOST_REPLICAS) return count;
-  throw new UserError(`is not a whole number from 2 to ${MOST_REPLICAS}; write one, or leave timeSlicing out`);
+  if (Number.isInteger(count) && count >= 2 && count <= MAX_REPLICAS) return count;
+  throw new UserError(`is not a whole number from 2 to ${MAX_REPLICAS}; write one, or leave timeSlicing out`);
 }
 
 /** NVIDIA's plugin reads the keys of the two outer levels in any case. */

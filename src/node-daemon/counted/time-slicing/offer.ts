@@ -84,7 +84,7 @@ export async function offerTimeSlicing(options: TimeSlicingOptions, context: Con
   }
 
   const stopReloading = repeat(RELOAD_MS, reload, (cause) => {
-    const outcome = applied ? 'keeping the last good one' : 'offering nothing until it is mended';
+    const outcome = applied ? 'keeping the last good one' : 'offering nothing until it is fixed';
     log.error({ cause }, `cannot use the time-slicing config; ${outcome}`);
   });
   const stopLabelling = repeat(LABEL_MS, label, (cause) => log.warn({ cause }, 'cannot label the node; retrying'));

@@ -1,6 +1,6 @@
 import { execFile } from 'node:child_process';
 import type { Logger } from '../../../system/log.js';
-import type { Inventory } from '../../inventory.js';
+import type { Inventory } from '../../nvml/inventory.js';
 import { TIME_SLICES, type TimeSlice } from '../options.js';
 import { repeat } from '../repeat.js';
 

@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import type { Gpu } from '../../../model/inventory.js';
 import { claimEnv, LIBRARY_ENV } from '../../../model/library-env.js';
-import { containerNeeds, withGpus, type ContainerNeeds, type HostLayout } from '../../container-needs.js';
-import { gpuNeeds, routedGpus, type ContainerStack, type GpuRoute } from '../../gpu-route.js';
-import { gpuKey } from '../../lock-service.js';
+import { containerNeeds, withGpus, type ContainerNeeds, type HostLayout } from '../../containers/needs.js';
+import { gpuNeeds, routedGpus, type ContainerStack, type GpuRoute } from '../../containers/gpu-route.js';
+import { gpuKey } from '../../clients/lock-service.js';
 import { DRA_DRIVER } from '../names.js';
 import { mainRequest } from './claim.js';
 import type { KubeletDevice } from './protocol.js';

@@ -1,8 +1,8 @@
 import { fullName } from '../../../model/names.js';
 import { messageOf, quote, UserError } from '../../../model/user-error.js';
 import type { NodeContext } from '../../cluster/pods.js';
-import { checkRoute, routedGpus } from '../../gpu-route.js';
-import type { Inventory } from '../../inventory.js';
+import { checkRoute, routedGpus } from '../../containers/gpu-route.js';
+import type { Inventory } from '../../nvml/inventory.js';
 import type { Checkpoint } from './checkpoint.js';
 import { readAllocation } from './claim.js';
 import { isPlanFor, planDevices } from './plan.js';
@@ -15,7 +15,7 @@ export interface PreparerOptions extends RouteOptions {
   inventory: Inventory;
   cluster: NodeContext;
   /** Puts the installed library back if it has been damaged. A rejection refuses the claim. */
-  mendLibrary: () => Promise<void>;
+  beforeMount: () => Promise<void>;
   /** Once for each allocation. */
   onPrepared?: () => void;
 }
@@ -28,7 +28,7 @@ export class Preparer {
   constructor(private readonly options: PreparerOptions) {}
 
   prepare(claim: ClaimRef): Promise<ClaimRecord> {
-    const { checkpoint, inventory, cluster, mendLibrary } = this.options;
+    const { checkpoint, inventory, cluster, beforeMount } = this.options;
     const { uid, namespace, name } = claim;
     return this.inTurn(uid, async () => {
       const allocation = await readAllocation(cluster.client, claim, this.stopping.signal);
@@ -41,7 +41,7 @@ export class Preparer {
       if (!isKnown) checkRoute(routedGpus(uuids, inventory.current.gpus), this.options.gpuBy);
       const route = isKnown ? known : await chooseRoute(claim, this.options, cluster, this.stopping.signal);
       const record: ClaimRecord = { ...route, version: RECORD_VERSION, uid, namespace, name, devices };
-      await mendLibrary();
+      await beforeMount();
       await checkpoint.save(record);
       if (!isKnown) {
         cluster.log.info({ claim: fullName(claim), devices }, 'prepared a claim');

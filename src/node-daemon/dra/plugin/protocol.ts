@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import type { ServiceDefinition } from '@grpc/grpc-js';
 import { loadSync, type MethodDefinition } from '@grpc/proto-loader';
-import { PACKAGE_ROOT } from '../../../system/native-paths.js';
+import { PACKAGE_ROOT } from '../../../system/native/paths.js';
 import { DRA_DRIVER } from '../names.js';
 
 const files = ['plugin-registration', 'dra-plugin', 'dra-health'].map((name) =>

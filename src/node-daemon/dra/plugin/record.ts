@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { GPU_ROUTES } from '../../gpu-route.js';
+import { GPU_ROUTES } from '../../containers/gpu-route.js';
 
 export const RECORD_VERSION = 1;
 

@@ -3,7 +3,7 @@ import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import type { NodeContext } from '../../cluster/pods.js';
-import { DEFAULT_CDI_KIND } from '../../gpu-route.js';
+import { DEFAULT_CDI_KIND } from '../../containers/gpu-route.js';
 import { DRA_DRIVER } from '../names.js';
 import type { DraOptions } from '../options.js';
 import type { ClaimRef } from './protocol.js';

@@ -6,7 +6,7 @@ import { LastingFault } from '../../../system/lasting-fault.js';
 import type { Logger } from '../../../system/log.js';
 import { pause } from '../../../system/pause.js';
 import { newPluginSocket, removeDeadSockets } from '../../kubelet/plugin-sockets.js';
-import { checkSocketPath } from '../../socket-paths.js';
+import { checkSocketPath } from '../../sockets/paths.js';
 import { kubeletDevices, type Wiring } from './cdi.js';
 import { Checkpoint } from './checkpoint.js';
 import { DraEndpoint, type Driver } from './endpoint.js';

@@ -1,16 +1,16 @@
 import type { Gpu } from '../../../model/inventory.js';
 import { MiB } from '../../../model/size.js';
-import type { NodeInventory } from '../../inventory.js';
+import type { NodeInventory } from '../../nvml/inventory.js';
 import { DEVICE_TYPES } from '../names.js';
 
 export type Attribute = { string: string } | { version: string } | { int: number } | { bool: boolean };
 
-const MOST_VALUE_BYTES = 64;
+const MAX_VALUE_BYTES = 64;
 
 /** One value that is too long would have the whole slice refused. */
 function text(value: string | undefined): Attribute | undefined {
   if (!value) return undefined;
-  const { read } = new TextEncoder().encodeInto(value, new Uint8Array(MOST_VALUE_BYTES));
+  const { read } = new TextEncoder().encodeInto(value, new Uint8Array(MAX_VALUE_BYTES));
   return { string: value.slice(0, read) };
 }
 

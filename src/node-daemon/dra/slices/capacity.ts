@@ -10,7 +10,7 @@ export interface Capacity {
 
 /** Without managed memory, contexts get this part of the GPU at most, but there is always room for one. */
 const CONTEXTS_PART = 1 / 8;
-const MOST_CONTEXTS = 10;
+const MAX_CONTEXTS = 10;
 
 const mebibytes = (bytes: number): string => `${Math.max(1, Math.floor(bytes / MiB))}Mi`;
 
@@ -21,7 +21,7 @@ function memoryCapacity(total: number, least: number, most: number): Capacity {
 
 /** The scheduler cannot charge a claim for its context, so a least request keeps claims to the contexts set aside. */
 function unswappableMemory({ memoryBytes: size, reservedBytes = 0 }: Gpu): Capacity {
-  const contexts = Math.min(Math.max(Math.floor((size * CONTEXTS_PART) / CONTEXT_MEMORY), 1), MOST_CONTEXTS);
+  const contexts = Math.min(Math.max(Math.floor((size * CONTEXTS_PART) / CONTEXT_MEMORY), 1), MAX_CONTEXTS);
   const room = size - contexts * CONTEXT_MEMORY;
   // The driver's part takes the place of contexts, so that the largest request stays what NVML's total gives.
   const claims = Math.max(contexts - Math.ceil(reservedBytes / CONTEXT_MEMORY), 1);

@@ -1,5 +1,5 @@
 import type { Gpu } from '../../../model/inventory.js';
-import type { NodeInventory } from '../../inventory.js';
+import type { NodeInventory } from '../../nvml/inventory.js';
 import { deviceName, DRA_DRIVER } from '../names.js';
 import type { Sharing } from '../options.js';
 import { attributesOf, type Attribute } from './attributes.js';

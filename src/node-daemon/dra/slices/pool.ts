@@ -10,7 +10,7 @@ export const API_VERSION = 'resource.k8s.io/v1';
 export const SLICES_PATH = `/apis/${API_VERSION}/resourceslices`;
 
 /** The limit for a slice with taints. Keeping to it always means that a failure moves no device to another slice. */
-const MOST_DEVICES_PER_SLICE = 64;
+const MAX_DEVICES_PER_SLICE = 64;
 const QUANTITY_FIELDS = new Set(['value', 'default', 'min', 'max']);
 
 export const sliceSchema = z.object({
@@ -39,7 +39,7 @@ function sliceName(nodeName: string, position: number): string {
 
 /** A pool without devices is one empty slice, which shows that the driver runs. */
 export function buildSlices(node: OwnerReference, devices: readonly Device[], generation: number): Slice[] {
-  const resourceSliceCount = Math.max(1, Math.ceil(devices.length / MOST_DEVICES_PER_SLICE));
+  const resourceSliceCount = Math.max(1, Math.ceil(devices.length / MAX_DEVICES_PER_SLICE));
   return Array.from({ length: resourceSliceCount }, (_, position) => ({
     apiVersion: API_VERSION,
     kind: 'ResourceSlice',
@@ -48,7 +48,7 @@ export function buildSlices(node: OwnerReference, devices: readonly Device[], ge
       driver: DRA_DRIVER,
       nodeName: node.name,
       pool: { name: node.name, generation, resourceSliceCount },
-      devices: devices.slice(position * MOST_DEVICES_PER_SLICE, (position + 1) * MOST_DEVICES_PER_SLICE),
+      devices: devices.slice(position * MAX_DEVICES_PER_SLICE, (position + 1) * MAX_DEVICES_PER_SLICE),
     },
   }));
 }

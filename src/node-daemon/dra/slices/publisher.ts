@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hasStatus, ifNotFound } from '../../../kube/api-error.js';
 import type { KubeClient } from '../../../kube/client.js';
-import { watchResource } from '../../../kube/watch.js';
+import { startInformer } from '../../../kube/informer.js';
 import { nodeAsOwner } from '../../cluster/node-owner.js';
 import type { NodeContext } from '../../cluster/pods.js';
 import { reconcileLoop } from '../../cluster/reconcile-loop.js';
-import type { Inventory } from '../../inventory.js';
+import type { Inventory } from '../../nvml/inventory.js';
 import type { Sharing } from '../options.js';
 import { devicesOf, type Features } from './devices.js';
 import { findFeatures } from './features.js';
@@ -57,7 +57,7 @@ export function publishSlices(context: NodeContext, inventory: Inventory, sharin
   const unsubscribe = inventory.subscribe(check);
   const timer = setInterval(check, RECHECK_MS);
   const handlers = { parse: () => undefined, onUpsert: check, onDelete: check };
-  const watch = watchResource({ client, log, path: SLICES_PATH, query: ownSlices(nodeName), ...handlers });
+  const watch = startInformer({ client, log, path: SLICES_PATH, query: ownSlices(nodeName), ...handlers });
   // A slice that is deleted before the first list is never reported as gone.
   void watch.synced.then(check);
   return () => {

@@ -1,0 +1,48 @@
+import type { KubeClient } from '../../kube/client.js';
+import { EventRecorder } from '../../kube/events.js';
+import { usableBytes } from '../../model/inventory.js';
+import { formatSize } from '../../model/size.js';
+import { thrashRisk } from '../../placement/scoring/thrash-risk.js';
+import type { Logger } from '../../system/log.js';
+import type { Metrics } from '../../system/metrics.js';
+import type { Fleet } from '../../placement/cache/gpu-cache.js';
+import { withoutExpected, type GpuLoad } from '../../placement/cache/gpu-load.js';
+import { keyOf, type PodRef } from '../../placement/pod.js';
+
+function describeLoad({ gpu, tenants, declaredBytes, demands }: GpuLoad): string {
+  const pods = tenants.length === 1 ? '1 pod declares' : `${tenants.length} pods declare`;
+  const memory = `${formatSize(declaredBytes)} of ${formatSize(gpu.memoryBytes)}`;
+  const risk = Math.round(100 * thrashRisk(demands, usableBytes(gpu)));
+  return `GPU ${gpu.index} (${gpu.model}), where ${pods} ${memory} and the thrash risk is ${risk}%`;
+}
+
+/** Tells pods what the extender did with them. A pod's readers learn no name from another namespace. */
+export class Announcer {
+  private readonly events: EventRecorder;
+  private readonly countEviction: (() => void) | undefined;
+
+  constructor({ client, log, metrics }: { client: KubeClient; log: Logger; metrics?: Metrics }) {
+    this.events = new EventRecorder({ client, component: 'extender', log, metrics });
+    this.countEviction = metrics?.tally('extender_evictions_total', 'Pods evicted for one of higher priority.');
+  }
+
+  placed(pod: PodRef, fleet: Fleet): void {
+    const tenant = fleet.tenant(keyOf(pod));
+    if (!tenant) return;
+    const { node, assignment } = tenant;
+    const loads = fleet.loads(node).filter(({ gpu }) => assignment.uuids.includes(gpu.uuid));
+    const note = (): string => `Placed on ${node}: ${loads.map(withoutExpected).map(describeLoad).join('; ')}`;
+    this.events.record({ pod, type: 'Normal', reason: 'GPUAssigned', action: 'Binding', note });
+  }
+
+  evicted(pod: PodRef, by: PodRef, node: string): void {
+    this.countEviction?.();
+    const whom = by.namespace === pod.namespace ? `pod ${by.name}` : `the pod with UID ${by.uid}`;
+    const note = (): string => `Evicted from ${node} to free GPU memory for ${whom}, which has a higher priority`;
+    this.events.record({ pod, type: 'Warning', reason: 'GPUPreempted', action: 'Preempting', note });
+  }
+
+  stop(): void {
+    this.events.stop();
+  }
+}

@@ -1,0 +1,71 @@
+import express, { type ErrorRequestHandler, type Express, type RequestHandler } from 'express';
+import { messageOf, UserError } from '../../model/user-error.js';
+import { jsonBody } from '../../system/http/json-body.js';
+import { EXTENDER_LIMITS } from '../../system/http/limits.js';
+import { sendJson } from '../../system/http/send-json.js';
+import type { Logger } from '../../system/log.js';
+import type { CallMetrics } from './metrics.js';
+import { scoresForQuery } from './scores-query.js';
+import { Verbs, whyNotReady, type Desk } from '../verbs.js';
+import { readBindCall, readOffer } from './wire.js';
+
+export interface Service {
+  desk(): Desk;
+  /** Whether calls should be sent here. A standby is ready, though its desk is not. */
+  isReady(): boolean;
+  /** Takes the calls that another replica should answer. */
+  forward?: RequestHandler;
+}
+
+function answerErrors(log: Logger): ErrorRequestHandler {
+  return (error: unknown, request, response, next) => {
+    if (response.headersSent) {
+      next(error);
+      return;
+    }
+    // The body parser's errors carry their own status.
+    const { status = error instanceof UserError ? 400 : 500 } = error as { status?: number };
+    // kube-scheduler reports only the status, so the cause has to be in our log.
+    if (status >= 500) log.error({ path: request.path, err: error }, 'could not answer a request');
+    else log.warn({ path: request.path, cause: messageOf(error) }, 'refused a request');
+    response.status(status).json({ Error: messageOf(error) });
+  };
+}
+
+export function createApp(service: Service, log: Logger, admit?: RequestHandler, calls?: CallMetrics): Express {
+  const verbs = (): Verbs => {
+    const { ledger, backend } = service.desk();
+    return new Verbs(ledger, backend, log);
+  };
+  const json = jsonBody(EXTENDER_LIMITS);
+  const app = express().disable('x-powered-by').disable('etag');
+  if (admit) app.use(admit);
+  if (service.forward) app.use(service.forward);
+  if (calls) app.use(calls.time);
+
+  app.post('/filter', json, (request, response) => sendJson(response, verbs().filter(readOffer(request.body))));
+  app.post('/prioritize', json, (request, response) => sendJson(response, verbs().prioritize(readOffer(request.body))));
+  app.post('/bind', json, async (request, response) => {
+    const result = await verbs().bind(readBindCall(request.body));
+    calls?.countBind(result.Error ? 'failed' : 'bound');
+    sendJson(response, result);
+  });
+
+  app.get('/healthz', (_request, response) => response.type('text').send('ok\n'));
+  app.get('/readyz', (_request, response) => {
+    if (service.isReady()) response.type('text').send('ok\n');
+    else response.status(503).json({ Error: whyNotReady(service.desk().backend) });
+  });
+  app.get('/scores', (request, response) => {
+    const { ledger, backend } = service.desk();
+    const query = new URLSearchParams(/\?(.*)/.exec(request.url)?.[1]);
+    if (backend.isReady()) response.json(scoresForQuery(ledger, query));
+    else response.status(503).json({ Error: whyNotReady(backend) });
+  });
+
+  app.use((_request, response) =>
+    response.status(404).json({ Error: 'no such route; use POST /filter, /prioritize or /bind, or GET /scores' }),
+  );
+  app.use(answerErrors(log));
+  return app;
+}

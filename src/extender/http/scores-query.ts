@@ -1,0 +1,23 @@
+import type { HostResources } from '../../model/host-resources.js';
+import { parseSize } from '../../model/size.js';
+import { parseFlag } from '../../model/user-error.js';
+import type { Ledger } from '../../placement/scheduler-cache.js';
+import { reportScores, weigherOf, type ScoresReport } from '../../placement/explain/report.js';
+import { parseCores, requestInQuery, withRequests } from './hypothetical-pod.js';
+
+const HOST_PARAMETERS = ['cpu', 'ram'];
+
+function hostInQuery(query: URLSearchParams): HostResources | undefined {
+  function read(name: string, parse: (text: string) => number): number | undefined {
+    const text = query.get(name);
+    return text === null ? undefined : parseFlag(name, text, parse);
+  }
+  return withRequests(undefined, { cpu: read('cpu', parseCores), ram: read('ram', parseSize) });
+}
+
+/** The answer to `GET /scores`. */
+export function scoresForQuery(ledger: Ledger, query: URLSearchParams): ScoresReport {
+  const request = requestInQuery(query, HOST_PARAMETERS);
+  const weigh = weigherOf(ledger, hostInQuery(query));
+  return reportScores(ledger.fleet, ledger.policy, request, { weigh });
+}

@@ -1,0 +1,131 @@
+import type { KubeClient } from '../../kube/client.js';
+import { SYSTEM_CLOCK } from '../../kube/leader-election/elector.js';
+import { fullName } from '../../model/names.js';
+import type { Policy } from '../../model/policy.js';
+import { messageOf } from '../../model/user-error.js';
+import type { Logger } from '../../system/log.js';
+import { pause } from '../../system/pause.js';
+import type { Announcer } from '../cluster/pod-events.js';
+import { sendBinding } from '../cluster/binder.js';
+import { fence } from './fence.js';
+import { startInformers } from '../cluster/informers.js';
+import { Ledger } from '../../placement/scheduler-cache.js';
+import { findPod, wakePod } from '../cluster/pod-api.js';
+import { keyOf, type PodRef } from '../../placement/pod.js';
+import { evictPod, listBudgets } from '../cluster/eviction-api.js';
+import { hearAppeal, type Evictor } from '../cluster/preempt.js';
+import { Preemptions, type Appeal } from '../../placement/preemption/preemptions.js';
+import type { Check } from '../../placement/cache/reservations.js';
+import type { Desk } from '../verbs.js';
+
+export interface TenureOptions {
+  client: KubeClient;
+  policy: Policy;
+  cdi?: boolean;
+  announcer?: Announcer;
+  log: Logger;
+}
+
+/** A replica's hold on the Lease, for one term. */
+export interface Lead {
+  /** By the local clock. */
+  holds(): boolean;
+  /** By the API server's word, given after `since` or else after the call. */
+  confirm(since?: number): Promise<boolean>;
+}
+
+export interface Tenure extends Desk {
+  end(): void;
+}
+
+/** Together these bound wake-ups, and questions about overdue binds, to 40 a second each. */
+const ROUND_MS = 250;
+const CALLS_PER_ROUND = 10;
+
+async function inRounds<T>(
+  take: (most: number) => T[],
+  carryOut: (task: T) => Promise<void>,
+  signal: AbortSignal,
+): Promise<void> {
+  while (!signal.aborted) {
+    await Promise.all(take(CALLS_PER_ROUND).map(carryOut));
+    await pause(ROUND_MS, signal);
+  }
+}
+
+/** All the API calls that kube-scheduler does not wait for. */
+function keepUp(
+  { client, log, announcer }: TenureOptions,
+  { ledger, backend }: Desk,
+  leads: Evictor['leads'],
+  signal: AbortSignal,
+): void {
+  const { pending, reservations, preemptions } = ledger;
+  const warn = (pod: PodRef, error: unknown, message: string): void =>
+    log.warn({ pod: fullName(pod), cause: messageOf(error) }, message);
+
+  const wake = (pod: PodRef): Promise<void> =>
+    wakePod(client, pod).catch((error: unknown) => {
+      warn(pod, error, 'could not wake a pod');
+      pending.reconsider(keyOf(pod));
+    });
+  const ask = ({ pod, answer }: Check): Promise<void> =>
+    findPod(client, pod).then(answer, (error: unknown) => warn(pod, error, 'could not check on a bind'));
+
+  void inRounds((most) => (backend.isReady() ? pending.takeWakeUps(most) : []), wake, signal);
+  void inRounds((most) => reservations.takeChecks(most), ask, signal);
+  if (!preemptions) return;
+
+  const evictor: Evictor = {
+    budgets: () => listBudgets(client),
+    evict: (pod, dryRun) => evictPod(client, pod, dryRun),
+    onEvicted: (victim, by, node) => announcer?.evicted(victim, by, node),
+    leads,
+    log,
+  };
+  // One at a time, so that each sees the room that the last one took.
+  const appeals = (): Appeal[] =>
+    [backend.isReady() ? preemptions.takeAppeal() : undefined].flatMap((appeal) => appeal ?? []);
+  void inRounds(appeals, (appeal) => hearAppeal(preemptions, appeal, evictor), signal);
+  void inRounds((most) => (backend.isReady() ? preemptions.takeWakeUps(most) : []), wake, signal);
+}
+
+/**
+ * A stretch of being the only one that binds. Its ledger starts empty and is filled by consistent lists, so it lacks
+ * nothing that was bound before, as one kept by a lagging watch might.
+ */
+export function beginTenure(options: TenureOptions, lead?: Lead): Tenure {
+  const { client, policy, cdi, log } = options;
+  const ending = new AbortController();
+  const { signal } = ending;
+  const confirmLead =
+    lead && (async (since?: number): Promise<boolean> => (await lead.confirm(since)) && !signal.aborted);
+  let synced = false;
+  const desk: Desk = {
+    // The Lease's keeper compares the ledger's times with its own.
+    ledger: new Ledger(policy, () => SYSTEM_CLOCK.now()),
+    backend: {
+      // A watch that falls behind later only delays the freeing of room, since every bind goes through this ledger.
+      isReady: () => synced && (lead?.holds() ?? true),
+      findPod: (pod) => findPod(client, pod),
+      bind: async (binding) => {
+        await sendBinding(binding, { client, cdi, confirmLead });
+        options.announcer?.placed(binding.pod, desk.ledger.fleet);
+      },
+    },
+  };
+  if (policy.preemption) desk.ledger.preemptions = new Preemptions(desk.ledger.fleet, policy, Date.now);
+
+  async function takeOver(): Promise<void> {
+    if (lead) await fence(client, log, signal);
+    if (signal.aborted) return;
+    const watches = startInformers(client, desk.ledger, log, desk.ledger.preemptions?.roster);
+    signal.addEventListener('abort', () => watches.stop());
+    await watches.synced;
+    synced = true;
+    log.info('ready');
+    keepUp(options, desk, confirmLead ?? (() => Promise.resolve(!signal.aborted)), signal);
+  }
+  void takeOver();
+  return { ...desk, end: () => ending.abort() };
+}

@@ -1,0 +1,158 @@
+import { z } from 'zod';
+import { messageOf } from '../model/user-error.js';
+import { jittered, pause } from '../system/pause.js';
+import { hasStatus, toApiError } from './api-error.js';
+import type { KubeClient } from './client.js';
+import { PAGE_SIZE, pagesOf } from './list.js';
+import { Store, type StoreOptions, type ObservedObject } from './store.js';
+
+const DEFAULT_TUNING = {
+  pageSize: PAGE_SIZE,
+  /** The API server is asked to end each watch after this long, so a longer silence means a dead connection. */
+  watchSeconds: 30,
+  silenceMs: 40_000,
+  firstBackoffMs: 200,
+  longestBackoffMs: 5000,
+};
+
+export interface InformerOptions<T> extends StoreOptions<T> {
+  client: KubeClient;
+  /** Of a collection, such as `/api/v1/pods`. */
+  path: string;
+  /** Selectors, such as `{ fieldSelector: 'spec.nodeName=a' }`. */
+  query?: Record<string, string>;
+  tuning?: Partial<typeof DEFAULT_TUNING>;
+}
+
+export interface Informer {
+  /** Resolves once the handlers have seen a whole list. Never rejects: failures are retried until `stop`. */
+  synced: Promise<void>;
+  /** False before that, and from a failure until changes flow again. */
+  isCurrent(): boolean;
+  stop(): void;
+}
+
+const eventSchema = z.object({ type: z.string(), object: z.unknown() });
+const versionedSchema = z.object({ metadata: z.object({ resourceVersion: z.string().min(1) }) });
+
+/** A watch that ends sooner and says nothing is treated as a failure, so that it is not reopened in a tight loop. */
+const SHORTEST_WATCH_MS = 500;
+
+/** Gone, or a timeout because our version is ahead of a restored server's. */
+const needsNewList = (error: unknown): boolean => hasStatus(error, 410, 504);
+
+class ListAndWatch<T> {
+  current = false;
+  private readonly stopping = new AbortController();
+  private readonly store: Store<T>;
+  private readonly tuning: typeof DEFAULT_TUNING;
+  /** Where to resume; absent when a list is due. */
+  private version: string | undefined;
+  private failures = 0;
+
+  constructor(private readonly options: InformerOptions<T>) {
+    this.store = new Store(options);
+    this.tuning = { ...DEFAULT_TUNING, ...options.tuning };
+  }
+
+  async run(onListed: () => void): Promise<void> {
+    while (!this.stopping.signal.aborted) {
+      try {
+        this.version ??= await this.list();
+        onListed();
+        await this.watch(this.version);
+        this.failures = 0;
+      } catch (error) {
+        await this.backOff(error);
+      }
+    }
+  }
+
+  stop(): void {
+    this.current = false;
+    this.stopping.abort();
+  }
+
+  /** Nothing is reported until the last page is in: a list that breaks off says nothing of what is gone. */
+  private async list(): Promise<string> {
+    const { signal } = this.stopping;
+    const sightings: ObservedObject<T>[] = [];
+    const { client, path, query } = this.options;
+    let version = '';
+    for await (const page of pagesOf(client, path, { ...query, limit: String(this.tuning.pageSize) }, signal)) {
+      version = versionedSchema.parse(page).metadata.resourceVersion;
+      for (const raw of page.items ?? []) {
+        const sighting = this.store.read(raw);
+        if (sighting) sightings.push(sighting);
+      }
+    }
+    signal.throwIfAborted();
+    this.store.replace(sightings);
+    this.current = !signal.aborted;
+    return version;
+  }
+
+  private async watch(resourceVersion: string): Promise<void> {
+    const { watchSeconds, silenceMs } = this.tuning;
+    const { signal } = this.stopping;
+    signal.throwIfAborted();
+    const connection = new AbortController();
+    const hangUp = (): void => connection.abort();
+    const silence = setTimeout(hangUp, silenceMs);
+    signal.addEventListener('abort', hangUp);
+    const opened = performance.now();
+    try {
+      const timeoutSeconds = String(watchSeconds);
+      const { client, path, query } = this.options;
+      const parameters = { ...query, watch: 'true', allowWatchBookmarks: 'true', resourceVersion, timeoutSeconds };
+      const events = await client.stream(`${path}?${new URLSearchParams(parameters).toString()}`, connection.signal);
+      this.current = !signal.aborted;
+      for await (const event of events) {
+        signal.throwIfAborted();
+        silence.refresh();
+        this.handle(event);
+      }
+    } catch (error) {
+      throw connection.signal.aborted ? new Error(`the connection was silent for ${silenceMs / 1000} s`) : error;
+    } finally {
+      clearTimeout(silence);
+      signal.removeEventListener('abort', hangUp);
+    }
+    if (this.version === resourceVersion && performance.now() - opened < SHORTEST_WATCH_MS) {
+      throw new Error('the API server ended the watch at once');
+    }
+  }
+
+  private handle(event: unknown): void {
+    const { type, object } = eventSchema.parse(event);
+    if (type === 'ERROR') {
+      // Whatever stopped the stream here would stop it here again.
+      this.version = undefined;
+      throw toApiError(object);
+    }
+    if (type === 'ADDED' || type === 'MODIFIED') this.store.upsert(object);
+    if (type === 'DELETED') this.store.delete(object);
+    this.version = versionedSchema.safeParse(object).data?.metadata.resourceVersion ?? this.version;
+    this.failures = 0;
+  }
+
+  private async backOff(error: unknown): Promise<void> {
+    const { signal } = this.stopping;
+    if (signal.aborted) return;
+    this.current = false;
+    if (needsNewList(error)) this.version = undefined;
+    this.options.log.warn({ path: this.options.path, cause: messageOf(error) }, 'cannot follow changes; retrying');
+    const ceiling = Math.min(this.tuning.firstBackoffMs * 2 ** this.failures++, this.tuning.longestBackoffMs);
+    await pause(jittered(ceiling), signal);
+  }
+}
+
+/** Keeps the handlers in step with a collection, through any failure, until stopped. */
+export function startInformer<T>(options: InformerOptions<T>): Informer {
+  const loop = new ListAndWatch(options);
+  return {
+    synced: new Promise((resolve) => void loop.run(resolve)),
+    isCurrent: () => loop.current,
+    stop: () => loop.stop(),
+  };
+}

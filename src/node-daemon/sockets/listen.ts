@@ -1,0 +1,101 @@
+import { once } from 'node:events';
+import { chmodSync, existsSync, lstatSync, mkdirSync, rmSync } from 'node:fs';
+import { connect, type Server } from 'node:net';
+import { messageOf, UserError } from '../../model/user-error.js';
+import { LastingFault } from '../../system/lasting-fault.js';
+import type { Logger } from '../../system/log.js';
+import type { SocketPaths } from './paths.js';
+
+const MODES = { lock: 0o666, control: 0o600 };
+const CHECK_INTERVAL_MS = 500;
+
+export interface SocketPlace {
+  path: string;
+  mode: number;
+  /** The one that chose the directory. */
+  flag: string;
+  /** Makes the directory. */
+  prepare: () => void;
+}
+
+function cannotUse(path: string, error: unknown, flag = '--socket-dir'): UserError {
+  if (error instanceof UserError) return error;
+  return new UserError(`cannot use ${path} (${messageOf(error)}); choose a ${flag} that you may write to`);
+}
+
+/** It is kept and reused: pods have it mounted, and would not see a new one in its place. */
+export function preparePublicDirectory(directory: string): void {
+  if (mkdirSync(directory, { recursive: true }) !== undefined) chmodSync(directory, 0o755);
+}
+
+function prepareDirectories({ socketDir, controlDir }: SocketPaths): void {
+  try {
+    preparePublicDirectory(socketDir);
+    mkdirSync(controlDir, { recursive: true, mode: 0o700 });
+    const found = lstatSync(controlDir);
+    if (!found.isDirectory() || found.uid !== process.geteuid?.()) {
+      throw new UserError(`${controlDir} is a link or belongs to another user; remove it, or change --socket-dir`);
+    }
+    chmodSync(controlDir, 0o700);
+  } catch (error) {
+    throw cannotUse(socketDir, error);
+  }
+}
+
+export function placeOf(paths: SocketPaths, which: keyof typeof MODES): SocketPlace {
+  return { path: paths[which], mode: MODES[which], flag: '--socket-dir', prepare: () => prepareDirectories(paths) };
+}
+
+export async function isServed(path: string): Promise<boolean> {
+  const probe = connect(path);
+  try {
+    await once(probe, 'connect');
+    return true;
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    if (code === 'ECONNREFUSED' || code === 'ENOENT') return false;
+    // The backlog is full: a daemon is there, though busy or stopped.
+    if (code === 'EAGAIN') return true;
+    throw error;
+  } finally {
+    probe.destroy();
+  }
+}
+
+/** Takes the place of a socket that a dead daemon left, and of nothing else. */
+async function listenOnSocket(server: Server, { path, mode, flag, prepare }: SocketPlace): Promise<void> {
+  try {
+    prepare();
+    const found = lstatSync(path, { throwIfNoEntry: false });
+    if (found && !found.isSocket()) throw new UserError(`${path} is not a socket; remove it, or change ${flag}`);
+    if (found && (await isServed(path))) {
+      throw new UserError(`another daemon is listening on ${path}; stop it first, or change ${flag}`);
+    }
+    if (found) rmSync(path, { force: true });
+    await once(server.listen(path), 'listening');
+    chmodSync(path, mode);
+  } catch (error) {
+    throw cannotUse(path, error, flag);
+  }
+}
+
+/** Listens, and does so anew whenever the socket is deleted, until the returned function is called. */
+export async function keepListening(server: Server, place: SocketPlace, log: Logger): Promise<() => void> {
+  const { path } = place;
+  await listenOnSocket(server, place);
+
+  const fault = new LastingFault((cause) => log.error({ cause }, 'cannot make the socket again'));
+  const timer = setInterval(() => {
+    if (server.listening && existsSync(path)) return;
+    // Closing deletes whatever is at the path, so it must come first. Open connections carry on.
+    server.close();
+    listenOnSocket(server, place).then(
+      () => {
+        fault.clear();
+        log.warn({ socket: path }, 'the socket was deleted; made it again');
+      },
+      (error: unknown) => fault.note(error),
+    );
+  }, CHECK_INTERVAL_MS);
+  return () => clearInterval(timer);
+}

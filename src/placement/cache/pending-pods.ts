@@ -1,0 +1,138 @@
+import type { Policy } from '../../model/policy.js';
+import type { Fleet } from './gpu-cache.js';
+import { Judge } from '../scoring/scorer.js';
+import { judgeNode } from '../scoring/node-fit.js';
+import { keyOf, type PodRef, type PodView } from '../pod.js';
+import { quotesRefusal } from '../scoring/filter-failure.js';
+
+/** A pod may be filtered after the watch showed its deletion. Nothing else would remove it. */
+export const UNWATCHED_MEMORY_MS = 10 * 60_000;
+export const WAKE_INTERVAL_MS = 1000;
+/** A pod that was offered more nodes than this is taken to accept any, which spares keeping long lists. */
+const LONGEST_KEPT_OFFER = 64;
+
+interface Entry {
+  pod: PodView;
+  /** When this version of the pod was first seen. */
+  seenAt: number;
+  filtered: boolean;
+  forgetAt: number;
+  wokenAt: number;
+  /** Present while it is refused: the fleet's epoch when it was last judged, and the nodes that it can use. */
+  waiting?: { since: number; nodes?: ReadonlySet<string> };
+}
+
+/** Pods that have no node yet: what they ask for, which a bind call does not say, and which ones wait for room. */
+export class PendingPods {
+  private readonly entries = new Map<string, Entry>();
+
+  constructor(
+    private readonly fleet: Fleet,
+    private readonly policy: Policy,
+    private readonly now: () => number,
+  ) {}
+
+  get(key: string): PodView | undefined {
+    return this.entries.get(key)?.pod;
+  }
+
+  /** When this version of the pod was first seen, if it is the one that is kept. */
+  seenAt({ ref, version }: PodView): number | undefined {
+    const entry = this.entries.get(keyOf(ref));
+    return entry?.pod.version === version ? entry?.seenAt : undefined;
+  }
+
+  countWaiting(): number {
+    return [...this.entries.values()].filter(({ waiting, pod }) => waiting && pod.reading.kind === 'request').length;
+  }
+
+  forget(key: string): void {
+    this.entries.delete(key);
+  }
+
+  /** `refusedOn` is given if no node passed. */
+  filtered(pod: PodView, refusedOn?: readonly string[]): void {
+    const entry = this.entryFor(pod);
+    this.update(entry, pod);
+    entry.filtered = true;
+    entry.forgetAt = Math.max(entry.forgetAt, this.now() + UNWATCHED_MEMORY_MS);
+    entry.waiting = refusedOn && {
+      since: this.fleet.epoch,
+      nodes: refusedOn.length <= LONGEST_KEPT_OFFER ? new Set(refusedOn) : undefined,
+    };
+  }
+
+  watched(pod: PodView): void {
+    if (pod.reading.kind === 'none' && !this.entries.has(keyOf(pod.ref))) return;
+    const entry = this.entryFor(pod);
+    entry.forgetAt = Infinity;
+    if (entry.filtered) return;
+    this.update(entry, pod);
+    // An earlier extender refused it, and room may have been freed since.
+    if (quotesRefusal(pod.unscheduledBecause)) entry.waiting ??= { since: 0 };
+  }
+
+  expire(): void {
+    const now = this.now();
+    for (const [key, { forgetAt }] of this.entries) if (forgetAt <= now) this.entries.delete(key);
+  }
+
+  /** Up to `most` refused pods that now fit, the highest priority first. Each is given once for each gain of room. */
+  takeWakeUps(most: number): PodRef[] {
+    const now = this.now();
+    const { epoch } = this.fleet;
+    const due = [...this.entries.values()]
+      .filter(({ waiting, wokenAt }) => waiting && waiting.since < epoch && now - wokenAt >= WAKE_INTERVAL_MS)
+      .sort((a, b) => b.pod.priority - a.pod.priority || a.wokenAt - b.wokenAt);
+    if (due.length === 0) return [];
+
+    const freed = this.fleet.freedSince(
+      due.reduce((first, { waiting }) => Math.min(first, waiting?.since ?? 0), epoch),
+    );
+    const woken: PodRef[] = [];
+    for (const entry of due) {
+      if (woken.length >= most) break;
+      if (this.fitsOnAny(entry, freed)) {
+        entry.wokenAt = now;
+        woken.push(entry.pod.ref);
+      }
+      entry.waiting = { ...entry.waiting, since: epoch };
+    }
+    return woken;
+  }
+
+  /** Has a waiting pod judged afresh on every node: a wake-up did not reach it, or an earlier bind no longer ties it. */
+  reconsider(key: string): void {
+    const waiting = this.entries.get(key)?.waiting;
+    if (waiting) waiting.since = 0;
+  }
+
+  private fitsOnAny({ pod, waiting }: Entry, freed: [string, number][]): boolean {
+    if (!waiting || pod.reading.kind !== 'request') return false;
+    const judge = new Judge(pod.reading.request, this.policy);
+    return freed.some(
+      ([node, epoch]) =>
+        epoch > waiting.since &&
+        (waiting.nodes?.has(node) ?? true) &&
+        judgeNode(judge, node, this.fleet.loads(node)).fit,
+    );
+  }
+
+  private update(entry: Entry, pod: PodView): void {
+    if (pod.version !== entry.pod.version) entry.seenAt = this.now();
+    entry.pod = pod;
+  }
+
+  private entryFor(pod: PodView): Entry {
+    const key = keyOf(pod.ref);
+    const entry = this.entries.get(key) ?? {
+      pod,
+      seenAt: this.now(),
+      filtered: false,
+      forgetAt: 0,
+      wokenAt: Number.MIN_SAFE_INTEGER,
+    };
+    this.entries.set(key, entry);
+    return entry;
+  }
+}

@@ -1,0 +1,99 @@
+import { formatPercent } from '../../model/fraction.js';
+import { REQUEST_ANNOTATIONS as KEYS } from '../../model/names.js';
+import { MAX_TENANTS, type Policy } from '../../model/policy.js';
+import { parseActivity, type GpuRequest } from '../../model/request.js';
+import { GiB, MiB } from '../../model/size.js';
+
+/** What is judged. */
+export interface Trial {
+  request: GpuRequest;
+  policy: Policy;
+}
+
+/** One value of one setting. */
+export interface Step {
+  /** As it would be typed; null to remove the annotation. */
+  value: string | null;
+  apply(trial: Trial): Trial;
+}
+
+/** A setting that could be changed. */
+export interface Lever {
+  key: string;
+  /** From the mildest to the boldest. */
+  steps: Step[];
+}
+
+const SIZE_STEP = 256 * MiB;
+const MAX_OVERSUBSCRIPTION = 32;
+
+/** The multiples of `step` above `low`, up to `high`. */
+function multiples(step: number, low: number, high: number): number[] {
+  const first = Math.floor(low / step) + 1;
+  return Array.from({ length: Math.max(0, Math.floor(high / step) - first + 1) }, (_, index) => (first + index) * step);
+}
+
+const sizesBelow = (bytes: number): number[] => multiples(SIZE_STEP, 0, bytes - 1).reverse();
+const risksAbove = (risk: number): number[] =>
+  multiples(1, 0, 100)
+    .map((percent) => percent / 100)
+    .filter((each) => each > risk);
+const typedSize = (bytes: number): string => `${bytes / GiB}Gi`;
+
+function ofPod(value: string | null, change: (request: GpuRequest) => Partial<GpuRequest>): Step {
+  return { value, apply: ({ request, policy }) => ({ request: { ...request, ...change(request) }, policy }) };
+}
+
+function ofPolicy(value: string, change: Partial<Policy>): Step {
+  return { value, apply: ({ request, policy }) => ({ request, policy: { ...policy, ...change } }) };
+}
+
+/** Those that the pod gives up least by come last. */
+export function podLevers(request: GpuRequest, largestGpu: number): Lever[] {
+  const { memory = Infinity, workingSet = memory, activity, maxThrashRisk = 1, gpus, models } = request;
+  const lowerMemory = (bytes: number): Step =>
+    ofPod(typedSize(bytes), ({ workingSet }) => ({
+      memory: bytes,
+      workingSet: workingSet && Math.min(workingSet, bytes),
+    }));
+  const lowerWorkingSet = (bytes: number): Step =>
+    ofPod(typedSize(bytes), ({ memory = bytes }) => ({ workingSet: Math.min(memory, bytes) }));
+  const calmer = ['inference', 'interactive'].filter((name) => parseActivity(name) < activity);
+  return [
+    {
+      key: KEYS.gpus,
+      steps: multiples(1, 0, gpus - 1)
+        .reverse()
+        .map((count) => ofPod(`${count}`, () => ({ gpus: count }))),
+    },
+    { key: KEYS.memory, steps: sizesBelow(Math.min(memory, largestGpu + 1)).map(lowerMemory) },
+    { key: KEYS.workingSet, steps: sizesBelow(Math.min(workingSet, largestGpu + 1)).map(lowerWorkingSet) },
+    { key: KEYS.activity, steps: calmer.map((name) => ofPod(name, () => ({ activity: parseActivity(name) }))) },
+    {
+      key: KEYS.maxThrashRisk,
+      steps: risksAbove(maxThrashRisk).map((risk) => ofPod(formatPercent(risk), () => ({ maxThrashRisk: risk }))),
+    },
+    { key: KEYS.gpuModel, steps: models.length > 0 ? [ofPod(null, () => ({ models: [] }))] : [] },
+  ];
+}
+
+export function policyLevers({ maxOversubscription, maxThrashRisk, maxTenantsPerGpu }: Policy): Lever[] {
+  return [
+    {
+      key: 'maxOversubscription',
+      steps: multiples(0.25, maxOversubscription, MAX_OVERSUBSCRIPTION).map((times) =>
+        ofPolicy(`${times}`, { maxOversubscription: times }),
+      ),
+    },
+    {
+      key: 'maxThrashRisk',
+      steps: risksAbove(maxThrashRisk).map((risk) => ofPolicy(formatPercent(risk), { maxThrashRisk: risk })),
+    },
+    {
+      key: 'maxTenantsPerGpu',
+      steps: multiples(1, maxTenantsPerGpu, MAX_TENANTS).map((count) =>
+        ofPolicy(`${count}`, { maxTenantsPerGpu: count }),
+      ),
+    },
+  ];
+}

@@ -1,0 +1,19 @@
+import type { Demand } from '../scoring/thrash-risk.js';
+import { FULL_EVIDENCE_SECONDS, type PodUsage } from '../../model/usage.js';
+
+/** A pod that has been idle so far can still wake up. */
+const LEAST_ACTIVITY = 0.02;
+
+/**
+ * Moves a declared demand towards the measured one, in step with the time observed. Allocated memory only bounds the
+ * working set from above, so it can lower that and never raise it.
+ */
+export function blend(declared: Demand, usage: PodUsage | undefined): Demand {
+  if (!usage) return declared;
+  const trust = Math.min(1, usage.observedSeconds / FULL_EVIDENCE_SECONDS);
+  const towards = (from: number, to: number): number => from * (1 - trust) + to * trust;
+  return {
+    activity: towards(declared.activity, Math.max(usage.activity, Math.min(LEAST_ACTIVITY, declared.activity))),
+    workingSet: Math.round(towards(declared.workingSet, Math.min(usage.peakBytes, declared.workingSet))),
+  };
+}

@@ -1,0 +1,101 @@
+import { usableBytes } from '../../model/inventory.js';
+import type { Policy } from '../../model/policy.js';
+import { risklessRoom } from './thrash-risk.js';
+import type { Fleet } from '../cache/gpu-cache.js';
+import type { Hosts } from '../cache/node-cache.js';
+import { limitOn, type Judge } from './scorer.js';
+import { asDeclared, type GpuLoad } from '../cache/gpu-load.js';
+import { NodeRows } from './node-rows.js';
+import type { Fit, Prospect } from './node-fit.js';
+import { spareOn, type Gauge } from './stranding.js';
+
+// A node's row: these numbers, then the next ones for each of its healthy GPUs, in the order in which any pod would
+// take them if it brought risk to none.
+const [RANKED, GPU_BYTES, MODEL, SPARE_GPUS, SPARE_CPU, SPARE_MEMORY, NODE_CELLS] = [0, 1, 2, 3, 4, 5, 6];
+const [DECLARED, LIMIT, RISK_CEILING, MEASURED_ROOM, DECLARED_ROOM, GPU_CELLS] = [0, 1, 2, 3, 4, 5];
+const MAX_RANKED = 16;
+
+/** None if the GPUs are not alike, since the order then depends on the pod. */
+function rank(loads: readonly GpuLoad[], { strategy }: Policy): GpuLoad[] {
+  const healthy = loads.filter(({ gpu }) => gpu.healthy);
+  const first = healthy[0]?.gpu;
+  if (!healthy.every(({ gpu }) => gpu.model === first?.model && gpu.memoryBytes === first.memoryBytes)) return [];
+  const direction = strategy === 'pack' ? -1 : 1;
+  return healthy.sort((a, b) => direction * (a.declaredBytes - b.declaredBytes)).slice(0, MAX_RANKED);
+}
+
+/**
+ * The fits that `judgeNode` finds, for thousands of nodes a pod. A riskless GPU beats every other, and a few numbers
+ * tell whether a GPU is one. Only nodes that have too few are judged in full.
+ */
+export class Survey {
+  private readonly rows = new NodeRows(NODE_CELLS + MAX_RANKED * GPU_CELLS, (node) => this.rowOf(node));
+  private readonly models: string[] = [];
+
+  constructor(
+    private readonly fleet: Fleet,
+    private readonly hosts: Hosts,
+    private readonly policy: Policy,
+  ) {
+    const changed = (node: string): void => (fleet.has(node) ? this.rows.outdate(node) : this.rows.remove(node));
+    fleet.onChange = changed;
+    hosts.onChange = changed;
+  }
+
+  /** The judge has to go by the survey's policy. */
+  prospects(judge: Judge, nodes: readonly string[], gauge?: Gauge): Prospect[] {
+    return nodes.map((node) => {
+      const start = this.rows.startOf(node);
+      const fit = this.risklessFit(judge, start) ?? this.fleet.verdict(judge, node).fit;
+      if (!fit) return { node, fit };
+      const { risk, fullness, takes } = fit;
+      const stranded = gauge
+        ? gauge(node, takes, {
+            gpus: this.cell(start + SPARE_GPUS),
+            cpu: this.cell(start + SPARE_CPU),
+            memory: this.cell(start + SPARE_MEMORY),
+          })
+        : 0;
+      return { node, fit: { risk, fullness, takes, stranded } };
+    });
+  }
+
+  private cell(index: number): number {
+    return this.rows.cells[index] ?? 0;
+  }
+
+  private risklessFit(judge: Judge, start: number): Fit | undefined {
+    const memoryBytes = this.cell(start + GPU_BYTES);
+    const model = this.models[this.cell(start + MODEL)] ?? '';
+    if (judge.lastingObstacle({ model, memoryBytes, healthy: true })) return undefined;
+    const { gpus, memory = memoryBytes, workingSet = memory } = judge.request;
+    const end = start + NODE_CELLS + this.cell(start + RANKED) * GPU_CELLS;
+    let found = 0;
+    let fullness = 0;
+    let takes = 0;
+    for (let gpu = start + NODE_CELLS; gpu < end; gpu += GPU_CELLS) {
+      const room = judge.isPromisedNoRisk(this.cell(gpu + RISK_CEILING)) ? DECLARED_ROOM : MEASURED_ROOM;
+      const declared = this.cell(gpu + DECLARED);
+      if (workingSet > this.cell(gpu + room) || declared + memory > this.cell(gpu + LIMIT)) continue;
+      const full = (declared + memory) / memoryBytes;
+      fullness += full;
+      takes = takes + Math.min(1, full) - Math.min(1, declared / memoryBytes);
+      if (++found === gpus) return { risk: 0, fullness: fullness / gpus, takes };
+    }
+    return undefined;
+  }
+
+  private rowOf(node: string): number[] | undefined {
+    if (!this.fleet.has(node)) return undefined;
+    const ranked = rank(this.fleet.loads(node), this.policy);
+    const { model = '', memoryBytes = 0 } = ranked[0]?.gpu ?? {};
+    if (!this.models.includes(model)) this.models.push(model);
+    const spare = spareOn(node, this.fleet, this.hosts);
+    const row = [ranked.length, memoryBytes, this.models.indexOf(model), spare.gpus, spare.cpu, spare.memory];
+    for (const load of ranked) {
+      const rooms = [load, asDeclared(load)].map(({ demands }) => risklessRoom(demands, usableBytes(load.gpu)));
+      row.push(load.declaredBytes, limitOn(load, this.policy).bytes, load.riskCeiling, ...rooms);
+    }
+    return row;
+  }
+}

@@ -1,0 +1,135 @@
+import { CONTEXT_MEMORY, usableBytes, type Gpu } from '../../model/inventory.js';
+import type { Policy } from '../../model/policy.js';
+import type { GpuRequest } from '../../model/request.js';
+import { thrashRisk } from './thrash-risk.js';
+import { matchesModel } from './gpu-model.js';
+import { asDeclared, demandOn, memoryOn, type GpuLoad } from '../cache/gpu-load.js';
+
+/** Obstacles that would remain on an empty GPU. */
+const LASTING = ['unhealthy', 'model', 'size'] as const;
+
+export type Obstacle =
+  | (typeof LASTING)[number]
+  | 'exclusive'
+  | 'tenants'
+  | 'contexts'
+  | 'swap'
+  | 'declared'
+  | 'policyRisk'
+  | 'ownRisk'
+  | 'residentRisk';
+
+export function isLasting(obstacle: Obstacle | undefined): boolean {
+  return LASTING.some((lasting) => lasting === obstacle);
+}
+
+/** How good a place would be with the pod in it. */
+export interface Merit {
+  risk: number;
+  /** Declared memory as a multiple of the GPU's size. */
+  fullness: number;
+  /** GPUs that the node would newly lack the CPU or RAM to use. Negative if the pod puts such GPU to use. */
+  stranded?: number;
+}
+
+/** GPU left over beside the pod and GPU stranded on its node weigh the same. */
+const tightness = ({ fullness, stranded = 0 }: Merit): number => fullness - stranded;
+
+const crowding = ({ fullness, stranded = 0 }: Merit): number => fullness + stranded;
+
+/** No risk is a band of its own, and the others are 10% wide. */
+const bandOf = ({ risk }: Merit): number => (risk > 0 ? Math.floor(risk * 10) : -1);
+
+const quarterOf = (share: number): number => Math.max(0, Math.min(3, Math.floor(share * 4)));
+
+export interface GpuVerdict extends Merit {
+  load: GpuLoad;
+  /** Absent if the pod may go there. */
+  obstacle?: Obstacle;
+}
+
+/** The most memory that a GPU's tenants may declare once there is one more, and what stops a pod that would pass it. */
+export function limitOn({ gpu, tenants }: GpuLoad, policy: Policy): { bytes: number; obstacle?: Obstacle } {
+  if (tenants.length === 0) return { bytes: Infinity };
+  if (gpu.exclusive) return { bytes: -Infinity, obstacle: 'exclusive' };
+  if (tenants.length >= policy.maxTenantsPerGpu) return { bytes: -Infinity, obstacle: 'tenants' };
+  const room = usableBytes(gpu) - (tenants.length + 1) * CONTEXT_MEMORY;
+  if (room <= 0) return { bytes: -Infinity, obstacle: 'contexts' };
+  if (policy.maxOversubscription === 1 || !gpu.managedMemory) return { bytes: room, obstacle: 'swap' };
+  return { bytes: policy.maxOversubscription * gpu.memoryBytes, obstacle: 'declared' };
+}
+
+/** Judges GPUs for one request. */
+export class Judge {
+  private readonly acceptedModels = new Map<string, boolean>();
+
+  constructor(
+    readonly request: GpuRequest,
+    readonly policy: Policy,
+  ) {}
+
+  verdictOn(load: GpuLoad): GpuVerdict {
+    const { gpu } = load;
+    const declared = load.declaredBytes + memoryOn(gpu, this.request);
+    const fullness = declared / gpu.memoryBytes;
+    const obstacle = this.lastingObstacle(gpu) ?? this.roomObstacle(load, declared);
+    if (obstacle) return { load, fullness, risk: NaN, obstacle };
+    const risk = this.riskOn(load);
+    return { load, fullness, risk, obstacle: this.riskObstacle(load, risk) };
+  }
+
+  riskOn(load: GpuLoad): number {
+    const { gpu, demands } = this.isPromisedNoRisk(load.riskCeiling) ? asDeclared(load) : load;
+    return demands.length === 0 ? 0 : thrashRisk([...demands, demandOn(gpu, this.request)], usableBytes(gpu));
+  }
+
+  /**
+   * For sorting, best first. Riskless places go by the policy's strategy. Risks within one band are as good as equal,
+   * and the emptier place wins: it has the less to swap if its tenants turn out to be busy at the same hours.
+   */
+  readonly compare = (a: Merit, b: Merit): number => {
+    if (a.risk > 0 || b.risk > 0) return bandOf(a) - bandOf(b) || crowding(a) - crowding(b) || a.risk - b.risk;
+    return this.policy.strategy === 'pack' ? tightness(b) - tightness(a) : a.fullness - b.fullness;
+  };
+
+  /** 1 to 5 with some risk, 6 to 9 with none. It never disagrees with `compare`. */
+  score(merit: Merit): number {
+    const { risk, fullness } = merit;
+    if (risk > 0) return Math.max(1, 5 - Math.floor(risk * 5));
+    return this.policy.strategy === 'pack' ? 6 + quarterOf(tightness(merit)) : 9 - quarterOf(fullness);
+  }
+
+  /** Pods may yet grow to what they declared, so a ceiling of zero cannot rest on what they have used so far. */
+  isPromisedNoRisk(riskCeiling: number): boolean {
+    return riskCeiling === 0 || this.request.maxThrashRisk === 0 || this.policy.maxThrashRisk === 0;
+  }
+
+  lastingObstacle({
+    model,
+    healthy,
+    memoryBytes,
+  }: Pick<Gpu, 'model' | 'healthy' | 'memoryBytes'>): Obstacle | undefined {
+    if (!this.acceptsModel(model)) return 'model';
+    if (!healthy) return 'unhealthy';
+    return (this.request.memory ?? this.request.workingSet ?? 0) > memoryBytes ? 'size' : undefined;
+  }
+
+  private roomObstacle(load: GpuLoad, declared: number): Obstacle | undefined {
+    const { bytes, obstacle } = limitOn(load, this.policy);
+    return declared > bytes ? obstacle : undefined;
+  }
+
+  private riskObstacle({ riskCeiling }: GpuLoad, risk: number): Obstacle | undefined {
+    if (risk > (this.request.maxThrashRisk ?? 1)) return 'ownRisk';
+    if (risk > this.policy.maxThrashRisk) return 'policyRisk';
+    return risk > riskCeiling ? 'residentRisk' : undefined;
+  }
+
+  private acceptsModel(model: string): boolean {
+    const { models } = this.request;
+    if (models.length === 0) return true;
+    const accepted = this.acceptedModels.get(model) ?? models.some((typed) => matchesModel(typed, model));
+    this.acceptedModels.set(model, accepted);
+    return accepted;
+  }
+}

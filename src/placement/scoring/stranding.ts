@@ -1,0 +1,110 @@
+import type { HostResources } from '../../model/host-resources.js';
+import type { Fleet } from '../cache/gpu-cache.js';
+import type { Hosts } from '../cache/node-cache.js';
+import { spareOf, takenOf } from '../cache/gpu-load.js';
+import type { NodeVerdict } from './node-fit.js';
+import { keyOf, type PodView } from '../pod.js';
+
+/** The typical needs are worked out afresh once this many tenants have come or gone for each GPU in use. */
+const STALE_TURNOVER = 0.05;
+
+const NOTHING: HostResources = { cpu: 0, memory: 0 };
+
+/** What nobody has declared or requested of a node. */
+interface Spare extends HostResources {
+  gpus: number;
+}
+
+/** By how many GPUs a pod that takes so much GPU of a node changes what is stranded there. */
+export type Gauge = (node: string, takes: number, spare: Spare) => number;
+
+/** CPU and RAM that are not known strand nothing. */
+export function spareOn(node: string, fleet: Fleet, hosts: Hosts): Spare {
+  const gpus = fleet.loads(node).reduce((sum, load) => sum + spareOf(load), 0);
+  const { allocatable, requested = NOTHING } = hosts.get(node) ?? {};
+  if (!allocatable) return { gpus, cpu: Infinity, memory: Infinity };
+  return { gpus, cpu: allocatable.cpu - requested.cpu, memory: allocatable.memory - requested.memory };
+}
+
+/** The free GPU, in GPUs, that the free CPU and RAM could not feed. */
+function stranded(gpus: number, cpu: number, memory: number, perGpu: HostResources): number {
+  const fedByCpu = perGpu.cpu > 0 ? cpu / perGpu.cpu : Infinity;
+  const fedByMemory = perGpu.memory > 0 ? memory / perGpu.memory : Infinity;
+  return Math.max(0, gpus - Math.max(0, Math.min(fedByCpu, fedByMemory)));
+}
+
+/** Tells how much GPU a pod would leave without the CPU or RAM that a typical tenant needs to use it. */
+export class Stranding {
+  /** The requests of pods that were scored, until the watch shows them bound. */
+  private readonly underWay = new Map<string, HostResources>();
+  private perGpu = NOTHING;
+  private staleAt = 0;
+
+  constructor(
+    private readonly fleet: Fleet,
+    private readonly hosts: Hosts,
+  ) {}
+
+  expect({ ref, host }: PodView): void {
+    this.dropSettled();
+    this.underWay.set(keyOf(ref), host);
+  }
+
+  /** For a pod that wants so much of its host. Absent while no tenant requests CPU or RAM. */
+  gauge(wants: HostResources): Gauge | undefined {
+    const perGpu = this.typicalNeeds();
+    if (perGpu.cpu <= 0 && perGpu.memory <= 0) return undefined;
+    const coming = this.comingByNode();
+    return (node, takes, spare) => {
+      const unseen = coming.get(node) ?? NOTHING;
+      const cpu = spare.cpu - unseen.cpu;
+      const memory = spare.memory - unseen.memory;
+      const after = stranded(spare.gpus - takes, cpu - wants.cpu, memory - wants.memory, perGpu);
+      // Rounded, so that equal nodes tie whatever the order of the sums.
+      return Math.round((after - stranded(spare.gpus, cpu, memory, perGpu)) * 1e6) / 1e6;
+    };
+  }
+
+  /** The verdicts, with `stranded` set where the pod would change it. Those given are left as they are. */
+  weigh(verdicts: readonly NodeVerdict[], wants: HostResources): readonly NodeVerdict[] {
+    const gauge = this.gauge(wants);
+    return verdicts.map((verdict) => {
+      const { node, fit } = verdict;
+      const change = fit && gauge?.(node, fit.takes, spareOn(node, this.fleet, this.hosts));
+      return fit && change ? { ...verdict, fit: { ...fit, stranded: change } } : verdict;
+    });
+  }
+
+  private dropSettled(): void {
+    for (const key of this.underWay.keys()) {
+      if ((this.fleet.tenant(key)?.state ?? 'bound') === 'bound') this.underWay.delete(key);
+    }
+  }
+
+  private comingByNode(): Map<string, HostResources> {
+    const coming = new Map<string, HostResources>();
+    for (const [key, { cpu, memory }] of this.underWay) {
+      const tenant = this.fleet.tenant(key);
+      if (!tenant || tenant.state === 'bound') continue;
+      const sum = coming.get(tenant.node) ?? NOTHING;
+      coming.set(tenant.node, { cpu: sum.cpu + cpu, memory: sum.memory + memory });
+    }
+    return coming;
+  }
+
+  /** What the bound tenants request, for each GPU's worth of memory that they take. */
+  private typicalNeeds(): HostResources {
+    if (this.hosts.turnover < this.staleAt) return this.perGpu;
+    let [gpus, cpu, memory] = [0, 0, 0];
+    for (const [node, { requestedByTenants }] of this.hosts.entries()) {
+      const loads = this.fleet.loads(node);
+      if (loads.length === 0) continue;
+      cpu += requestedByTenants.cpu;
+      memory += requestedByTenants.memory;
+      for (const load of loads) if (load.tenants.some(({ state }) => state === 'bound')) gpus += takenOf(load);
+    }
+    this.perGpu = gpus > 0 ? { cpu: cpu / gpus, memory: memory / gpus } : NOTHING;
+    this.staleAt = this.hosts.turnover + Math.max(1, gpus * STALE_TURNOVER);
+    return this.perGpu;
+  }
+}

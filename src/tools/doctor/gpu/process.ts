@@ -1,0 +1,44 @@
+import { join } from 'node:path';
+import { z } from 'zod';
+import { NATIVE_DIR } from '../../../system/native/paths.js';
+import { describeEnd, spawnWorkload, type WorkloadProcess } from '../../workload/process.js';
+
+/** It has no search path of its own, and no driver beside it: it gets the libcuda.so.1 that any program would. */
+export const WORKLOAD_PATH = join(NATIVE_DIR, 'workload');
+
+const MAX_MESSAGE_CHARACTERS = 600;
+
+const lineSchema = z.object({
+  outcome: z.enum(['ok', 'out-of-memory', 'corrupt', 'error']),
+  seconds: z.number(),
+  paging: z.object({ faultSeconds: z.number().positive(), prefetchSeconds: z.number().positive() }).optional(),
+});
+
+export type Ending = (z.infer<typeof lineSchema> | { outcome: 'late' } | { outcome: 'died'; how: string }) & {
+  messages: string;
+};
+
+export interface Started extends Pick<WorkloadProcess, 'ready' | 'begin'> {
+  ended: Promise<Ending>;
+}
+
+function readLine(stdout: string): z.infer<typeof lineSchema> | undefined {
+  try {
+    return lineSchema.parse(JSON.parse(stdout));
+  } catch {
+    return undefined;
+  }
+}
+
+/** Nothing here rejects: how a process went wrong is a result of the test. */
+export function startProcess(args: string[], env: NodeJS.ProcessEnv, signal: AbortSignal): Started {
+  const { child, ready, begin, ended } = spawnWorkload(WORKLOAD_PATH, args, { env, signal, killSignal: 'SIGKILL' });
+  const ending = ended.then((output): Ending => {
+    const fault = signal.aborted ? '' : (output.error?.message ?? '');
+    const messages = (output.messages + fault).trim().slice(-MAX_MESSAGE_CHARACTERS);
+    const line = readLine(output.stdout);
+    if (line && (line.outcome === 'ok') === (child.exitCode === 0)) return { ...line, messages };
+    return signal.aborted ? { outcome: 'late', messages } : { outcome: 'died', how: describeEnd(child), messages };
+  });
+  return { ready, begin, ended: ending };
+}

@@ -1,0 +1,82 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { KubeClient } from '../../kube/client.js';
+import { listAll } from '../../kube/list.js';
+import { podsPath, UNFINISHED } from '../../kube/pods.js';
+import { formatDuration } from '../../model/duration.js';
+import type { Policy } from '../../model/policy.js';
+import { messageOf, UserError } from '../../model/user-error.js';
+import type { Logger } from '../../system/log.js';
+import { checkAccess, startInformers } from '../../extender/cluster/informers.js';
+import { Ledger } from '../../placement/scheduler-cache.js';
+import { evictPod, listBudgets } from '../../extender/cluster/eviction-api.js';
+import { hostSchema, workloadPodSchema, type WorkloadPod } from './objects.js';
+import type { Move, Snapshot } from './plan.js';
+
+export interface Outcome {
+  /** `elsewhere`: the replacement was bound, but not where the plan had it. */
+  result: 'moved' | 'elsewhere' | 'failed' | 'skipped';
+  detail?: string;
+}
+
+const POLL_MS = 1000;
+
+export async function readSnapshot(client: KubeClient, policy: Policy, log: Logger): Promise<Snapshot> {
+  await checkAccess(client);
+  const budgets = await listBudgets(client).catch((error: unknown) => {
+    throw new UserError(`cannot list disruption budgets (${messageOf(error)}); use a kubeconfig that may`);
+  });
+  const ledger = new Ledger(policy, () => performance.now());
+  const watches = startInformers(client, ledger, log);
+  await watches.synced;
+  watches.stop();
+  return {
+    loads: new Map(ledger.fleet.nodes().map((node) => [node, ledger.fleet.loads(node)])),
+    hosts: await listAll(client, '/api/v1/nodes', hostSchema),
+    pods: await listAll(client, '/api/v1/pods', workloadPodSchema, UNFINISHED),
+    budgets,
+  };
+}
+
+async function carryOutMove(client: KubeClient, { pod, owner, to }: Move, timeoutMs: number): Promise<Outcome> {
+  const path = podsPath(pod.namespace);
+  const siblings = async (): Promise<WorkloadPod[]> =>
+    (await listAll(client, path, workloadPodSchema, UNFINISHED)).filter((each) => each.owner?.uid === owner.uid);
+  const known = new Set((await siblings()).map(({ ref }) => ref.uid));
+  if (!known.has(pod.uid)) return { result: 'failed', detail: 'the pod is gone' };
+  const refusal = await evictPod(client, pod, false);
+  if (refusal !== undefined) return { result: 'failed', detail: refusal };
+
+  for (const deadline = performance.now() + timeoutMs; performance.now() < deadline;) {
+    await sleep(POLL_MS);
+    const pods = await siblings();
+    const replacement = pods.find(({ ref, node }) => !known.has(ref.uid) && node !== undefined);
+    // The next move was planned on a cluster without the old pod.
+    if (!replacement || pods.some(({ ref }) => ref.uid === pod.uid)) continue;
+    const { ref, node = '', assignment } = replacement;
+    const gpus = assignment?.uuids ?? [];
+    return node === to.node && to.gpus.every((uuid) => gpus.includes(uuid))
+      ? { result: 'moved', detail: `now ${ref.name}` }
+      : { result: 'elsewhere', detail: `${ref.name} went to ${node} ${gpus.join(',')}` };
+  }
+  return { result: 'failed', detail: `evicted, but not replaced within ${formatDuration(timeoutMs)}` };
+}
+
+/** One move at a time. Later ones rest on earlier ones, so it stops at the first that does not go as planned. */
+export async function carryOut(
+  client: KubeClient,
+  moves: readonly Move[],
+  timeoutMs: number,
+  onStart: (move: Move) => void,
+): Promise<Outcome[]> {
+  const outcomes: Outcome[] = [];
+  for (const move of moves) {
+    if (outcomes.some(({ result }) => result !== 'moved')) {
+      outcomes.push({ result: 'skipped' });
+      continue;
+    }
+    onStart(move);
+    const failed = (error: unknown): Outcome => ({ result: 'failed', detail: messageOf(error) });
+    outcomes.push(await carryOutMove(client, move, timeoutMs).catch(failed));
+  }
+  return outcomes;
+}

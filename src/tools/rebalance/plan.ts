@@ -1,0 +1,195 @@
+import { isDeepStrictEqual } from 'node:util';
+import { hostResourcesOf } from '../../model/host-resources.js';
+import { usableBytes } from '../../model/inventory.js';
+import type { Policy } from '../../model/policy.js';
+import { thrashRisk } from '../../placement/scoring/thrash-risk.js';
+import { Fleet } from '../../placement/cache/gpu-cache.js';
+import { Hosts } from '../../placement/cache/node-cache.js';
+import { Judge } from '../../placement/scoring/scorer.js';
+import { loadOf, type GpuLoad, type Tenant } from '../../placement/cache/gpu-load.js';
+import { bestOf, judgeNode, type NodeVerdict } from '../../placement/scoring/node-fit.js';
+import { keyOf, type PodRef } from '../../placement/pod.js';
+import { overdrawn, type Budget } from '../../placement/preemption/budgets.js';
+import { Stranding } from '../../placement/scoring/stranding.js';
+import type { Host, WorkloadPod } from './objects.js';
+import { Offers } from './offers.js';
+
+export interface Snapshot {
+  /** By node. */
+  loads: ReadonlyMap<string, readonly GpuLoad[]>;
+  hosts: readonly Host[];
+  /** All that are unfinished, with or without a GPU. */
+  pods: readonly WorkloadPod[];
+  budgets: readonly Budget[];
+}
+
+export interface Limits {
+  /** By how much a move must lower the pod's thrash risk. */
+  minGain: number;
+  maxMoves: number;
+  /** Whether the pods of Jobs, which lose their progress, may move. */
+  jobs: boolean;
+  /** Absent for all. */
+  namespace?: string;
+}
+
+export interface Place {
+  node: string;
+  /** UUIDs. */
+  gpus: string[];
+  /** With the pod there, on the riskiest of the GPUs. */
+  thrashRisk: number;
+}
+
+export interface Move {
+  pod: PodRef;
+  owner: { kind: string; name: string; uid: string };
+  from: Place;
+  to: Place;
+}
+
+export interface Stay {
+  pod: PodRef;
+  from: Place;
+  reason: string;
+}
+
+export interface RebalancePlan {
+  moves: Move[];
+  /** The pods that are left on contended GPUs. */
+  stays: Stay[];
+}
+
+function riskOf(loads: readonly GpuLoad[], uuids: readonly string[]): number {
+  const used = loads.filter(({ gpu }) => uuids.includes(gpu.uuid));
+  return Math.max(0, ...used.map(({ gpu, demands }) => thrashRisk(demands, usableBytes(gpu))));
+}
+
+const without = (loads: readonly GpuLoad[], { pod }: Tenant): GpuLoad[] =>
+  loads.map(({ gpu, tenants }) =>
+    loadOf(
+      gpu,
+      tenants.filter((each) => keyOf(each.pod) !== keyOf(pod)),
+    ),
+  );
+
+const joinedBy = (loads: readonly GpuLoad[], tenant: Tenant): GpuLoad[] =>
+  loads.map(({ gpu, tenants }) => loadOf(gpu, [...tenants, tenant]));
+
+class Planner {
+  readonly moves: Move[] = [];
+  private readonly fleet = new Fleet();
+  private readonly hosts = new Hosts();
+  private readonly stranding = new Stranding(this.fleet, this.hosts);
+  private readonly offers: Offers;
+  private readonly pods: Map<string, WorkloadPod>;
+  private readonly moved: WorkloadPod[] = [];
+
+  constructor(
+    private readonly snapshot: Snapshot,
+    private readonly policy: Policy,
+    private readonly limits: Limits,
+  ) {
+    for (const [node, loads] of snapshot.loads) {
+      this.fleet.setGpus(
+        node,
+        loads.map(({ gpu }) => gpu),
+      );
+      for (const tenant of loads.flatMap(({ tenants }) => tenants)) this.fleet.put(tenant);
+    }
+    for (const { name, allocatable } of snapshot.hosts) this.hosts.setAllocatable(name, hostResourcesOf(allocatable));
+    for (const pod of snapshot.pods) this.hosts.observe(pod);
+    this.offers = new Offers(snapshot.hosts, snapshot.pods);
+    this.pods = new Map(snapshot.pods.map((pod) => [keyOf(pod.ref), pod]));
+  }
+
+  /** The riskiest first, and among them the lowest priority. */
+  contended(): Tenant[] {
+    const tenants = [...this.snapshot.loads.values()]
+      .flat()
+      .flatMap((load) => load.tenants.filter(({ state }) => state === 'bound'));
+    const { namespace } = this.limits;
+    return [...new Set(tenants)]
+      .filter(({ pod }) => namespace === undefined || pod.namespace === namespace)
+      .map((tenant) => ({ tenant, risk: this.placeOf(tenant).thrashRisk, pod: this.pods.get(keyOf(tenant.pod)) }))
+      .filter(({ tenant }) => this.isContended(tenant))
+      .sort((a, b) => b.risk - a.risk || (a.pod?.priority ?? 0) - (b.pod?.priority ?? 0))
+      .map(({ tenant }) => tenant);
+  }
+
+  isContended(tenant: Tenant): boolean {
+    const risk = this.placeOf(tenant).thrashRisk;
+    return risk > 0 && risk >= this.limits.minGain;
+  }
+
+  placeOf({ node, assignment: { uuids } }: Tenant): Place {
+    return { node, gpus: uuids, thrashRisk: riskOf(this.loadsOf(node), uuids) };
+  }
+
+  /** Adds the tenant's move to the plan, or says why there is none. */
+  tryMove(tenant: Tenant): string | undefined {
+    const pod = this.pods.get(keyOf(tenant.pod));
+    if (!pod || pod.deleteBy !== undefined) return 'it is terminating';
+    const { owner } = pod;
+    if (!owner || owner.kind === 'Node') return 'no controller would replace it';
+    if (owner.kind === 'DaemonSet') return 'it belongs to a DaemonSet';
+    if (owner.kind === 'Job' && !this.limits.jobs) return 'it belongs to a Job; add --jobs to move it';
+    if (this.moves.length >= this.limits.maxMoves) return 'the plan is full; raise --max-moves';
+    const replacement = this.replacementOf(tenant, pod);
+    if (!replacement) return 'no better place';
+
+    const from = this.placeOf(tenant);
+    const { node, assignment } = replacement;
+    const vacated = without(this.loadsOf(from.node), tenant);
+    const joined = joinedBy(node === from.node ? vacated : this.loadsOf(node), replacement);
+    const to = { node, gpus: assignment.uuids, thrashRisk: riskOf(joined, assignment.uuids) };
+    const gain = Math.round((from.thrashRisk - to.thrashRisk) * 1e9) / 1e9;
+    if (gain <= 0 || gain < this.limits.minGain) return 'no better place';
+    if (riskOf(vacated, from.gpus) > from.thrashRisk) return 'its leaving would not relieve the GPU';
+    const budget = overdrawn(this.snapshot.budgets, [...this.moved, pod]);
+    if (budget) return `the disruption budget ${budget.name} allows no more`;
+
+    this.fleet.put(replacement);
+    this.hosts.observe({ ...pod, node });
+    this.offers.move(pod, from.node, node);
+    this.moved.push(pod);
+    this.moves.push({ pod: pod.ref, owner: { kind: owner.kind, name: owner.name, uid: owner.uid }, from, to });
+    return undefined;
+  }
+
+  private loadsOf(node: string): readonly GpuLoad[] {
+    return this.fleet.loads(node);
+  }
+
+  /**
+   * Where the extender would put it. Some controllers wait for the old pod to go and some do not, so both must lead to
+   * the same place. It is placed by what it declares, but is expected to behave as the old pod was measured to.
+   */
+  private replacementOf(tenant: Tenant, pod: WorkloadPod): Tenant | undefined {
+    if (pod.reading.kind !== 'request') return undefined;
+    const judge = new Judge(pod.reading.request, this.policy);
+    const verdicts = this.offers.offeredTo(pod).map((node) => judgeNode(judge, node, this.loadsOf(node)));
+    const vacated = judgeNode(judge, tenant.node, without(this.loadsOf(tenant.node), tenant));
+    const afterwards = verdicts.map((verdict): NodeVerdict => (verdict.node === tenant.node ? vacated : verdict));
+    const [early, late] = [verdicts, afterwards].map((each) =>
+      bestOf(judge, this.policy.strategy === 'pack' ? this.stranding.weigh(each, pod.host) : each),
+    );
+    if (!early?.fit || early.node !== late?.node || !isDeepStrictEqual(early.fit.uuids, late.fit?.uuids))
+      return undefined;
+    const assignment = { uuids: early.fit.uuids, share: pod.reading.request };
+    return { ...tenant, node: early.node, assignment };
+  }
+}
+
+/** Each move is judged on the cluster as the moves before it leave it. No pod moves twice. */
+export function planRebalance(snapshot: Snapshot, policy: Policy, limits: Limits): RebalancePlan {
+  const planner = new Planner(snapshot, policy, limits);
+  const refused = planner.contended().flatMap((tenant) => {
+    const reason = planner.isContended(tenant) ? planner.tryMove(tenant) : undefined;
+    return reason === undefined ? [] : { tenant, reason };
+  });
+  const stays = refused
+    .filter(({ tenant }) => planner.isContended(tenant))
+    .map(({ tenant, reason }) => ({ pod: tenant.pod, from: planner.placeOf(tenant), reason }));
+  return { moves: planner.moves, stays };
+}

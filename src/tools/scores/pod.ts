@@ -1,0 +1,56 @@
+import { z } from 'zod';
+import { hasStatus } from '../../kube/api-error.js';
+import type { KubeClient } from '../../kube/client.js';
+import { listAll } from '../../kube/list.js';
+import { podPath, UNFINISHED } from '../../kube/pods.js';
+import { fullName, REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../../model/names.js';
+import { readRequest } from '../../model/request.js';
+import { messageOf, quote, UserError } from '../../model/user-error.js';
+import type { Ledger } from '../../placement/scheduler-cache.js';
+import { hostSchema, workloadPodSchema } from '../rebalance/objects.js';
+import { Offers } from '../rebalance/offers.js';
+import type { Subject } from '../../placement/explain/pod-report.js';
+
+const annotatedSchema = z.object({ metadata: z.object({ annotations: z.record(z.string(), z.string()).nullish() }) });
+
+/** A pod of the cluster, as if it arrived now: the ledger forgets it. */
+export async function podAsSubject(
+  client: KubeClient,
+  ledger: Ledger,
+  { namespace, name }: { namespace: string; name: string },
+  overrides: Annotations,
+): Promise<Subject> {
+  const shown = fullName({ namespace, name });
+  const raw = await client.request('GET', podPath({ namespace, name })).catch((error: unknown) => {
+    throw new UserError(
+      hasStatus(error, 404)
+        ? `there is no pod ${quote(name)} in namespace ${quote(namespace)}; check the name, or give -n`
+        : `cannot read pod ${shown} (${messageOf(error)}); check the kubeconfig`,
+    );
+  });
+  const reading = readRequest({ ...annotatedSchema.parse(raw).metadata.annotations, ...overrides });
+  if (reading.kind === 'invalid') throw new UserError(`pod ${shown}: ${reading.errors.join('; ')}`);
+  if (reading.kind === 'none') {
+    const fix = `set ${KEYS.memory} on it, or add --memory`;
+    throw new UserError([`pod ${shown} is not placed by the extender; ${fix}`, ...reading.warnings].join('\n'));
+  }
+
+  const pod = workloadPodSchema.parse(raw);
+  ledger.forget(pod.ref);
+  const [hosts, pods] = await Promise.all([
+    listAll(client, '/api/v1/nodes', hostSchema),
+    listAll(client, '/api/v1/pods', workloadPodSchema, UNFINISHED),
+  ]).catch((error: unknown) => {
+    throw new UserError(`cannot list nodes and pods (${messageOf(error)}); try again`);
+  });
+  const offers = new Offers(
+    hosts,
+    pods.filter(({ ref }) => ref.uid !== pod.ref.uid),
+  );
+  return {
+    request: reading.request,
+    host: pod.host,
+    hindrances: offers.hindrances(pod),
+    pod: { namespace, name, node: pod.node, unscheduledBecause: pod.unscheduledBecause },
+  };
+}

@@ -1,0 +1,59 @@
+import { formatPercent } from '../../model/fraction.js';
+import { fullName } from '../../model/names.js';
+import { someOf } from '../../model/words.js';
+import { printable } from '../../system/table.js';
+import type { Advice } from '../../placement/explain/advice.js';
+import type { Explanation } from '../../placement/explain/pod-report.js';
+
+const some = (nodes: readonly string[]): string => someOf(nodes, 3);
+
+function describeChange(advice: Advice): string {
+  switch (advice.kind) {
+    case 'pod':
+      return Object.entries(advice.set)
+        .map(([key, value]) => (value === null ? `remove ${key}` : `set ${key}: "${value}"`))
+        .join(' and ');
+    case 'policy':
+      return `raise the policy's ${Object.entries(advice.set)
+        .map(([key, value]) => `${key} to ${value ?? ''}`)
+        .join(' and ')}`;
+    case 'leave':
+      return `wait for ${advice.pods.join(' and ')} to end`;
+    case 'repair':
+      return advice.released ? 'wait for the maintenance of the released GPUs to end' : 'fix the unhealthy GPUs';
+  }
+}
+
+function describeFixes({ nodes, advice = [] }: Explanation): string[] {
+  const hindrances = new Map(nodes.map(({ name, hindrance }) => [name, hindrance]));
+  const byHindrance = new Map<string, string[]>();
+  for (const { name, hindrance, reason } of nodes) {
+    if (hindrance !== undefined && reason === undefined)
+      byHindrance.set(hindrance, [...(byHindrance.get(hindrance) ?? []), name]);
+  }
+  const fixes = advice.map((each) => {
+    const [first = ''] = each.nodes;
+    const hindrance = hindrances.get(first);
+    return `  - ${describeChange(each)} (${hindrance === undefined ? `fits on ${some(each.nodes)}` : `fits on ${first}, but ${hindrance}`})`;
+  });
+  const roomy = [...byHindrance].map(([hindrance, names]) => `There is room on ${some(names)}, but ${hindrance}.`);
+  if (fixes.length > 0) return [...roomy, 'Any one of these would make room:', ...fixes];
+  return roomy.length > 0 ? roomy : ['No change to the pod or the policy would help; add a GPU.'];
+}
+
+/** The lines below the table. */
+export function describeVerdict(explanation: Explanation): string {
+  const { pod, fitsOn = [], policy } = explanation;
+  const [best] = fitsOn;
+  const subject = pod ? `Pod ${fullName(pod)}` : 'The pod';
+  const lines = pod?.node === undefined ? [] : [`${subject} is on ${pod.node}, and is scored as if it arrived now.`];
+  if (pod?.node === undefined && pod?.unscheduledBecause)
+    lines.push(`kube-scheduler last said: ${pod.unscheduledBecause}`);
+  if (best === undefined) {
+    const limits = `${policy.maxOversubscription}x declared memory, ${formatPercent(policy.maxThrashRisk)} risk and ${policy.maxTenantsPerGpu} tenants`;
+    lines.push(`${subject} fits on no node. The policy allows a GPU ${limits}.`, ...describeFixes(explanation));
+  } else {
+    lines.push(`${subject} fits on ${fitsOn.length > 1 ? `${fitsOn.length} nodes, best on ${best}` : best}.`);
+  }
+  return lines.map((line) => `${printable(line)}\n`).join('');
+}

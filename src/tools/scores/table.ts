@@ -1,0 +1,57 @@
+import { describeProblem, isReleased } from '../../model/driver-state.js';
+import { formatPercent } from '../../model/fraction.js';
+import { fullName } from '../../model/names.js';
+import { formatSize } from '../../model/size.js';
+import { paintTable, type Colour, type Row } from '../terminal/colour.js';
+import type { GpuReport } from '../../placement/explain/report.js';
+import type { Explanation } from '../../placement/explain/pod-report.js';
+
+type Node = Explanation['nodes'][number];
+type Column = [heading: string, cell: (gpu: GpuReport, node: Node) => string];
+
+const times = (multiple: number): string => `${Number(multiple.toFixed(2))}x`;
+
+/** Before and, with a pod, after. */
+const change = (format: (value: number) => string, before: number, after: number | undefined): string =>
+  after === undefined ? format(before) : `${format(before)} -> ${format(after)}`;
+
+const STATE: Column[] = [
+  ['GPU', ({ index }) => `${index}`],
+  ['MODEL', ({ model }) => model],
+  ['MEMORY', ({ memoryBytes }) => formatSize(memoryBytes)],
+  ['DECLARED', ({ declaredBytes }) => formatSize(declaredBytes)],
+  ['TENANTS', ({ tenants }) => `${tenants.length}`],
+  ['OVERSUB', (gpu) => change(times, gpu.oversubscription, gpu.oversubscriptionWithPod)],
+  ['RISK', (gpu) => change(formatPercent, gpu.thrashRisk, gpu.thrashRiskWithPod)],
+];
+const SCORES: Column[] = [
+  ['GPU SCORE', ({ score }) => `${score ?? '-'}`],
+  ['NODE SCORE', (_gpu, { score }) => `${score ?? '-'}`],
+];
+const WIDE: Column[] = [
+  ['UUID', ({ uuid }) => uuid],
+  ['PODS', ({ tenants }) => tenants.map(fullName).join(',') || '-'],
+];
+
+function note(node: Node, gpu: GpuReport | undefined): string {
+  if (gpu?.healthy === false) return describeProblem(gpu);
+  const refusals = [gpu?.reason ?? node.reason, node.hindrance].filter(Boolean).join('; ');
+  return refusals || (gpu?.chosen && node.gpus.length > 1 ? 'chosen on this node' : '');
+}
+
+/** A row for each GPU, and one for a node that has none. */
+export function formatScores({ request, nodes, fitsOn }: Explanation, { wide = false, colour = false } = {}): string {
+  const columns = [...STATE, ...(request ? SCORES : []), ...(wide ? WIDE : [])];
+  function colourOf(node: Node, gpu: GpuReport | undefined): Colour | undefined {
+    if (gpu?.healthy === false) return isReleased(gpu) ? 'yellow' : 'red';
+    if (gpu?.reason ?? node.reason ?? node.hindrance) return 'yellow';
+    return gpu?.chosen && node.name === fitsOn?.[0] ? 'green' : undefined;
+  }
+  const rows = nodes.flatMap((node) =>
+    (node.gpus.length > 0 ? node.gpus : [undefined]).map((gpu): Row => ({
+      cells: [node.name, ...columns.map(([, cell]) => (gpu ? cell(gpu, node) : '-')), note(node, gpu)],
+      colour: colourOf(node, gpu),
+    })),
+  );
+  return paintTable(['NODE', ...columns.map(([heading]) => heading), 'NOTE'], rows, colour);
+}

@@ -1,0 +1,41 @@
+import { checkAccess, startInformers } from '../../extender/cluster/informers.js';
+import { Ledger } from '../../placement/scheduler-cache.js';
+import type { KubeClient } from '../../kube/client.js';
+import type { Policy } from '../../model/policy.js';
+import { quote, UserError } from '../../model/user-error.js';
+import { findDaemons, readDaemonStatus } from '../daemon-client/remote.js';
+import type { Logger } from '../../system/log.js';
+import { fromLedger, type PageSource } from './source.js';
+import { timelineOf } from './timeline.js';
+
+export interface ClusterOptions {
+  title: string;
+  policy: Policy;
+  /** gpubaton's own. */
+  namespace?: string;
+  log: Logger;
+}
+
+/** Follows the cluster with the user's own rights, and asks a node's daemon only while its timeline is open. */
+export async function clusterSource(
+  client: KubeClient,
+  { title, policy, namespace, log }: ClusterOptions,
+): Promise<PageSource & { stop(): void }> {
+  await checkAccess(client);
+  const ledger = new Ledger(policy, () => performance.now());
+  const watches = startInformers(client, ledger, log);
+  await watches.synced;
+  return {
+    title,
+    ...fromLedger(() => {
+      if (watches.isCurrent()) return ledger;
+      throw new UserError('the connection to the cluster is lost and is being retried; the terminal shows why');
+    }),
+    timeline: async (node) => {
+      const [daemon] = await findDaemons(client, { namespace, node });
+      if (!daemon) throw new UserError(`no daemon is running on ${quote(node)}; run "gpubaton doctor"`);
+      return timelineOf(await readDaemonStatus(client, daemon));
+    },
+    stop: () => watches.stop(),
+  };
+}

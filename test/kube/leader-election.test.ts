@@ -1,0 +1,52 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterEach, expect, test } from '@jest/globals';
+import { pino } from 'pino';
+import { LeaderElector, SYSTEM_CLOCK } from '../../src/kube/leader-election/elector.js';
+import { termOf } from '../../src/kube/leader-election/lease.js';
+
+const leaseOf = (holderIdentity) => ({ metadata: { uid: 'lease' }, spec: { holderIdentity } });
+const TERM = termOf(leaseOf('us_1'));
+
+let keeper;
+afterEach(() => keeper.stop());
+
+/** The role goes on believing that it leads, so only the API server's answers can depose it. */
+function startKeeper(intervalMs = 600_000) {
+  const world = { lease: leaseOf('us_1'), ownTerm: TERM };
+  const api = { read: () => Promise.resolve(world.lease) };
+  const role = { read: () => undefined, term: () => world.ownTerm };
+  keeper = new LeaderElector({ api, role, intervalMs, onRound: () => undefined, log: pino({ enabled: false }) });
+  return world;
+}
+
+test('an answer vouches for what was seen before it was asked for, and for nothing later', async () => {
+  const world = startKeeper();
+  const before = SYSTEM_CLOCK.now();
+  await sleep(2);
+  const answer = keeper.confirm(TERM, before);
+  const whileAsking = SYSTEM_CLOCK.now();
+  expect(await answer).toBe(true);
+
+  world.lease = leaseOf('them_1');
+  expect(await keeper.confirm(TERM, before)).toBe(true);
+  expect(await keeper.confirm(TERM, whileAsking)).toBe(false);
+  expect(await keeper.confirm(TERM, before)).toBe(false);
+});
+
+test.each([
+  ['no time is given', 600_000, undefined],
+  ['the last answer is older than one interval', 5, 0],
+])('asks again if %s', async (_name, intervalMs, since) => {
+  const world = startKeeper(intervalMs);
+  expect(await keeper.confirm(TERM, since)).toBe(true);
+  world.lease = undefined;
+  await sleep(20);
+  expect(await keeper.confirm(TERM, since)).toBe(false);
+});
+
+test('an answer does not outlast the term by the local clock', async () => {
+  const world = startKeeper();
+  expect(await keeper.confirm(TERM, 0)).toBe(true);
+  world.ownTerm = undefined;
+  expect(await keeper.confirm(TERM, 0)).toBe(false);
+});

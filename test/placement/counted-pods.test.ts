@@ -1,0 +1,36 @@
+import { expect, test } from '@jest/globals';
+import { reportScores } from '../../src/placement/explain/report.js';
+import { GiB } from '../../src/model/size.js';
+import { createLedger, gpu, pod } from './fixtures.js';
+
+const counted = (name, gpus, library = true) => ({ namespace: 'default', name, gpus, library });
+
+test('a counted pod takes up its whole GPU, and steers others away', () => {
+  const { ledger, settle } = createLedger({ a: [gpu('A'), gpu('B')] });
+  ledger.fleet.setCounted('a', [counted('old', ['A']), counted('elsewhere', ['unknown'])]);
+  expect(reportScores(ledger.fleet, ledger.policy).nodes[0].gpus).toMatchObject([
+    { declaredBytes: 16 * GiB, tenants: [{ name: 'old', state: 'counted', activity: 0.3 }] },
+    { tenants: [] },
+  ]);
+  expect(settle(pod('new', { memory: '1Gi' }), 'a')).toEqual(['B']);
+});
+
+test('a pod that is assigned too counts once on each GPU', () => {
+  const { ledger, settle, tenants } = createLedger({ a: [gpu('A'), gpu('B')] });
+  settle(pod('both', { memory: '1Gi' }), 'a');
+  ledger.fleet.setCounted('a', [counted('both', ['A'])]);
+  expect(tenants('a')).toEqual(['both bound']);
+  ledger.fleet.setCounted('a', [counted('both', ['A', 'B'])]);
+  expect(tenants('a')).toEqual(['both bound', 'both counted']);
+});
+
+test('nobody is put beside a pod without the library, and its leaving wakes those who wait', () => {
+  const { ledger } = createLedger({ a: [gpu('A')] });
+  const waiting = pod('waiting', { memory: '1Gi' });
+  ledger.fleet.setCounted('a', [counted('plain', ['A'], false)]);
+  expect([...ledger.filter(waiting, ['a']).keys()]).toEqual(['a']);
+  ledger.fleet.setCounted('a', [counted('plain', ['A'], false), counted('old', ['A'])]);
+  expect(ledger.pending.takeWakeUps(10)).toEqual([]);
+  ledger.fleet.setCounted('a', [counted('old', ['A'])]);
+  expect(ledger.pending.takeWakeUps(10)).toEqual([waiting.ref]);
+});
