@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { devicePrefix, visibleDevices } from './cdi.js';
 import { WRITTEN_ANNOTATIONS, type Annotations } from './names.js';
 import { DEFAULT_ACTIVITY, readRequest, type Share } from './request.js';
 
@@ -16,14 +17,6 @@ const storedShare = z.object({
   activity: z.number().positive().max(1),
   maxThrashRisk: z.number().min(0).max(1).optional(),
 });
-
-/** What goes before a UUID in NVIDIA_VISIBLE_DEVICES. Without a CDI kind the UUID stands alone. */
-const devicePrefix = (cdiKind: string | undefined): string => (cdiKind === undefined ? '' : `${cdiKind}=`);
-
-/** The value of NVIDIA_VISIBLE_DEVICES that asks NVIDIA's runtime for these GPUs. */
-export function visibleDevices(uuids: readonly string[], cdiKind: string | undefined): string {
-  return uuids.map((uuid) => devicePrefix(cdiKind) + uuid).join(',');
-}
 
 /**
  * The annotations of a Binding. `assigned` has the syntax of NVIDIA_VISIBLE_DEVICES, since containers read it as that.

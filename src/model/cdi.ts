@@ -23,3 +23,11 @@ export function cdiNameFaults(containers: readonly string[]): string[] {
         `container ${quote(name)} cannot be given its GPU: a CDI annotation has room for a name of ${LONGEST_NAME} characters; shorten the name`,
     );
 }
+
+/** What goes before a UUID in NVIDIA_VISIBLE_DEVICES. Without a CDI kind the UUID stands alone. */
+export const devicePrefix = (cdiKind: string | undefined): string => (cdiKind === undefined ? '' : `${cdiKind}=`);
+
+/** The value of NVIDIA_VISIBLE_DEVICES that asks NVIDIA's runtime for these GPUs. */
+export function visibleDevices(uuids: readonly string[], cdiKind: string | undefined): string {
+  return uuids.map((uuid) => devicePrefix(cdiKind) + uuid).join(',');
+}

@@ -1,4 +1,4 @@
-import { visibleDevices } from '../model/assignment.js';
+import { visibleDevices } from '../model/cdi.js';
 import type { Gpu } from '../model/inventory.js';
 import { UserError } from '../model/user-error.js';
 import type { ContainerNeeds } from './container-needs.js';
