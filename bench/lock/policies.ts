@@ -1,9 +1,9 @@
-import type { Effect, LockEvent, Outcome } from '#gpubaton/lock/events.js';
+import type { Effect, LockEvent, LockStep } from '#gpubaton/lock/events.js';
 import { LockScheduler } from '#gpubaton/lock/scheduler.js';
 import { DEFAULT_SETTINGS, type LockSettings } from '#gpubaton/lock/settings.js';
 
 export interface Lock {
-  handle(event: LockEvent): Outcome;
+  handle(event: LockEvent): LockStep;
 }
 
 export interface Policy {

@@ -2,8 +2,9 @@ import { Option, type Command } from 'commander';
 import { parseDuration } from '../model/duration.js';
 import { UserError } from '../model/user-error.js';
 import type { NodeTuning, Targets } from '../tools/daemon-client/tune-nodes.js';
-import type { LockSettings } from '../lock/settings.js';
-import { formatTable, printable } from '../system/table.js';
+import { formatSettings, type LockSettings } from '../lock/settings.js';
+import { formatTable } from '../tools/terminal/table.js';
+import { printable } from '../model/printable.js';
 import { namesCluster, requireCluster, type ClusterOptions } from './cluster-options.js';
 import { addLockOptions, lockSettingsIn, socketDirOption, type LockFlags } from './daemon-options.js';
 import { contextOption, kubeconfigOption, parseDnsName, parseFlag, repeatable } from './options.js';
@@ -22,7 +23,6 @@ interface CtlOptions extends LockFlags, ClusterOptions {
 
 async function tuneLocal({ socketDir, reset, output }: CtlOptions, change: Partial<LockSettings>): Promise<void> {
   const { controlClient } = await import('../tools/daemon-client/local.js');
-  const { formatSettings } = await import('../node-daemon/control/format.js');
   const daemon = controlClient(socketDir);
   if (reset) await daemon.reset();
   const settings = await daemon.configure(change);

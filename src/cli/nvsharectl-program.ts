@@ -1,7 +1,7 @@
 import { Command, Option } from 'commander';
 import { UserError } from '../model/user-error.js';
 import { controlClient } from '../tools/daemon-client/local.js';
-import { formatSettings } from '../node-daemon/control/format.js';
+import { formatSettings } from '../lock/settings.js';
 import { parseQuantum } from '../node-daemon/nvshare/frames.js';
 import { socketDirOption } from './daemon-options.js';
 import { parseFlag } from './options.js';

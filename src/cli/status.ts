@@ -26,7 +26,7 @@ async function readStatus(options: StatusOptions, command: Command): Promise<Dae
 }
 
 async function showStatus(options: StatusOptions, command: Command): Promise<void> {
-  const { formatStatus } = await import('../node-daemon/control/format.js');
+  const { formatStatus } = await import('../tools/daemon-client/status-table.js');
   const status = await readStatus(options, command);
   await printReport(options.output, status, () => formatStatus(status));
 }

@@ -4,9 +4,9 @@ import { Option, type Command } from 'commander';
 import { parseDuration } from '../model/duration.js';
 import { socketPaths } from '../node-daemon/sockets/paths.js';
 import { takesColour } from '../tools/terminal/colour.js';
-import { printable } from '../system/table.js';
+import { printable } from '../model/printable.js';
 import type { TopReport } from '../tools/top/report.js';
-import type { Source } from '../tools/top/sources.js';
+import type { StatusSource } from '../tools/top/sources.js';
 import { addClusterOptions, namesCluster, requireCluster, type ClusterOptions } from './cluster-options.js';
 import { socketDirOption } from './daemon-options.js';
 import { nameOption, parseFlag } from './options.js';
@@ -22,7 +22,7 @@ interface TopOptions extends ClusterOptions {
 }
 
 /** What the flags name; else this machine's daemon if it has one; else the kubeconfig's cluster. */
-async function chooseSource(options: TopOptions, command: Command): Promise<Source> {
+async function chooseSource(options: TopOptions, command: Command): Promise<StatusSource> {
   const { clusterSource, localSource } = await import('../tools/top/sources.js');
   const { socketDir, node, gpubatonNamespace: namespace } = options;
   if (namesCluster(command, ['node'])) return clusterSource(await requireCluster(options), { node, namespace });

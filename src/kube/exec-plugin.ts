@@ -5,7 +5,7 @@ import { text } from 'node:stream/consumers';
 import { isatty } from 'node:tty';
 import { z } from 'zod';
 import { messageOf, quote, UserError } from '../model/user-error.js';
-import { printable } from '../system/table.js';
+import { printable } from '../model/printable.js';
 
 const [V1, V1BETA1] = ['client.authentication.k8s.io/v1', 'client.authentication.k8s.io/v1beta1'] as const;
 /** Long enough for a login in a browser. Without a limit, one hung plugin would stop a service for ever. */

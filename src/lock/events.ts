@@ -11,7 +11,7 @@ export interface Claim {
 }
 
 /** What one process has on one GPU. */
-export interface Usage {
+export interface GpuUsage {
   managed: number;
   fixed: number;
   contexts: number;
@@ -25,8 +25,8 @@ export interface Declared {
 }
 
 export type ClientEvent =
-  | { type: 'report'; gpu: string; usage: Usage }
-  | { type: 'reserve'; id: number; gpu: string; usage: Usage }
+  | { type: 'report'; gpu: string; usage: GpuUsage }
+  | { type: 'reserve'; id: number; gpu: string; usage: GpuUsage }
   | { type: 'acquire' }
   | { type: 'resume' }
   | { type: 'release'; turn: number }
@@ -64,7 +64,8 @@ export interface EndedTurn {
 
 export type Effect = (Reply & { client: ClientId }) | ({ type: 'ended' } & EndedTurn);
 
-export interface Outcome {
+/** What the state machine asks of its caller after one event. */
+export interface LockStep {
   /** To be carried out in this order. */
   effects: Effect[];
   /** When a `tick` is due, unless another event comes first. */

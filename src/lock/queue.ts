@@ -1,5 +1,5 @@
 import type { Discipline } from './discipline.js';
-import { makeRoom, type Candidate } from './make-room.js';
+import { makeRoom, type Candidate } from './preemption.js';
 import { demandOn, type Room } from './capacity.js';
 import { hasGrown, type Paging, type Tenant, type Wait } from './tenant.js';
 import type { Turns } from './turns.js';

@@ -1,5 +1,5 @@
 import { firstComeFirstServed } from './discipline.js';
-import type { ClientEvent, ClientId, Declared, Effect, EndedTurn, LockEvent, Outcome, Usage } from './events.js';
+import type { ClientEvent, ClientId, Declared, Effect, EndedTurn, LockEvent, LockStep, GpuUsage } from './events.js';
 import { FeedbackQueue, learnHabit } from './feedback.js';
 import { learnFrom } from './working-set-learning.js';
 import { planPaging, Visits } from './paging.js';
@@ -53,7 +53,7 @@ export class LockScheduler {
     this.recoveredAt = clock() + recoveryMs;
   }
 
-  handle(event: LockEvent): Outcome {
+  handle(event: LockEvent): LockStep {
     const now = this.clock();
     let answer: Effect | undefined;
     if (event.type === 'gpus') this.sizes = event.sizes;
@@ -115,7 +115,7 @@ export class LockScheduler {
 
   private connect(id: ClientId, tenantId: string, declared: Declared): void {
     const tenant = this.tenants.get(tenantId) ?? new Tenant(tenantId, this.habits.get(tenantId));
-    const client = { id, tenant, declared, usage: new Map<string, Usage>(), wanting: false };
+    const client = { id, tenant, declared, usage: new Map<string, GpuUsage>(), wanting: false };
     this.tenants.set(tenantId, tenant);
     this.clients.set(id, client);
     tenant.clients.add(client);
@@ -156,7 +156,7 @@ export class LockScheduler {
     else if (!this.room().admits(client.tenant, [...turns.held.keys()])) turns.dismiss(client);
   }
 
-  private reserve(client: Client, gpu: string, usage: Usage): { ok: boolean; others: number } {
+  private reserve(client: Client, gpu: string, usage: GpuUsage): { ok: boolean; others: number } {
     const others = client.tenant.bytesOfOthers(client, gpu);
     const grows = bytesOf(usage) > bytesOf(client.usage.get(gpu));
     const { claim } = usage;
@@ -167,7 +167,7 @@ export class LockScheduler {
     return { ok, others: claim ? onClaim : others };
   }
 
-  private setUsage(client: Client, gpu: string, usage: Usage): void {
+  private setUsage(client: Client, gpu: string, usage: GpuUsage): void {
     if (bytesOf(usage) > 0 || usage.contexts > 0) client.usage.set(gpu, usage);
     else client.usage.delete(gpu);
     this.measure(client.tenant);

@@ -1,3 +1,5 @@
+import { formatDuration } from '../model/duration.js';
+
 export const ANTI_THRASH_MODES = ['auto', 'on', 'off'] as const;
 export type AntiThrashMode = (typeof ANTI_THRASH_MODES)[number];
 
@@ -32,4 +34,17 @@ export function changeSettings(settings: LockSettings, change: Partial<LockSetti
   const given = Object.entries<unknown>(change).filter(([, value]) => value !== undefined);
   const autoQuantum = settings.autoQuantum && change.quantumMs === undefined;
   return { ...settings, autoQuantum, ...Object.fromEntries(given) };
+}
+
+export function formatSettings(settings: LockSettings): string {
+  const { antiThrash, queue, quantumMs, autoQuantum, graceMs, prefetch, learnWorkingSets } = settings;
+  const parts = [
+    `anti-thrash ${antiThrash}`,
+    `quantum ${formatDuration(quantumMs)}${autoQuantum ? ' or more' : ''}`,
+    `grace ${formatDuration(graceMs)}`,
+    `queue ${queue}`,
+    ...(prefetch ? [] : ['no prefetch']),
+    ...(learnWorkingSets ? [] : ['no learnt working sets']),
+  ];
+  return `${parts.join(', ')}\n`;
 }

@@ -1,13 +1,13 @@
 import { CONTEXT_MEMORY } from '../model/inventory.js';
-import type { Claim, ClientId, Declared, TurnEnding, Usage } from './events.js';
+import type { Claim, ClientId, Declared, TurnEnding, GpuUsage } from './events.js';
 import { Experience } from './switch-statistics.js';
-import type { Meter } from './meter.js';
+import type { Meter } from './progress-meter.js';
 
 export interface Client {
   readonly id: ClientId;
   readonly tenant: Tenant;
   readonly declared: Declared;
-  readonly usage: Map<string, Usage>;
+  readonly usage: Map<string, GpuUsage>;
   /** It has asked for the lock and had no answer. */
   wanting: boolean;
   /** The number of its grant, until it releases that. */
@@ -70,7 +70,7 @@ export interface Footprint {
   learnt?: boolean;
 }
 
-export const bytesOf = (usage: Usage | undefined): number => (usage ? usage.managed + usage.fixed : 0);
+export const bytesOf = (usage: GpuUsage | undefined): number => (usage ? usage.managed + usage.fixed : 0);
 
 /** What processes other than `asker` have taken of a claim. */
 export function bytesOnClaim(clients: Iterable<Client>, asker: Client, gpu: string, { id }: Claim): number {

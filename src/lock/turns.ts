@@ -1,5 +1,5 @@
 import type { Effect, EndedTurn, TurnEnding } from './events.js';
-import { Meter } from './meter.js';
+import { Meter } from './progress-meter.js';
 import { Strikes } from './revocation-penalty.js';
 import type { Client, Paging, Tenant, Terms, Turn, Wait } from './tenant.js';
 

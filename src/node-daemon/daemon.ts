@@ -1,7 +1,7 @@
 import { EventRecorder } from '../kube/events.js';
 import { serveLock } from './clients/lock-server.js';
 import { findCluster } from './cluster/find.js';
-import { announceToPods } from './cluster/pod-events.js';
+import { recordPodEvents } from './cluster/pod-events.js';
 import { watchPods, type NodeContext } from './cluster/pods.js';
 import { publishGpuNode } from './cluster/publisher.js';
 import { serveContainers } from './containers/serve.js';
@@ -14,9 +14,9 @@ import { keepSliceLength } from './counted/time-slicing/slice-length.js';
 import type { DriverSupervisor } from './driver/supervisor.js';
 import { Inventory } from './nvml/inventory.js';
 import { LockService } from './clients/lock-service.js';
-import { measureDaemon } from './metrics.js';
+import { measureDaemon } from './usage/metrics.js';
 import { monitorGpus } from './nvml/monitor.js';
-import { nvshareEntrances } from './nvshare/listeners.js';
+import { nvshareListeners } from './nvshare/listeners.js';
 import type { DaemonOptions } from './options.js';
 import { Parts } from './parts.js';
 import { socketPaths } from './sockets/paths.js';
@@ -52,10 +52,10 @@ export async function startDaemon(options: DaemonOptions, supervision?: Supervis
     if (cluster) {
       const events = new EventRecorder({ ...cluster, component: 'daemon', instance: cluster.nodeName, metrics });
       parts.add(() => events.stop());
-      parts.add(announceToPods(lock, (event) => events.record(event)));
+      parts.add(recordPodEvents(lock, (event) => events.record(event)));
     }
     parts.add(inventory.subscribe(({ gpus }) => lock.setGpus(gpus)));
-    const adapters = nvshareSocketDir ? nvshareEntrances(nvshareSocketDir, { lock, inventory, log, procRoot }) : [];
+    const adapters = nvshareSocketDir ? nvshareListeners(nvshareSocketDir, { lock, inventory, log, procRoot }) : [];
     parts.add(await serveLock({ paths, lock, log, procRoot, adapters }));
     status = () => ({ ...describeStatus(inventory.current.gpus, lock.state()), driver: driver?.state });
     const tuning = new Tuning(lock, settings, log);

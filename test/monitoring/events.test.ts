@@ -1,7 +1,7 @@
 import { expect, jest, test } from '@jest/globals';
 import { EventQueue, MAX_QUEUED, QUIET_MS } from '../../src/kube/events-queue.js';
 import { EventRecorder } from '../../src/kube/events.js';
-import { announceToPods, LONG_WAIT_MS } from '../../src/node-daemon/cluster/pod-events.js';
+import { recordPodEvents, LONG_WAIT_MS } from '../../src/node-daemon/cluster/pod-events.js';
 import { Metrics } from '../../src/system/metrics.js';
 import { waitFor } from '../support/processes.js';
 
@@ -58,7 +58,7 @@ test('only a long wait is announced, and no timer outlives the waiting', () => {
     nameOf: (id) => id.replace('pod', 'team'),
   };
   try {
-    announceToPods(lock, ({ pod, note }) => notes.push(`${pod.name}: ${note()}`));
+    recordPodEvents(lock, ({ pod, note }) => notes.push(`${pod.name}: ${note()}`));
     expect(jest.getTimerCount()).toBe(0);
     for (const tenant of [early, late]) {
       tenant.waitingSince = Date.now();

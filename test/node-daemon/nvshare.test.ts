@@ -8,7 +8,7 @@ import { writeAssignment } from '../../src/model/assignment.js';
 import { GiB } from '../../src/model/size.js';
 import { LIMITS } from '../../src/node-daemon/clients/allowance.js';
 import { DEFAULT_SETTINGS } from '../../src/lock/settings.js';
-import { judgeCaller } from '../../src/node-daemon/nvshare/authority.js';
+import { authorizeCaller } from '../../src/node-daemon/nvshare/authorization.js';
 import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { BRIEF, startNode } from '../end-to-end/node.js';
 import { startFakeApiServer } from '../support/fake-api-server.js';
@@ -189,11 +189,11 @@ describe('control frames', () => {
     [{ pid: 7, uid: process.geteuid() + 1 }, "it is neither root nor the daemon's user"],
     [{ pid: 0, uid: 0 }, "it is outside the daemon's PID namespace"],
     [{ pid: 7, uid: 0 }, "it ended before it could be identified, and /proc hides other users' processes"],
-  ])('are refused from %j, though an exiting process shows in no pod', (peer, objection) => {
+  ])('are refused from %j, though an exiting process shows in no pod', (peer, denialReason) => {
     const procRoot = scratchDir();
     mkdirSync(join(procRoot, '7'));
     writeFileSync(join(procRoot, '7/stat'), '7 (nvsharectl) R 1 1 1 0 -1 4194308 0');
-    expect(judgeCaller({ peer, tenant: 'process/7' }, procRoot)()).toBe(objection);
+    expect(authorizeCaller({ peer, tenant: 'process/7' }, procRoot)()).toBe(denialReason);
   });
 });
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import { GiB, MiB } from '../../src/model/size.js';
 import { Allowance, LIMITS } from '../../src/node-daemon/clients/allowance.js';
-import { formatStatus } from '../../src/node-daemon/control/format.js';
+import { formatStatus } from '../../src/tools/daemon-client/status-table.js';
 import { run, scratchDir, waitFor } from '../support/processes.js';
 import { podUid, startInProcess } from './in-process.js';
 
@@ -53,9 +53,9 @@ describe('the protocol', () => {
     status.gpus[0].tenants.pop();
     expect(formatStatus(status)).toBe(
       'anti-thrash auto, quantum 30s or more, grace 10s, queue feedback\n\nGPU 0: T4, 16Gi, GPU-AB12\n' +
-        'TENANT   STATE     HELD   WAITED   MANAGED   DEMAND   RESIDENT   LIMIT   PROCESSES\n' +
-        'a?[2J    holding   1.5s   -        12Gi      12Gi     300Mi      -       1\n' +
-        'b        waiting   -      20ms     12Gi      12Gi     300Mi      -       1\n',
+        'TENANT   STATE     HELD   WAITED   MANAGED   DEMAND   UNSWAPPABLE   LIMIT   PROCESSES\n' +
+        'a?[2J    holding   1.5s   -        12Gi      12Gi     300Mi         -       1\n' +
+        'b        waiting   -      20ms     12Gi      12Gi     300Mi         -       1\n',
     );
 
     await daemon.control.configure({ quantumMs: 10 });

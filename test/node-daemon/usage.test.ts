@@ -4,7 +4,7 @@ import { startInformers } from '../../src/extender/cluster/informers.js';
 import { connect } from '../../src/kube/client.js';
 import { writeAssignment } from '../../src/model/assignment.js';
 import { GiB } from '../../src/model/size.js';
-import { Meter } from '../../src/node-daemon/usage/meter.js';
+import { UsageMeter } from '../../src/node-daemon/usage/meter.js';
 import { nextReport } from '../../src/node-daemon/usage/report.js';
 import { createLedger } from '../placement/fixtures.js';
 import { startFakeApiServer } from '../support/fake-api-server.js';
@@ -12,7 +12,7 @@ import { waitFor } from '../support/processes.js';
 import { GPU, podUid, startInProcess } from './in-process.js';
 
 test('waits and absence count for nothing, and the peak is kept', () => {
-  const meter = new Meter();
+  const meter = new UsageMeter();
   const states = ['holding', 'waiting', 'waiting', 'idle', 'idle', 'idle', 'absent'];
   for (let n = 0; n < 700; n++) meter.add([{ uid: 'a', state: states[n % 7], bytes: n === 3 ? 9 : 1 }], 1);
   expect(meter.read()).toEqual([{ uid: 'a', activity: 0.25, peakBytes: 9, observedSeconds: 400 }]);

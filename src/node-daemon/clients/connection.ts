@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { LockHandle, LockService } from './lock-service.js';
 import { LIMITS, type Allowance } from './allowance.js';
-import { ClientFault, formatReply, LONGEST_LINE, parseRequest, PROTOCOL_VERSION, type Request } from './wire.js';
+import { ClientFault, formatReply, MAX_LINE_BYTES, parseRequest, PROTOCOL_VERSION, type Request } from './wire.js';
 
 /** Cuts off a client that lets its replies pile up. */
 export function sendTo(socket: Socket, message: string | Buffer): void {
@@ -55,8 +55,8 @@ export class Connection {
   private readLines(): void {
     while (!this.socket.destroyed) {
       const end = this.unread.indexOf('\n');
-      if ((end < 0 ? this.unread.length : end) >= LONGEST_LINE) {
-        throw new ClientFault(`sent a line of more than ${LONGEST_LINE} bytes`);
+      if ((end < 0 ? this.unread.length : end) >= MAX_LINE_BYTES) {
+        throw new ClientFault(`sent a line of more than ${MAX_LINE_BYTES} bytes`);
       }
       if (end < 0) break;
       const start = performance.now();

@@ -2,7 +2,7 @@ import { createServer, type Socket } from 'node:net';
 import type { Logger } from '../../system/log.js';
 import type { LockService } from './lock-service.js';
 import type { SocketPaths } from '../sockets/paths.js';
-import { keepListening, placeOf, type SocketPlace } from '../sockets/listen.js';
+import { keepListening, socketSpecOf, type SocketSpec } from '../sockets/listen.js';
 import { Allowance } from './allowance.js';
 import { acceptAndShed } from './backlog.js';
 import { Connection } from './connection.js';
@@ -18,8 +18,8 @@ export interface Caller {
 }
 
 /** A socket, and the protocol that is spoken on it. */
-export interface Entrance {
-  place: SocketPlace;
+export interface Listener {
+  spec: SocketSpec;
   serve(caller: Caller): void;
 }
 
@@ -29,7 +29,7 @@ export interface LockServerOptions {
   log: Logger;
   procRoot?: string;
   /** For other protocols. An account has one allowance for all sockets. */
-  adapters?: readonly Entrance[];
+  adapters?: readonly Listener[];
 }
 
 const SWEEP_MS = 60_000;
@@ -37,8 +37,8 @@ const SWEEP_MS = 60_000;
 const HANG_UPS = new Set<string | undefined>(['ECONNRESET', 'EPIPE']);
 
 /** For libgpubaton.so. */
-export function libraryEntrance(place: SocketPlace, lock: LockService): Entrance {
-  return { place, serve: ({ socket, tenant, allowance }) => new Connection(socket, tenant, allowance, lock).serve() };
+export function libraryListener(spec: SocketSpec, lock: LockService): Listener {
+  return { spec, serve: ({ socket, tenant, allowance }) => new Connection(socket, tenant, allowance, lock).serve() };
 }
 
 /** Serves the sockets that pods see. Resolves to a function that stops them. */
@@ -47,7 +47,7 @@ export async function serveLock(options: LockServerOptions): Promise<() => Promi
   const allowances = new Map<string, Allowance>();
   const sockets = new Set<Socket>();
 
-  function admit(socket: Socket, peer: Peer, entrance: Entrance): boolean {
+  function admit(socket: Socket, peer: Peer, listener: Listener): boolean {
     const { tenant, account } = identify(peer, procRoot);
     const allowance = allowances.get(account) ?? new Allowance();
     allowances.set(account, allowance);
@@ -66,20 +66,20 @@ export async function serveLock(options: LockServerOptions): Promise<() => Promi
       allowance.connections--;
       sockets.delete(socket);
     });
-    entrance.serve({ socket, peer, tenant, allowance });
+    listener.serve({ socket, peer, tenant, allowance });
     return true;
   }
 
-  async function open(entrance: Entrance): Promise<() => Promise<unknown>> {
+  async function open(listener: Listener): Promise<() => Promise<unknown>> {
     const server = createServer((socket) => {
       try {
-        acceptAndShed(server, socket, (each, peer) => admit(each, peer, entrance));
+        acceptAndShed(server, socket, (each, peer) => admit(each, peer, listener));
       } catch (error) {
         log.error({ err: error }, 'could not accept a client');
         socket.destroy();
       }
     });
-    const stopKeeping = await keepListening(server, entrance.place, log);
+    const stopKeeping = await keepListening(server, listener.spec, log);
     server.on('error', (error) => {
       if (server.listening) log.error({ err: error }, 'could not accept a client');
     });
@@ -102,9 +102,9 @@ export async function serveLock(options: LockServerOptions): Promise<() => Promi
     await Promise.all(closed);
   }
 
-  const own = libraryEntrance(placeOf(paths, 'lock'), lock);
+  const own = libraryListener(socketSpecOf(paths, 'lock'), lock);
   try {
-    for (const entrance of [own, ...adapters]) closers.push(await open(entrance));
+    for (const listener of [own, ...adapters]) closers.push(await open(listener));
   } catch (error) {
     await stop();
     throw error;

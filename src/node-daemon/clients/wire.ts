@@ -1,10 +1,10 @@
 import { z } from 'zod';
 import { quote } from '../../model/user-error.js';
-import type { ClientEvent, Declared, Reply, Usage } from '../../lock/events.js';
+import type { ClientEvent, Declared, Reply, GpuUsage } from '../../lock/events.js';
 
 export const PROTOCOL_VERSION = 1;
 /** With its newline. */
-export const LONGEST_LINE = 512;
+export const MAX_LINE_BYTES = 512;
 /** Leaves the library time to notice, so that an idle holder is gone within 100 ms. */
 export const IDLE_MS = 80;
 
@@ -35,9 +35,9 @@ const usageSchema = z.object({
   'claim-working-set': declaredSize,
 });
 
-function readUsage(fields: z.infer<typeof usageSchema>): { gpu: string; usage: Usage } {
+function readUsage(fields: z.infer<typeof usageSchema>): { gpu: string; usage: GpuUsage } {
   const { gpu, managed, fixed, contexts, claim: id, 'claim-memory': memory } = fields;
-  const usage: Usage = { managed, fixed, contexts };
+  const usage: GpuUsage = { managed, fixed, contexts };
   if (id !== undefined && memory !== undefined) {
     usage.claim = { id, memory, workingSet: fields['claim-working-set'] ?? memory };
   }

@@ -13,7 +13,7 @@ export interface NodeLabels {
   stop(): void;
 }
 
-export function followNodeLabels({ client, nodeName, log }: NodeContext): NodeLabels {
+export function watchNodeLabels({ client, nodeName, log }: NodeContext): NodeLabels {
   let labels: Labels | undefined;
   const watch = startInformer({
     client,

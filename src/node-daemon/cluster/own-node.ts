@@ -20,7 +20,7 @@ const ownGpuNodeSchema = z.object({
   status: gpuNodeSchema.shape.status.catch({ gpus: [] }),
 });
 
-interface Followed<T> {
+interface Watched<T> {
   /** False until the API server has answered. */
   isKnown: boolean;
   /** Absent if there is no such object. */
@@ -28,43 +28,43 @@ interface Followed<T> {
   stop(): void;
 }
 
-async function follow<T>(
+async function watchObject<T>(
   { client, nodeName, log }: NodeContext,
   path: string,
   schema: z.ZodType<T>,
   onChange: () => void,
-): Promise<Followed<T>> {
-  const followed: Followed<T> = { isKnown: false, object: undefined, stop: () => watch.stop() };
+): Promise<Watched<T>> {
+  const watched: Watched<T> = { isKnown: false, object: undefined, stop: () => watch.stop() };
   try {
     const raw = await client.request('GET', `${path}/${nodeName}`, { timeoutMs: FIRST_READ_MS }).catch(ifNotFound);
-    Object.assign(followed, { object: schema.optional().parse(raw), isKnown: true });
+    Object.assign(watched, { object: schema.optional().parse(raw), isKnown: true });
   } catch {
     // The watch logs the cause, and retries.
   }
   let isListed = false;
   function set(object: T | undefined): void {
     isListed = true;
-    Object.assign(followed, { object, isKnown: true });
+    Object.assign(watched, { object, isKnown: true });
     onChange();
   }
   const query = { fieldSelector: `metadata.name=${nodeName}` };
   const parse = (raw: unknown): T => schema.parse(raw);
   const watch = startInformer({ client, log, path, query, parse, onUpsert: set, onDelete: () => set(undefined) });
   void watch.synced.then(() => isListed || set(undefined));
-  return followed;
+  return watched;
 }
 
 export interface OwnNode {
-  node: Followed<z.infer<typeof nodeSchema>>;
-  gpuNode: Followed<z.infer<typeof ownGpuNodeSchema>>;
+  node: Watched<z.infer<typeof nodeSchema>>;
+  gpuNode: Watched<z.infer<typeof ownGpuNodeSchema>>;
   stop(): void;
 }
 
 /** Follows this node's Node and GPUNode. Resolves after one attempt to read each. */
-export async function followOwnNode(context: NodeContext, onChange: () => void): Promise<OwnNode> {
+export async function watchOwnNode(context: NodeContext, onChange: () => void): Promise<OwnNode> {
   const [node, gpuNode] = await Promise.all([
-    follow(context, '/api/v1/nodes', nodeSchema, onChange),
-    follow(context, GPU_NODES_PATH, ownGpuNodeSchema, onChange),
+    watchObject(context, '/api/v1/nodes', nodeSchema, onChange),
+    watchObject(context, GPU_NODES_PATH, ownGpuNodeSchema, onChange),
   ]);
-  return { node, gpuNode, stop: () => [node, gpuNode].forEach((followed) => followed.stop()) };
+  return { node, gpuNode, stop: () => [node, gpuNode].forEach((watched) => watched.stop()) };
 }

@@ -10,7 +10,7 @@ export const LONG_WAIT_MS = 120_000;
 type Lock = Pick<LockService, 'observe' | 'state' | 'nameOf'>;
 
 /** Tells pods what the lock did to them, until the returned function is called. It names no other tenant. */
-export function announceToPods(lock: Lock, record: (event: PodEvent) => void): () => void {
+export function recordPodEvents(lock: Lock, record: (event: PodEvent) => void): () => void {
   let timer: NodeJS.Timeout | undefined;
 
   function warn(tenant: string, reason: string, action: string, note: () => string): void {

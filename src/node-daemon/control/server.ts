@@ -7,7 +7,7 @@ import { createGuardedServer } from '../../system/http/server.js';
 import type { Logger } from '../../system/log.js';
 import type { LockSettings } from '../../lock/settings.js';
 import type { SocketPaths } from '../sockets/paths.js';
-import { keepListening, placeOf } from '../sockets/listen.js';
+import { keepListening, socketSpecOf } from '../sockets/listen.js';
 import { RELEASE_PATH, SETTINGS_PATH, settingsChangeSchema, STATUS_PATH, type DaemonStatus } from './api.js';
 
 export interface Controls {
@@ -40,7 +40,7 @@ export async function serveControl(paths: SocketPaths, log: Logger, controls: Co
         response.writeHead(code, { 'Content-Type': 'application/json' }).end(JSON.stringify(body)),
       );
   });
-  const stopKeeping = await keepListening(server, placeOf(paths, 'control'), log);
+  const stopKeeping = await keepListening(server, socketSpecOf(paths, 'control'), log);
   return async () => {
     stopKeeping();
     const closed = new Promise((resolve) => server.close(resolve));

@@ -2,8 +2,7 @@ import type { GpuNode } from '../../model/inventory.js';
 import { messageOf } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
 import type { LockService } from '../clients/lock-service.js';
-import { changeSettings, type LockSettings } from '../../lock/settings.js';
-import { formatSettings } from './format.js';
+import { changeSettings, formatSettings, type LockSettings } from '../../lock/settings.js';
 import { describeSpec, settingsInSpec } from './spec.js';
 
 /** Lays a GPUNode's `spec.lock` over the daemon's flags. */

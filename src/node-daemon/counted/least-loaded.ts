@@ -1,4 +1,4 @@
-import type { Choice } from '../kubelet/resource.js';
+import type { PreferenceRequest } from '../kubelet/resource.js';
 import { gpuOf } from './device-ids.js';
 
 /**
@@ -6,7 +6,7 @@ import { gpuOf } from './device-ids.js';
  * its order. Those that are not available are in use, which the kubelet knows even in the midst of a burst of pods.
  */
 export function leastLoaded(
-  { available, required, count }: Choice,
+  { available, required, count }: PreferenceRequest,
   offered: readonly string[],
   otherUsers: (uuid: string) => number,
 ): string[] {

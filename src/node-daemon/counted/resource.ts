@@ -2,13 +2,13 @@ import { LIBRARY_ENV } from '../../model/library-env.js';
 import { containerNeeds, PRELOAD_TEXT, withGpus, type ContainerNeeds, type HostLayout } from '../containers/needs.js';
 import { checkRoute, gpuNeeds, routedGpus, type ContainerStack, type GpuRoute } from '../containers/gpu-route.js';
 import type { Inventory } from '../nvml/inventory.js';
-import type { Choice, Device, Resource } from '../kubelet/resource.js';
+import type { PreferenceRequest, Device, Resource } from '../kubelet/resource.js';
 import { bringsLibrary, deviceIds, gpuOf } from './device-ids.js';
 import type { GpuUsers } from './gpu-users.js';
 import { leastLoaded } from './least-loaded.js';
 import type { CountedOptions } from './options.js';
 
-export interface Terms {
+export interface ReplicaConfig {
   /** For each GPU. Without it, GPUs are offered whole. */
   replicas?: number;
   /** Whether a container that asks for more than one replica is refused. */
@@ -29,12 +29,12 @@ export class CountedResource implements Resource {
 
   constructor(
     readonly name: string,
-    private terms: Terms,
+    private config: ReplicaConfig,
     private readonly node: CountedNode,
   ) {}
 
-  setTerms(terms: Terms): void {
-    this.terms = terms;
+  setConfig(config: ReplicaConfig): void {
+    this.config = config;
     for (const listener of this.listeners) listener();
   }
 
@@ -48,18 +48,18 @@ export class CountedResource implements Resource {
     };
   };
 
-  readonly prefer = (choice: Choice): string[] => {
+  readonly prefer = (choice: PreferenceRequest): string[] => {
     const offered = this.devices().map(({ id }) => id);
     return leastLoaded(choice, offered, (uuid) => this.node.users.countOthers(uuid, this.name));
   };
 
   readonly allocate = (ids: string[]): ContainerNeeds => {
-    if (this.terms.onlyOne && ids.length > 1) {
+    if (this.config.onlyOne && ids.length > 1) {
       throw new Error(
         `a container asks for ${ids.length} ${this.name}, and failRequestsGreaterThanOne is set; ask for 1`,
       );
     }
-    const { host, withoutLibrary, gpuBy = this.terms.gpuBy ?? 'env', stack = {}, inventory } = this.node;
+    const { host, withoutLibrary, gpuBy = this.config.gpuBy ?? 'env', stack = {}, inventory } = this.node;
     const uuids = [...new Set(ids.map(gpuOf))];
     const gpus = routedGpus(uuids, inventory.current.gpus);
     checkRoute(gpus, gpuBy);
@@ -74,7 +74,7 @@ export class CountedResource implements Resource {
   /** A second pod on a GPU in exclusive mode could make no context, so only its first replica is healthy. */
   private devices(): Device[] {
     return this.node.inventory.current.gpus.flatMap(({ uuid, healthy, exclusive }) =>
-      deviceIds(this.name, uuid, this.terms.replicas).map((id, replica) => ({
+      deviceIds(this.name, uuid, this.config.replicas).map((id, replica) => ({
         id,
         healthy: healthy && (!exclusive || replica === 0),
       })),

@@ -2,7 +2,7 @@ import type { Labels } from '../../model/selector.js';
 import type { KernelFacts } from './kernel.js';
 import { isForVirtualMachines, isLeftAlone } from './labels.js';
 
-export interface Blindness {
+export interface MissingGpu {
   /** What NVML said. */
   cause: string;
   /** How the node is known to have a GPU, if it is. */
@@ -13,7 +13,7 @@ export interface Blindness {
 }
 
 /** For a daemon that sees no GPU. Where none is expected it is ready, or such nodes would hold up every rollout. */
-export function whyNotReady({ cause, evidence, labels, module, inContainer }: Blindness): string | undefined {
+export function whyNotReady({ cause, evidence, labels, module, inContainer }: MissingGpu): string | undefined {
   if (evidence === undefined || isForVirtualMachines(labels) || isLeftAlone(labels)) return undefined;
   const problem = `this node has a GPU (${evidence}), but the daemon sees none`;
   if (module === 'absent') return `${problem}: the nvidia kernel module is not loaded; install the driver`;

@@ -44,7 +44,7 @@ export class RestartPolicy {
   private previous: Observation | undefined;
   private change: { reason: string; at: number } | undefined;
   private wasReleased = false;
-  private blindSince: number | undefined;
+  private noGpuSince: number | undefined;
 
   /** `restarts` counts those made since a daemon last saw a GPU. */
   constructor(private readonly restarts: number) {}
@@ -52,7 +52,7 @@ export class RestartPolicy {
   /** Anything may be done to the driver while the daemon is not looking. */
   noteRelease(): void {
     this.wasReleased = true;
-    this.blindSince = undefined;
+    this.noGpuSince = undefined;
   }
 
   decide(observation: Observation): Restart | undefined {
@@ -64,7 +64,7 @@ export class RestartPolicy {
       return { reason: this.change.reason, isDue: now - this.change.at >= settleMs };
     }
     const retryMs = RETRY_MS[this.restarts] ?? LAST_RETRY_MS;
-    if (this.blindSince === undefined || now - this.blindSince < retryMs || isLeftAlone(labels)) return undefined;
+    if (this.noGpuSince === undefined || now - this.noGpuSince < retryMs || isLeftAlone(labels)) return undefined;
     return { reason: `this container has had no GPU for ${formatDuration(retryMs)}`, isDue: true };
   }
 
@@ -75,7 +75,7 @@ export class RestartPolicy {
     if (reason) this.change = { reason, at: now };
     // Whole GPUs that answer prove the container good. MIG instances do not, since others may lack a device node.
     if (sees === 'gpus') this.change = undefined;
-    this.blindSince = sees === 'nothing' ? (this.blindSince ?? now) : undefined;
+    this.noGpuSince = sees === 'nothing' ? (this.noGpuSince ?? now) : undefined;
     this.previous = observation;
     this.wasReleased = false;
   }

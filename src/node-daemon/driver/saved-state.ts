@@ -6,7 +6,7 @@ import { JsonFolder } from '../dra/plugin/json-folder.js';
 import { DRIVER_STATE_KEY as KEY, stateDirectory } from '../dra/state-directory.js';
 import type { DaemonOptions } from '../options.js';
 import { socketPaths } from '../sockets/paths.js';
-import { placeOf } from '../sockets/listen.js';
+import { socketSpecOf } from '../sockets/listen.js';
 import { readBootId } from './kernel.js';
 
 const savedSchema = z.object({
@@ -51,7 +51,7 @@ export async function openSavedState({ socketDir, host, log }: DaemonOptions, ro
     if (text === '{}') {
       await rm(folder.pathOf(KEY), { force: true });
     } else {
-      placeOf(paths, 'control').prepare();
+      socketSpecOf(paths, 'control').prepare();
       await folder.write(KEY, { bootId, ...state });
     }
     written = text;

@@ -3,14 +3,14 @@ import { EventEmitter } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import { problemOf, type DriverState } from '../../model/driver-state.js';
 import { pause } from '../../system/pause.js';
-import { followOwnNode, type OwnNode } from '../cluster/own-node.js';
+import { watchOwnNode, type OwnNode } from '../cluster/own-node.js';
 import type { NodeContext } from '../cluster/pods.js';
 import { Inventory, type NodeInventory } from '../nvml/inventory.js';
-import { patiently, PROBE_INTERVAL_MS, Prober } from '../nvml/monitor.js';
+import { reportIfHung, PROBE_INTERVAL_MS, Prober } from '../nvml/monitor.js';
 import type { DaemonOptions } from '../options.js';
 import { findOpenDeviceFile, findPciGpu, readKernel, type KernelFacts } from './kernel.js';
 import { findGpuLabel } from './labels.js';
-import { look, type Look } from './look.js';
+import { discoverGpus, type Discovery } from './discovery.js';
 import { whyNotReady } from './readiness.js';
 import { ReleaseRequests } from './requests.js';
 import { RestartPolicy } from './restart.js';
@@ -44,7 +44,7 @@ export class DriverSupervisor {
   private earlier: NodeInventory | undefined;
   private isStopped = false;
   /** Aborted to start the next step at once. */
-  private nap = new AbortController();
+  private wakeUp = new AbortController();
 
   private constructor(
     private readonly options: DaemonOptions & DriverOptions,
@@ -59,11 +59,11 @@ export class DriverSupervisor {
     this.policy = new RestartPolicy(this.restarts);
   }
 
-  /** Resolves after the first look at the GPUs, which is left out if somebody wants them released. */
+  /** Resolves after the first probe, which is skipped if a release of the GPUs has been requested. */
   static async start(options: DaemonOptions & DriverOptions, context?: NodeContext): Promise<DriverSupervisor> {
     let onChange = (): void => undefined;
     const saved = await openSavedState(options, options.kernelRoot);
-    const cluster = context && { ...(await followOwnNode(context, () => onChange())), nodeName: context.nodeName };
+    const cluster = context && { ...(await watchOwnNode(context, () => onChange())), nodeName: context.nodeName };
     const supervisor = new DriverSupervisor(options, saved, cluster);
     onChange = () => supervisor.followRequests();
     const error = await supervisor.step();
@@ -97,13 +97,13 @@ export class DriverSupervisor {
   /** Does not wait for a call to the driver, which may hang. */
   stop(): void {
     this.isStopped = true;
-    this.nap.abort();
+    this.wakeUp.abort();
     this.cluster?.stop();
   }
 
   private async run(): Promise<void> {
     for (;;) {
-      await pause(PROBE_INTERVAL_MS, this.nap.signal);
+      await pause(PROBE_INTERVAL_MS, this.wakeUp.signal);
       if (this.isStopped || this.restartReason) return;
       await this.step();
     }
@@ -116,12 +116,12 @@ export class DriverSupervisor {
     const isReleasing = state === 'releasing' || state === 'released';
     if (reason !== undefined) this.withdraw({ state: isReleasing ? state : 'releasing', reason });
     else if (isReleasing) this.withdraw({ state: 'waiting', reason: 'opening NVML' });
-    if (isReleasing !== (reason !== undefined)) this.nap.abort();
+    if (isReleasing !== (reason !== undefined)) this.wakeUp.abort();
   }
 
   /** Resolves to the error, if NVML could not be opened. */
   private async step(): Promise<Error | undefined> {
-    this.nap = new AbortController();
+    this.wakeUp = new AbortController();
     const error = await (this.requests.reason === undefined ? this.probe() : this.release());
     if (!this.isStopped) await this.save();
     return error;
@@ -144,10 +144,10 @@ export class DriverSupervisor {
 
   private async probe(): Promise<Error | undefined> {
     const { canRestart, kernelRoot } = this.options;
-    // Read first: a module that is loaded during the look must count as a change.
+    // Read first: a module that is loaded during the probe must count as a change.
     const kernel = await readKernel(kernelRoot);
-    const seen = await patiently(
-      () => look(this.prober),
+    const seen = await reportIfHung(
+      () => discoverGpus(this.prober),
       (overdue) => {
         if (this.state === undefined) this.inventory.update(overdue);
       },
@@ -162,13 +162,13 @@ export class DriverSupervisor {
     if (restart) this.withdraw({ state: 'waiting', reason: `${restart.reason}, so the daemon is about to restart` });
     else if (cause === undefined) this.offer(seen);
     else this.awaitDriver(seen, cause);
-    const blindness = { cause: cause ?? '', evidence, labels: labels ?? {}, module: kernel.module };
-    this.setReadiness(sees === 'nothing' ? whyNotReady({ ...blindness, inContainer: canRestart }) : undefined);
+    const missing = { cause: cause ?? '', evidence, labels: labels ?? {}, module: kernel.module };
+    this.setReadiness(sees === 'nothing' ? whyNotReady({ ...missing, inContainer: canRestart }) : undefined);
     if (restart?.isDue) await this.restart(restart.reason);
     return seen.error;
   }
 
-  private async findGpuEvidence({ sees }: Look, { module }: KernelFacts): Promise<string | undefined> {
+  private async findGpuEvidence({ sees }: Discovery, { module }: KernelFacts): Promise<string | undefined> {
     if (sees !== 'nothing') return 'NVML lists one';
     const { kernelRoot } = this.options;
     const label = findGpuLabel(this.cluster?.node.object?.labels ?? {});
@@ -180,7 +180,7 @@ export class DriverSupervisor {
     return this.inventory.current.gpus.length > 0 || this.earlier ? 'the daemon has seen one' : undefined;
   }
 
-  private offer({ found }: Look): void {
+  private offer({ found }: Discovery): void {
     this.restarts = 0;
     this.earlier = undefined;
     this.inventory.update(found);
@@ -190,7 +190,7 @@ export class DriverSupervisor {
     this.changes.emit('change');
   }
 
-  private awaitDriver({ sees, found }: Look, reason: string): void {
+  private awaitDriver({ sees, found }: Discovery, reason: string): void {
     // The GPUs that went into MIG mode are gone, rather than away.
     if (sees === 'mig') {
       this.earlier = undefined;

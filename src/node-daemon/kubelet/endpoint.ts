@@ -5,7 +5,7 @@ import type { Logger } from '../../system/log.js';
 import type { ContainerNeeds } from '../containers/needs.js';
 import { createGrpcServer, listenAt, shutDown } from './grpc-server.js';
 import { DEVICE_PLUGIN_SERVICE } from './protocol.js';
-import type { Choice, Device, Resource } from './resource.js';
+import type { PreferenceRequest, Device, Resource } from './resource.js';
 
 type Watcher = ServerWritableStream<unknown, { devices: { id: string; health: string }[] }>;
 
@@ -25,7 +25,9 @@ export class Endpoint {
     this.server.addService(DEVICE_PLUGIN_SERVICE, {
       GetDevicePluginOptions: ((_, reply) => reply(null, this.options)) satisfies handleUnaryCall<unknown, unknown>,
       ListAndWatch: (watcher: Watcher) => this.addWatcher(watcher),
-      GetPreferredAllocation: this.forEachContainer((choice: Choice) => ({ ids: resource.prefer?.(choice) ?? [] })),
+      GetPreferredAllocation: this.forEachContainer((choice: PreferenceRequest) => ({
+        ids: resource.prefer?.(choice) ?? [],
+      })),
       Allocate: this.forEachContainer(({ ids }: { ids: string[] }) => this.allocate(ids)),
     });
   }

@@ -15,17 +15,17 @@ const { Register } = definitions[`${VERSION}.Registration`] as Registration;
 
 export const DEVICE_PLUGIN_SERVICE = definitions[`${VERSION}.DevicePlugin`] as ServiceDefinition;
 
-export interface Introduction {
+export interface RegisterRequest {
   socketName: string;
   resource: string;
   options: { hasPreference: boolean };
 }
 
-export async function register(kubeletSocket: string, introduction: Introduction, signal: AbortSignal): Promise<void> {
+export async function register(kubeletSocket: string, request: RegisterRequest, signal: AbortSignal): Promise<void> {
   await callKubelet(
     kubeletSocket,
     Register,
-    { version: VERSION, ...introduction },
+    { version: VERSION, ...request },
     { timeoutMs: REGISTER_TIMEOUT_MS, signal },
   );
 }

@@ -7,7 +7,7 @@ export interface Device {
 }
 
 /** The kubelet's question: which `count` of `available`, all of `required` among them? */
-export interface Choice {
+export interface PreferenceRequest {
   available: string[];
   required: string[];
   count: number;
@@ -20,5 +20,5 @@ export interface Resource {
   subscribe: (listener: (devices: Device[]) => void) => () => void;
   /** For one container, with ids from the latest list. An error fails its pod, with the message as the reason. */
   allocate: (ids: string[]) => ContainerNeeds | Promise<ContainerNeeds>;
-  prefer?: (choice: Choice) => string[];
+  prefer?: (choice: PreferenceRequest) => string[];
 }

@@ -6,17 +6,17 @@ import { probe, type KnownDetails, type Probe } from './probe.js';
 
 export const PROBE_INTERVAL_MS = 2000;
 /** Without persistence mode, a healthy driver can take seconds over each GPU. */
-const PATIENCE_MS = 60_000;
+const HANG_TIMEOUT_MS = 60_000;
 
 /** A call that hangs cannot be cancelled, and another would hang beside it, so this reports it and goes on waiting. */
-export async function patiently<T>(ask: () => Promise<T>, onOverdue: (found: Probe) => void): Promise<T> {
-  const problem = `the driver has not answered for ${formatDuration(PATIENCE_MS)}`;
-  const overdue = setTimeout(() => onOverdue({ gpus: [], failures: [], problem }), PATIENCE_MS);
+export async function reportIfHung<T>(ask: () => Promise<T>, onOverdue: (found: Probe) => void): Promise<T> {
+  const problem = `the driver has not answered for ${formatDuration(HANG_TIMEOUT_MS)}`;
+  const overdue = setTimeout(() => onOverdue({ gpus: [], failures: [], problem }), HANG_TIMEOUT_MS);
   return ask().finally(() => clearTimeout(overdue));
 }
 
 export async function refresh(inventory: Inventory, ask: () => Promise<Probe>): Promise<void> {
-  inventory.update(await patiently(ask, (found) => inventory.update(found)));
+  inventory.update(await reportIfHung(ask, (found) => inventory.update(found)));
 }
 
 /** Keeps NVML open between probes, until it is closed. One call may be under way at a time. */

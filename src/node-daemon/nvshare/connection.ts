@@ -6,10 +6,10 @@ import { ClientFault } from '../clients/wire.js';
 import type { Inventory } from '../nvml/inventory.js';
 import type { LockService } from '../clients/lock-service.js';
 import type { LockSettings } from '../../lock/settings.js';
-import type { Objection } from './authority.js';
+import type { DenialReason } from './authorization.js';
 import { formatFrame, FRAME_BYTES, parseFrame, parseQuantum, type Frame } from './frames.js';
 import { gpusAmong } from './gpus.js';
-import { Member } from './member.js';
+import { NvshareClient } from './client.js';
 
 export interface NvshareContext {
   lock: LockService;
@@ -20,18 +20,18 @@ export interface NvshareContext {
 
 /** libnvshare.so or nvsharectl. The library exits when it is cut off, so only what it never does is a fault. */
 export class NvshareConnection {
-  private member: Member | undefined;
+  private client: NvshareClient | undefined;
   private pause: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly caller: Caller,
-    private readonly objection: Objection,
+    private readonly denialReason: DenialReason,
     private readonly visibleUuids: readonly string[] | undefined,
     private readonly context: NvshareContext,
   ) {}
 
   get isRegistered(): boolean {
-    return this.member !== undefined;
+    return this.client !== undefined;
   }
 
   serve(): void {
@@ -70,9 +70,9 @@ export class NvshareConnection {
     if (type === 'register') {
       this.register();
     } else if (type === 'request' || type === 'released') {
-      if (!this.member) throw new ClientFault('used the lock before registering');
-      if (type === 'request') this.member.request();
-      else this.member.release();
+      if (!this.client) throw new ClientFault('used the lock before registering');
+      if (type === 'request') this.client.request();
+      else this.client.release();
     } else if (type === 'on' || type === 'off') {
       this.configure({ antiThrash: type });
     } else if (type === 'quantum') {
@@ -83,21 +83,21 @@ export class NvshareConnection {
   }
 
   private register(): void {
-    if (this.member) throw new ClientFault('registered twice');
+    if (this.client) throw new ClientFault('registered twice');
     const { socket, tenant } = this.caller;
     const { lock, inventory } = this.context;
-    const member = new Member(lock, tenant, (type, text) => sendTo(socket, formatFrame(type, text)));
+    const client = new NvshareClient(lock, tenant, (type, text) => sendTo(socket, formatFrame(type, text)));
     const uuids = this.visibleUuids ?? lock.assignedGpus(tenant);
-    const unsubscribe = inventory.subscribe(({ gpus }) => member.occupy(gpusAmong(gpus, uuids)));
-    this.member = member;
+    const unsubscribe = inventory.subscribe(({ gpus }) => client.occupy(gpusAmong(gpus, uuids)));
+    this.client = client;
     socket.on('close', () => {
       unsubscribe();
-      member.leave();
+      client.disconnect();
     });
   }
 
   private configure(change: Partial<LockSettings>): void {
-    const cause = this.objection();
+    const cause = this.denialReason();
     if (cause) this.ignore(`${cause}; run gpubaton's nvsharectl beside the daemon`);
     else this.context.lock.configure(change);
   }

@@ -1,26 +1,26 @@
 import { resolve } from 'node:path';
 import { expectGreeting } from '../clients/connection.js';
-import { libraryEntrance, type Caller, type Entrance } from '../clients/lock-server.js';
+import { libraryListener, type Caller, type Listener } from '../clients/lock-server.js';
 import { checkSocketPath } from '../sockets/paths.js';
-import { preparePublicDirectory, type SocketPlace } from '../sockets/listen.js';
-import { judgeCaller } from './authority.js';
+import { preparePublicDirectory, type SocketSpec } from '../sockets/listen.js';
+import { authorizeCaller } from './authorization.js';
 import { NvshareConnection, type NvshareContext } from './connection.js';
 import { visibleUuids } from './gpus.js';
 
 const FLAG = '--nvshare-socket-dir';
 
-function placeIn(directory: string, name: string): SocketPlace {
+function socketSpecIn(directory: string, name: string): SocketSpec {
   const path = resolve(directory, name);
   checkSocketPath(path, FLAG);
   return { path, mode: 0o666, flag: FLAG, prepare: () => preparePublicDirectory(directory) };
 }
 
 /** The socket of nvshare's scheduler, and one for our own library in containers that mount only this directory. */
-export function nvshareEntrances(directory: string, context: NvshareContext): Entrance[] {
+export function nvshareListeners(directory: string, context: NvshareContext): Listener[] {
   const { lock, procRoot = '/proc' } = context;
 
   function serve(caller: Caller): void {
-    const objection = judgeCaller(caller, procRoot);
+    const denialReason = authorizeCaller(caller, procRoot);
     const { socket, peer } = caller;
     let connection: NvshareConnection | undefined;
     expectGreeting(socket, () => connection?.isRegistered ?? false);
@@ -29,14 +29,14 @@ export function nvshareEntrances(directory: string, context: NvshareContext): En
       if (socket.readableLength === 0) return;
       // Not synchronously: the read waits for the process's memory map, which a driver call can hold for long.
       void visibleUuids(peer.pid, procRoot).then((uuids) => {
-        connection = new NvshareConnection(caller, objection, uuids, context);
+        connection = new NvshareConnection(caller, denialReason, uuids, context);
         connection.serve();
       });
     });
   }
 
   return [
-    { place: placeIn(directory, 'scheduler.sock'), serve },
-    libraryEntrance(placeIn(directory, 'gpubaton.sock'), lock),
+    { spec: socketSpecIn(directory, 'scheduler.sock'), serve },
+    libraryListener(socketSpecIn(directory, 'gpubaton.sock'), lock),
   ];
 }

@@ -9,7 +9,7 @@ import type { SocketPaths } from './paths.js';
 const MODES = { lock: 0o666, control: 0o600 };
 const CHECK_INTERVAL_MS = 500;
 
-export interface SocketPlace {
+export interface SocketSpec {
   path: string;
   mode: number;
   /** The one that chose the directory. */
@@ -42,7 +42,7 @@ function prepareDirectories({ socketDir, controlDir }: SocketPaths): void {
   }
 }
 
-export function placeOf(paths: SocketPaths, which: keyof typeof MODES): SocketPlace {
+export function socketSpecOf(paths: SocketPaths, which: keyof typeof MODES): SocketSpec {
   return { path: paths[which], mode: MODES[which], flag: '--socket-dir', prepare: () => prepareDirectories(paths) };
 }
 
@@ -63,7 +63,7 @@ export async function isServed(path: string): Promise<boolean> {
 }
 
 /** Takes the place of a socket that a dead daemon left, and of nothing else. */
-async function listenOnSocket(server: Server, { path, mode, flag, prepare }: SocketPlace): Promise<void> {
+async function listenOnSocket(server: Server, { path, mode, flag, prepare }: SocketSpec): Promise<void> {
   try {
     prepare();
     const found = lstatSync(path, { throwIfNoEntry: false });
@@ -80,16 +80,16 @@ async function listenOnSocket(server: Server, { path, mode, flag, prepare }: Soc
 }
 
 /** Listens, and does so anew whenever the socket is deleted, until the returned function is called. */
-export async function keepListening(server: Server, place: SocketPlace, log: Logger): Promise<() => void> {
-  const { path } = place;
-  await listenOnSocket(server, place);
+export async function keepListening(server: Server, spec: SocketSpec, log: Logger): Promise<() => void> {
+  const { path } = spec;
+  await listenOnSocket(server, spec);
 
   const fault = new LastingFault((cause) => log.error({ cause }, 'cannot make the socket again'));
   const timer = setInterval(() => {
     if (server.listening && existsSync(path)) return;
     // Closing deletes whatever is at the path, so it must come first. Open connections carry on.
     server.close();
-    listenOnSocket(server, place).then(
+    listenOnSocket(server, spec).then(
       () => {
         fault.clear();
         log.warn({ socket: path }, 'the socket was deleted; made it again');

@@ -1,6 +1,6 @@
 import { FULL_EVIDENCE_SECONDS, type PodUsage } from '../../model/usage.js';
 
-export interface Sample {
+export interface UsageSample {
   uid: string;
   /** `absent`: the pod is on the node, but has nothing on a GPU just now. */
   state: 'holding' | 'waiting' | 'idle' | 'absent';
@@ -21,11 +21,11 @@ interface Tally {
  * Turns samples into each pod's usage. Waits count neither as activity nor as idleness: the first would make a pod
  * look busy for having busy neighbours, and the second would make a starved one look quiet.
  */
-export class Meter {
+export class UsageMeter {
   private tallies = new Map<string, Tally>();
 
   /** Each sample stands for `seconds`. A pod without one is forgotten. */
-  add(samples: readonly Sample[], seconds: number): void {
+  add(samples: readonly UsageSample[], seconds: number): void {
     const fade = Math.exp(-seconds / MEMORY_SECONDS);
     const tallies = new Map<string, Tally>();
     for (const { uid, state, bytes } of samples) {

@@ -3,7 +3,7 @@ import type { UsageReport } from '../../model/usage.js';
 import { podTenant, readTenantId } from '../clients/identity.js';
 import type { LockService } from '../clients/lock-service.js';
 import type { TenantView } from '../../lock/scheduler.js';
-import { Meter, type Sample } from './meter.js';
+import { UsageMeter, type UsageSample } from './meter.js';
 import { nextReport } from './report.js';
 
 export interface UsageTiming {
@@ -17,7 +17,7 @@ const REAL_TIME: UsageTiming = { sampleMs: 1000, clock: Date.now };
 /** One sample says little about a long gap, such as a stall or a step of the clock. */
 const LONGEST_SAMPLE_SECONDS = 5;
 
-function sampleOf(uid: string, tenant: TenantView | undefined): Sample {
+function sampleOf(uid: string, tenant: TenantView | undefined): UsageSample {
   if (!tenant?.footprints.size) return { uid, state: 'absent', bytes: 0 };
   // Placement adds one context for each tenant itself.
   const sizes = [...tenant.footprints.values()].map(({ managed, resident }) => managed + resident - CONTEXT_MEMORY);
@@ -29,7 +29,7 @@ function sampleOf(uid: string, tenant: TenantView | undefined): Sample {
 /** Samples the lock, and keeps a report on the pods that the extender placed. */
 export class UsageMonitor {
   current: UsageReport | undefined;
-  private readonly meter = new Meter();
+  private readonly meter = new UsageMeter();
   private readonly listeners = new Set<() => void>();
   private timer: NodeJS.Timeout | undefined;
 

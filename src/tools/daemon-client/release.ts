@@ -3,14 +3,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { KubeClient } from '../../kube/client.js';
 import type { DriverState } from '../../model/driver-state.js';
 import type { ControlClient } from './local.js';
-import { changeNodes, NO_ANSWER, type NodeTuning, type Targets } from './tune-nodes.js';
+import { changeNodes, NO_ANSWER, type ApplyResult, type NodeTuning, type Targets } from './tune-nodes.js';
 
 const POLL_MS = 100;
 
-export type ReleaseOutcome = Omit<NodeTuning, 'node'>;
-
 /** For a daemon that has taken the request. */
-function outcomeOf(release: boolean, driver: DriverState | undefined): ReleaseOutcome {
+function outcomeOf(release: boolean, driver: DriverState | undefined): ApplyResult {
   if (release) {
     return driver?.state === 'released'
       ? {
@@ -25,11 +23,7 @@ function outcomeOf(release: boolean, driver: DriverState | undefined): ReleaseOu
 }
 
 /** Waits until the daemon has closed NVML, or has its GPUs again. */
-export async function releaseLocally(
-  daemon: ControlClient,
-  release: boolean,
-  timeoutMs: number,
-): Promise<ReleaseOutcome> {
+export async function releaseLocally(daemon: ControlClient, release: boolean, timeoutMs: number): Promise<ApplyResult> {
   const deadline = performance.now() + timeoutMs;
   let outcome = outcomeOf(release, (await daemon.release(release)).driver);
   while (outcome.result === 'stored' && performance.now() < deadline) {

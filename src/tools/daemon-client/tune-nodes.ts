@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import pMap from 'p-map';
 import { z } from 'zod';
 import { hasStatus } from '../../kube/api-error.js';
 import type { KubeClient } from '../../kube/client.js';
@@ -6,7 +7,6 @@ import { listAll } from '../../kube/list.js';
 import { GPU_NODES_PATH, gpuNodeSchema } from '../../model/inventory.js';
 import { nearest } from '../../model/nearest.js';
 import { messageOf, quote, UserError } from '../../model/user-error.js';
-import { mapInParallel } from '../../system/in-parallel.js';
 import type { LockSettings } from '../../lock/settings.js';
 import { describeSpec, lockSpecSchema, specOf } from '../../node-daemon/control/spec.js';
 
@@ -18,7 +18,7 @@ export interface NodeTuning {
   detail: string;
 }
 
-type Outcome = Omit<NodeTuning, 'node'>;
+export type ApplyResult = Omit<NodeTuning, 'node'>;
 
 export interface Targets {
   /** Absent for all. */
@@ -39,7 +39,7 @@ const storedSchema = gpuNodeSchema.extend({
 });
 type Stored = z.infer<typeof storedSchema>;
 
-const AT_ONCE = 16;
+const CONCURRENCY = 16;
 const POLL_MS = 500;
 const oldCrd = (field: string): string =>
   `the cluster's GPUNode resource has no ${field}; apply the chart's crds/gpunodes.yaml`;
@@ -63,7 +63,7 @@ async function chooseNodes(client: KubeClient, wanted: readonly string[] | undef
   throw new UserError(`there is no GPUNode ${quote(unknown)}; did you mean ${nearest(unknown, known)}?`);
 }
 
-export const NO_ANSWER: Outcome = {
+export const NO_ANSWER: ApplyResult = {
   result: 'stored',
   detail: 'its daemon has not answered, and will apply it when it runs',
 };
@@ -73,7 +73,7 @@ interface SpecChange {
   spec: object;
   /** Names the field, if an older CRD has dropped it. */
   dropped(stored: Stored): string | undefined;
-  outcomeOf(stored: Stored): Outcome;
+  outcomeOf(stored: Stored): ApplyResult;
 }
 
 /** Writes each GPUNode's spec, and waits for its daemon to say that it follows it. */
@@ -82,7 +82,7 @@ export async function changeNodes(client: KubeClient, targets: Targets, change: 
   const body = { spec: change.spec };
   const outcomeOf = (stored: Stored): NodeTuning => ({ node: stored.metadata.name, ...change.outcomeOf(stored) });
 
-  let outcomes = await mapInParallel(nodes, AT_ONCE, async (node): Promise<NodeTuning> => {
+  async function patch(node: string): Promise<NodeTuning> {
     try {
       const stored = storedSchema.parse(await client.request('PATCH', `${GPU_NODES_PATH}/${node}`, { body }));
       const dropped = change.dropped(stored);
@@ -90,7 +90,9 @@ export async function changeNodes(client: KubeClient, targets: Targets, change: 
     } catch (error) {
       return { node, result: 'failed', detail: messageOf(error) };
     }
-  });
+  }
+
+  let outcomes = await pMap(nodes, patch, { concurrency: CONCURRENCY });
   const deadline = performance.now() + targets.timeoutMs;
   while (outcomes.some(({ result }) => result === 'stored') && performance.now() < deadline) {
     await sleep(POLL_MS);

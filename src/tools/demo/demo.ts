@@ -8,7 +8,7 @@ import type { Policy } from '../../model/policy.js';
 import { formatSize } from '../../model/size.js';
 import { UserError } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
-import { printable } from '../../system/table.js';
+import { printable } from '../../model/printable.js';
 import { readAuthority } from '../../pki/directory.js';
 import { startWebhook } from '../../webhook/server.js';
 import { admit } from './admit.js';

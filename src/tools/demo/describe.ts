@@ -2,13 +2,14 @@ import type { ClusterNode } from '../../extender/settings.js';
 import { formatPercent } from '../../model/fraction.js';
 import { readRequest } from '../../model/request.js';
 import { formatSize } from '../../model/size.js';
-import { formatTable, printable } from '../../system/table.js';
+import { formatTable } from '../terminal/table.js';
+import { printable } from '../../model/printable.js';
 import type { Admission } from './admit.js';
 import { gpuContainers } from './container-env.js';
 import { SPEED } from './machine.js';
 import type { Pod } from './pod.js';
 import { gpusOf, type PodRun } from './run-pods.js';
-import type { Decision } from './schedule.js';
+import type { SchedulingResult } from './schedule.js';
 import { drawTurns } from './timeline.js';
 
 function admissionCells(pod: Pod, admission: Admission): string[] {
@@ -29,12 +30,12 @@ export function describeAdmissions(admissions: readonly { pod: Pod; admission: A
   return formatTable([['POD', 'GPUS', 'MEMORY', 'ACTIVITY', 'OUTCOME'], ...rows]);
 }
 
-export function describeDecisions(decisions: readonly Decision[]): string {
-  const rows = decisions.flatMap(({ pod, verdicts, placed }) => {
-    const nodeRows = [...verdicts].map(([node, verdict]) => {
-      if (typeof verdict === 'string') return [node, '-', verdict.replace('node(s) had ', '')];
+export function describeDecisions(decisions: readonly SchedulingResult[]): string {
+  const rows = decisions.flatMap(({ pod, nodeResults, placed }) => {
+    const nodeRows = [...nodeResults].map(([node, result]) => {
+      if (typeof result === 'string') return [node, '-', result.replace('node(s) had ', '')];
       const gpus = placed?.node.name === node ? gpusOf(placed).map(({ index }) => index) : [];
-      return [node, `${verdict}`, gpus.length > 0 ? `placed on GPU ${gpus.join(', ')}` : ''];
+      return [node, `${result}`, gpus.length > 0 ? `placed on GPU ${gpus.join(', ')}` : ''];
     });
     if (!placed) nodeRows.push(['', '', 'fits nowhere, so it stays Pending']);
     return nodeRows.map((row, index) => [index === 0 ? pod.metadata.name : '', ...row]);

@@ -10,10 +10,10 @@ import { acceptsNode, hostMemoryOf } from './node-fit.js';
 import type { Pod } from './pod.js';
 import type { PlacedPod } from './run-pods.js';
 
-export interface Decision {
+export interface SchedulingResult {
   pod: Pod;
   /** By node: its score, or why it cannot take the pod. */
-  verdicts: Map<string, number | string>;
+  nodeResults: Map<string, number | string>;
   placed?: PlacedPod;
 }
 
@@ -30,7 +30,7 @@ const bindSchema = z.object({ Error: z.string() });
 export async function schedule(
   pods: readonly Pod[],
   cluster: { nodes: readonly ClusterNode[]; policy: Policy; log: Logger },
-): Promise<Decision[]> {
+): Promise<SchedulingResult[]> {
   const bindings = new Map<string, Annotations>();
   const freeMemory = new Map(cluster.nodes.map(({ name, memoryBytes }) => [name, memoryBytes ?? Infinity]));
   const extender = await startOfflineExtender({
@@ -43,25 +43,25 @@ export async function schedule(
     return schema.parse(await (await fetch(`http://127.0.0.1:${extender.port}/${verb}`, request)).json());
   }
 
-  async function decide(pod: Pod): Promise<Decision> {
+  async function decide(pod: Pod): Promise<SchedulingResult> {
     const hostMemory = hostMemoryOf(pod);
-    const roomy = [...freeMemory]
+    const feasible = [...freeMemory]
       .filter(([name, free]) => free >= hostMemory && acceptsNode(pod, name))
       .map(([name]) => name);
     const unfit = (node: string): string =>
       acceptsNode(pod, node)
         ? `less than ${formatSize(hostMemory)} of host memory free`
         : 'not a node that the pod asks for';
-    const filtered = await call('filter', filterSchema, { Pod: pod, NodeNames: roomy });
+    const filtered = await call('filter', filterSchema, { Pod: pod, NodeNames: feasible });
     const scores = await call('prioritize', scoresSchema, { Pod: pod, NodeNames: filtered.NodeNames });
-    const verdicts = new Map<string, number | string>([
+    const nodeResults = new Map<string, number | string>([
       ...cluster.nodes.map(({ name }) => [name, unfit(name)] as const),
       ...Object.entries({ ...filtered.FailedNodes, ...filtered.FailedAndUnresolvableNodes }),
       ...scores.map(({ Host, Score }) => [Host, Score] as const),
     ]);
     const [best] = scores.toSorted((a, b) => b.Score - a.Score);
     const node = cluster.nodes.find(({ name }) => name === best?.Host);
-    if (!node) return { pod, verdicts };
+    if (!node) return { pod, nodeResults };
 
     const { name, namespace, uid } = pod.metadata;
     const bound = await call('bind', bindSchema, {
@@ -72,13 +72,17 @@ export async function schedule(
     });
     const annotations = { ...pod.metadata.annotations, ...bindings.get(uid) };
     const assignment = readAssignment(annotations);
-    if (!assignment) return { pod, verdicts: verdicts.set(node.name, bound.Error) };
+    if (!assignment) return { pod, nodeResults: nodeResults.set(node.name, bound.Error) };
     freeMemory.set(node.name, (freeMemory.get(node.name) ?? 0) - hostMemory);
-    return { pod, verdicts, placed: { pod: { ...pod, metadata: { ...pod.metadata, annotations } }, node, assignment } };
+    return {
+      pod,
+      nodeResults,
+      placed: { pod: { ...pod, metadata: { ...pod.metadata, annotations } }, node, assignment },
+    };
   }
 
   try {
-    const decisions: Decision[] = [];
+    const decisions: SchedulingResult[] = [];
     for (const pod of pods) decisions.push(await decide(pod));
     return decisions;
   } finally {

@@ -2,11 +2,11 @@ import { shareEnv, LIBRARY_ENV } from '../../model/library-env.js';
 import { formatSize, GiB } from '../../model/size.js';
 import type { AntiThrashMode } from '../../lock/settings.js';
 import { LIBRARY_PATH } from '../../system/native/paths.js';
-import { formatTable } from '../../system/table.js';
+import { formatTable } from '../terminal/table.js';
 import { runTogether, startWorkload, type WorkloadResult } from '../workload/workload.js';
 import { SPEED, startMachine, type Machine } from './machine.js';
 
-export interface Outcome {
+export interface ModeResult {
   way: string;
   jobs: WorkloadResult[];
   pagedBytes: number;
@@ -26,10 +26,10 @@ async function pagedBytes({ gpus }: Machine): Promise<number> {
 }
 
 /** Two jobs that do not fit together, measured on one simulated GPU. */
-export async function measureThreeWays(directory: string, signal: AbortSignal): Promise<Outcome[]> {
+export async function measureThreeWays(directory: string, signal: AbortSignal): Promise<ModeResult[]> {
   const machine = await startMachine(directory, [GPU], signal);
   const library = { LD_PRELOAD: LIBRARY_PATH, [LIBRARY_ENV.socketDir]: machine.socketDir, ...shareEnv(JOB) };
-  const outcomes: Outcome[] = [];
+  const outcomes: ModeResult[] = [];
   try {
     for (const { way, antiThrash } of WAYS) {
       if (antiThrash) await machine.control.configure({ antiThrash });
@@ -48,7 +48,7 @@ function describeJob({ outcome, seconds }: WorkloadResult): string {
   return outcome === 'ok' ? `done in ${seconds.toFixed(0)} s` : outcome.replaceAll('-', ' ');
 }
 
-export function describeThreeWays(outcomes: readonly Outcome[]): string {
+export function describeThreeWays(outcomes: readonly ModeResult[]): string {
   const rows = outcomes.map(({ way, jobs, pagedBytes }) => {
     const rank = ({ outcome, seconds }: WorkloadResult): number => (outcome === 'ok' ? seconds : Number.MAX_VALUE);
     return [way, ...jobs.toSorted((a, b) => rank(a) - rank(b)).map(describeJob), formatSize(pagedBytes)];

@@ -1,5 +1,5 @@
 import { countOf } from '../../model/words.js';
-import { printable } from '../../system/table.js';
+import { printable } from '../../model/printable.js';
 import type { Finding, Status } from './finding.js';
 
 export interface Report {

@@ -1,6 +1,6 @@
 import { formatPercent } from '../../model/fraction.js';
 import { fullName } from '../../model/names.js';
-import { formatTable } from '../../system/table.js';
+import { formatTable } from '../terminal/table.js';
 import type { Outcome } from './cluster.js';
 import type { Move, Place, Stay } from './plan.js';
 

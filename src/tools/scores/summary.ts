@@ -1,7 +1,7 @@
 import { formatPercent } from '../../model/fraction.js';
 import { fullName } from '../../model/names.js';
 import { someOf } from '../../model/words.js';
-import { printable } from '../../system/table.js';
+import { printable } from '../../model/printable.js';
 import type { Advice } from '../../placement/explain/advice.js';
 import type { Explanation } from '../../placement/explain/pod-report.js';
 

@@ -1,4 +1,4 @@
-import { formatTable } from '../../system/table.js';
+import { formatTable } from './table.js';
 
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 };
 export type Colour = keyof typeof CODES;

@@ -1,7 +1,7 @@
 import type { DaemonStatus, TenantStatus } from '../../node-daemon/control/api.js';
 
 /** One daemon's answer, or why there is none. */
-export type Reading = { node: string } & ({ status: DaemonStatus } | { error: string });
+export type DaemonAnswer = { node: string } & ({ status: DaemonStatus } | { error: string });
 
 export interface TenantLine extends TenantStatus {
   /** The share of the last minute for which it held the GPU. */
@@ -69,7 +69,7 @@ function gpuLines({ now, gpus, history }: DaemonStatus, namespace: string | unde
 }
 
 /** `namespace` chooses the tenants that are listed. A GPU's totals are always of all. */
-export function reportTop(readings: readonly Reading[], namespace?: string): TopReport {
+export function reportTop(readings: readonly DaemonAnswer[], namespace?: string): TopReport {
   const nodes = readings.map((reading) =>
     'error' in reading
       ? { name: reading.node, error: reading.error, gpus: [] }

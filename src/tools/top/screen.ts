@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { UserError } from '../../model/user-error.js';
 import { stopSignal } from '../../system/stop-signal.js';
-import { printable } from '../../system/table.js';
+import { printable } from '../../model/printable.js';
 
 // The other screen, with no cursor and no wrapping of long lines; and back.
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';

@@ -1,22 +1,22 @@
 import { hostname } from 'node:os';
+import pMap from 'p-map';
 import type { KubeClient } from '../../kube/client.js';
 import { messageOf, quote, UserError } from '../../model/user-error.js';
 import { controlClient } from '../daemon-client/local.js';
 import { findDaemons, readDaemonStatus, type DaemonPod } from '../daemon-client/remote.js';
-import { mapInParallel } from '../../system/in-parallel.js';
-import type { Reading } from './report.js';
+import type { DaemonAnswer } from './report.js';
 
 /** Fails with a UserError if there is no daemon to ask. */
-export type Source = () => Promise<Reading[]>;
+export type StatusSource = () => Promise<DaemonAnswer[]>;
 
-const AT_ONCE = 16;
+const CONCURRENCY = 16;
 const RELIST_MS = 30_000;
 
-export function localSource(socketDir: string): Source {
+export function localSource(socketDir: string): StatusSource {
   return async () => [{ node: process.env.NODE_NAME ?? hostname(), status: await controlClient(socketDir).status() }];
 }
 
-export function clusterSource(client: KubeClient, where: { namespace?: string; node?: string }): Source {
+export function clusterSource(client: KubeClient, where: { namespace?: string; node?: string }): StatusSource {
   let daemons: DaemonPod[] = [];
   let staleAt = 0;
   return async () => {
@@ -28,7 +28,7 @@ export function clusterSource(client: KubeClient, where: { namespace?: string; n
       }
       staleAt = performance.now() + RELIST_MS;
     }
-    return mapInParallel(daemons, AT_ONCE, async (daemon): Promise<Reading> => {
+    async function read(daemon: DaemonPod): Promise<DaemonAnswer> {
       try {
         return { node: daemon.node, status: await readDaemonStatus(client, daemon) };
       } catch (error) {
@@ -36,6 +36,7 @@ export function clusterSource(client: KubeClient, where: { namespace?: string; n
         staleAt = 0;
         return { node: daemon.node, error: messageOf(error) };
       }
-    });
+    }
+    return pMap(daemons, read, { concurrency: CONCURRENCY });
   };
 }

@@ -27,7 +27,7 @@ const TENANT_HEADING = [
   'ALLOCATED',
   'LIMIT',
 ];
-const WIDE_TENANT_HEADING = ['DEMAND', 'RESIDENT', 'SWITCH', 'PROCESSES'];
+const WIDE_TENANT_HEADING = ['DEMAND', 'UNSWAPPABLE', 'SWITCH', 'PROCESSES'];
 const STATE_COLOURS: Record<TenantLine['state'], Colour> = {
   holding: 'green',
   yielding: 'green',

@@ -5,10 +5,10 @@ import { typedSetting } from '../../../model/setting.js';
 import { UserError } from '../../../model/user-error.js';
 import type { GpuRoute } from '../../containers/gpu-route.js';
 import { MAX_REPLICAS, NVIDIA_RESOURCE, RENAMED_NVIDIA_RESOURCE } from '../options.js';
-import type { Terms } from '../resource.js';
+import type { ReplicaConfig } from '../resource.js';
 
 /** What one of NVIDIA's device plugin config files asks for. */
-export interface SlicingConfig extends Terms {
+export interface SlicingConfig extends ReplicaConfig {
   resource: string;
   /** The settings in it that have no effect here. */
   ignored: string[];

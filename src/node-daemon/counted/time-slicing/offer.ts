@@ -2,7 +2,7 @@ import { stat } from 'node:fs/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf, UserError } from '../../../model/user-error.js';
 import type { Logger } from '../../../system/log.js';
-import { followNodeLabels } from '../../cluster/node-labels.js';
+import { watchNodeLabels } from '../../cluster/node-labels.js';
 import type { NodeContext } from '../../cluster/pods.js';
 import type { DevicePlugins } from '../../kubelet/device-plugins.js';
 import type { TimeSlicingOptions } from '../options.js';
@@ -43,7 +43,7 @@ export async function offerTimeSlicing(options: TimeSlicingOptions, context: Con
   const { path, defaultName, writeLabels } = options;
   const { plugins, inventory, cluster, log } = context;
   const hasChoice = await isDirectory(options);
-  const labels = cluster && followNodeLabels(cluster);
+  const labels = cluster && watchNodeLabels(cluster);
   let resource: CountedResource | undefined;
   let applied: Reading | undefined;
   let previous: Reading | undefined;
@@ -51,7 +51,7 @@ export async function offerTimeSlicing(options: TimeSlicingOptions, context: Con
   async function apply(reading: Reading): Promise<void> {
     const { file, config } = reading;
     if (resource?.name === config.resource) {
-      resource.setTerms(config);
+      resource.setConfig(config);
     } else {
       if (resource) await plugins.remove(resource.name);
       resource = new CountedResource(config.resource, config, context);

@@ -16,7 +16,7 @@ import type { ClaimRecord, PreparedDevice } from './record.js';
 const CDI_VERSION = '0.6.0';
 const KIND = `${DRA_DRIVER}/claim`;
 
-export interface Wiring {
+export interface CdiContext {
   host: HostLayout;
   gpuBy: GpuRoute;
   stack?: ContainerStack;
@@ -39,7 +39,7 @@ function libraryNeeds({ uuid, share }: PreparedDevice, name: string, host: HostL
 }
 
 /** `beside` are the claims whose GPUs this claim's variable has to name too. */
-export function cdiSpec(record: ClaimRecord, wiring: Wiring, beside: readonly ClaimRecord[] = []): object {
+export function cdiSpec(record: ClaimRecord, wiring: CdiContext, beside: readonly ClaimRecord[] = []): object {
   const { uid, devices, gpuBy = wiring.gpuBy } = record;
   const { host, stack = {}, gpus } = wiring;
   const podGpus = [...new Set([record, ...beside].flatMap((each) => each.devices.map(({ uuid }) => uuid)))].sort();
@@ -70,7 +70,7 @@ export function cdiSpec(record: ClaimRecord, wiring: Wiring, beside: readonly Cl
   };
 }
 
-export function kubeletDevices(record: ClaimRecord, pool: string, wiring: Wiring): KubeletDevice[] {
+export function kubeletDevices(record: ClaimRecord, pool: string, wiring: CdiContext): KubeletDevice[] {
   const { uid, devices, gpuBy = wiring.gpuBy } = record;
   return devices.map(({ request, device, shareId, uuid }, index) => ({
     requests: [mainRequest(request)],

@@ -3,7 +3,7 @@ import { messageOf, UserError } from '../../../model/user-error.js';
 import type { Logger } from '../../../system/log.js';
 import { DRA_DRIVER } from '../names.js';
 import { stateDirectory } from '../state-directory.js';
-import { cdiSpec, type Wiring } from './cdi.js';
+import { cdiSpec, type CdiContext } from './cdi.js';
 import { JsonFolder, type Disk } from './json-folder.js';
 import { recordSchema, type ClaimRecord } from './record.js';
 import { claimsBeside } from './route.js';
@@ -11,7 +11,7 @@ import { claimsBeside } from './route.js';
 export interface CheckpointOptions {
   kubeletDir: string;
   cdiDir: string;
-  wiring: Wiring;
+  wiring: CdiContext;
   log: Logger;
   disk?: Disk;
 }

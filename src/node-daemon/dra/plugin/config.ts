@@ -14,21 +14,21 @@ const configSchema = z.strictObject({
   activity: typedSetting(parseActivity).optional(),
 });
 
-export type Owner = 'class' | 'claim';
+export type ConfigOwner = 'class' | 'claim';
 
-export interface Setting {
+export interface ConfigValue {
   value: number;
-  owner: Owner;
+  owner: ConfigOwner;
 }
 
-export type GpuConfig = Partial<Record<'workingSet' | 'activity', Setting>>;
+export type GpuConfig = Partial<Record<'workingSet' | 'activity', ConfigValue>>;
 
-const ownerOf = ({ source }: ConfigEntry): Owner => (source === 'FromClass' ? 'class' : 'claim');
+const ownerOf = ({ source }: ConfigEntry): ConfigOwner => (source === 'FromClass' ? 'class' : 'claim');
 
 const appliesTo = ({ requests }: ConfigEntry, request: string): boolean =>
   requests.length === 0 || requests.includes(request) || requests.includes(mainRequest(request));
 
-/** Setting by setting, the claim wins over the class, and a later entry over an earlier one. */
+/** For each setting, the claim wins over the class, and a later entry over an earlier one. */
 export function configOf(entries: readonly ConfigEntry[], request: string): GpuConfig {
   const ours = entries.filter((entry) => entry.opaque?.driver === DRA_DRIVER && appliesTo(entry, request));
   const config: GpuConfig = {};

@@ -7,7 +7,7 @@ import type { Logger } from '../../../system/log.js';
 import { pause } from '../../../system/pause.js';
 import { newPluginSocket, removeDeadSockets } from '../../kubelet/plugin-sockets.js';
 import { checkSocketPath } from '../../sockets/paths.js';
-import { kubeletDevices, type Wiring } from './cdi.js';
+import { kubeletDevices, type CdiContext } from './cdi.js';
 import { Checkpoint } from './checkpoint.js';
 import { DraEndpoint, type Driver } from './endpoint.js';
 import { healthOf } from './health.js';
@@ -18,7 +18,7 @@ const SOCKET_CHECK_MS = 1000;
 const HEALTH_MS = 10_000;
 const SWEEP_MS = 600_000;
 
-export interface DraPluginOptions extends Pick<Wiring, 'host'>, Omit<PreparerOptions, 'checkpoint'> {
+export interface DraPluginOptions extends Pick<CdiContext, 'host'>, Omit<PreparerOptions, 'checkpoint'> {
   kubeletDir: string;
 }
 
@@ -46,7 +46,7 @@ async function openEndpoint(kubeletDir: string, driver: Driver, log: Logger): Pr
 export async function serveDraPlugin(options: DraPluginOptions): Promise<DraPlugin> {
   const { kubeletDir, cdiDir, host, gpuBy, stack, inventory, cluster } = options;
   const { nodeName, log } = cluster;
-  const wiring: Wiring = { host, gpuBy, stack, gpus: () => inventory.current.gpus };
+  const wiring: CdiContext = { host, gpuBy, stack, gpus: () => inventory.current.gpus };
   const checkpoint = await Checkpoint.open({ kubeletDir, cdiDir, wiring, log });
   const preparer = new Preparer({ ...options, checkpoint });
   const driver: Driver = {

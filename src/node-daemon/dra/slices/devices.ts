@@ -3,7 +3,7 @@ import type { NodeInventory } from '../../nvml/inventory.js';
 import { deviceName, DRA_DRIVER } from '../names.js';
 import type { Sharing } from '../options.js';
 import { attributesOf, type Attribute } from './attributes.js';
-import { consumableCapacity, replicaCapacity, type Capacity } from './capacity.js';
+import { consumableCapacity, replicaCapacity, type DeviceCapacity } from './capacity.js';
 
 /** The optional parts of the API that the API server keeps. */
 export interface Features {
@@ -11,10 +11,10 @@ export interface Features {
   taints: boolean;
 }
 
-export interface Device {
+export interface SliceDevice {
   name: string;
   attributes?: Record<string, Attribute>;
-  capacity?: Record<string, Capacity>;
+  capacity?: Record<string, DeviceCapacity>;
   allowMultipleAllocations?: true;
   taints?: { key: string; effect: string }[];
 }
@@ -22,11 +22,11 @@ export interface Device {
 /** Pods that are running stay: a driver that is only slow to answer must not cost them their work. */
 export const UNHEALTHY_TAINT = { key: `${DRA_DRIVER}/unhealthy`, effect: 'NoSchedule' };
 
-function wholeDevice(gpu: Gpu, node: NodeInventory): Omit<Device, 'name'> {
+function wholeDevice(gpu: Gpu, node: NodeInventory): Omit<SliceDevice, 'name'> {
   return { attributes: attributesOf(gpu, node), ...(gpu.healthy ? {} : { taints: [UNHEALTHY_TAINT] }) };
 }
 
-export function devicesOf(node: NodeInventory, sharing: Sharing, features: Features): Device[] {
+export function devicesOf(node: NodeInventory, sharing: Sharing, features: Features): SliceDevice[] {
   const gpus = node.gpus.filter(({ healthy }) => healthy || features.taints);
   if (features.consumableCapacity) {
     return gpus.map((gpu) => ({

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { parseQuantity } from '../../../model/quantity.js';
 import type { OwnerReference } from '../../cluster/node-owner.js';
 import { DRA_DRIVER } from '../names.js';
-import type { Device } from './devices.js';
+import type { SliceDevice } from './devices.js';
 
 export const API_VERSION = 'resource.k8s.io/v1';
 export const SLICES_PATH = `/apis/${API_VERSION}/resourceslices`;
@@ -38,7 +38,7 @@ function sliceName(nodeName: string, position: number): string {
 }
 
 /** A pool without devices is one empty slice, which shows that the driver runs. */
-export function buildSlices(node: OwnerReference, devices: readonly Device[], generation: number): Slice[] {
+export function buildSlices(node: OwnerReference, devices: readonly SliceDevice[], generation: number): Slice[] {
   const resourceSliceCount = Math.max(1, Math.ceil(devices.length / MAX_DEVICES_PER_SLICE));
   return Array.from({ length: resourceSliceCount }, (_, position) => ({
     apiVersion: API_VERSION,
@@ -66,7 +66,7 @@ function meaningOf({ metadata, spec }: Slice): unknown {
  * What makes the stored slices right. Any change takes all of them to a generation above every stored one, so that the
  * scheduler never mixes old slices with new.
  */
-export function planChanges(node: OwnerReference, devices: readonly Device[], stored: readonly Slice[]): Changes {
+export function planChanges(node: OwnerReference, devices: readonly SliceDevice[], stored: readonly Slice[]): Changes {
   const byName = new Map(stored.map((slice) => [slice.metadata.name, slice]));
   const generation = Math.max(0, ...stored.map(({ spec }) => spec.pool.generation));
   const current = buildSlices(node, devices, generation);

@@ -1,5 +1,5 @@
 // Reads from a pod's status and events why its containers did not start, and knows what the usual messages mean.
-import { printable } from '../../../system/table.js';
+import { printable } from '../../../model/printable.js';
 import type { Pod, PodEvent } from './facts.js';
 
 export interface StartFailure {

@@ -1,5 +1,5 @@
 import { formatSize } from '../../../model/size.js';
-import { formatTable } from '../../../system/table.js';
+import { formatTable } from '../../terminal/table.js';
 import type { PackingReport } from '../packing/replay.js';
 import type { ReplayReport } from '../report.js';
 import type { SharingReport } from '../sharing/replay.js';

@@ -1,7 +1,4 @@
-/** Control characters in a name could redraw the reader's terminal. */
-export function printable(text: string): string {
-  return text.replace(/[\p{Cc}\p{Cf}]/gu, '?');
-}
+import { printable } from '../../model/printable.js';
 
 /** Left-aligned columns, as kubectl prints them. The first row is the heading. */
 export function formatTable(rows: readonly (readonly string[])[]): string {

@@ -5,7 +5,7 @@ import type { Caller } from '../clients/lock-server.js';
 import { descriptorOf } from '../clients/peer.js';
 
 /** Says why a connection may not change the settings, or nothing if it may. */
-export type Objection = () => string | undefined;
+export type DenialReason = () => string | undefined;
 
 const PF_EXITING = 0x4;
 const INIT_PID = 1;
@@ -43,7 +43,7 @@ function podSharesOurNetwork(procRoot: string): boolean {
 }
 
 /** nvsharectl has often ended before it is accepted. It was in no pod if no pod is in the network that it came from. */
-function objectionToEnded(caller: Caller, procRoot: string): string | undefined {
+function whyDenyExited(caller: Caller, procRoot: string): string | undefined {
   const ended = 'it ended before it could be identified';
   try {
     if (!isRunning(INIT_PID, procRoot)) return `${ended}, and /proc hides other users' processes`;
@@ -55,11 +55,11 @@ function objectionToEnded(caller: Caller, procRoot: string): string | undefined 
 }
 
 /** Call as soon as the caller has been identified: later, its PID may be another process's. */
-export function judgeCaller(caller: Caller, procRoot: string): Objection {
+export function authorizeCaller(caller: Caller, procRoot: string): DenialReason {
   const { peer, tenant } = caller;
   if (peer.uid !== 0 && peer.uid !== process.geteuid?.()) return () => "it is neither root nor the daemon's user";
   if (peer.pid === 0) return () => "it is outside the daemon's PID namespace";
   if (isPod(tenant)) return () => 'it is in a pod';
   if (readTenantId(tenant).pid !== undefined && isRunning(peer.pid, procRoot)) return () => undefined;
-  return () => objectionToEnded(caller, procRoot);
+  return () => whyDenyExited(caller, procRoot);
 }

@@ -1,10 +1,10 @@
-import { isReleased } from '../model/driver-state.js';
-import type { Gpu } from '../model/inventory.js';
-import type { Metrics, Sample } from '../system/metrics.js';
-import type { DaemonStatus, TenantStatus } from './control/api.js';
-import { describeStatus } from './control/describe.js';
-import type { LockService } from './clients/lock-service.js';
-import { TURN_ENDINGS } from '../lock/events.js';
+import { isReleased } from '../../model/driver-state.js';
+import type { Gpu } from '../../model/inventory.js';
+import type { Metrics, Sample } from '../../system/metrics.js';
+import type { DaemonStatus, TenantStatus } from '../control/api.js';
+import { describeStatus } from '../control/describe.js';
+import type { LockService } from '../clients/lock-service.js';
+import { TURN_ENDINGS } from '../../lock/events.js';
 
 type GpuStatus = DaemonStatus['gpus'][number];
 

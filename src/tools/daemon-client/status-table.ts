@@ -1,11 +1,12 @@
 import { describeProblem, problemOf } from '../../model/driver-state.js';
 import { formatSize } from '../../model/size.js';
-import { formatTable, printable } from '../../system/table.js';
+import { formatTable } from '../terminal/table.js';
+import { printable } from '../../model/printable.js';
 import { formatDuration } from '../../model/duration.js';
-import type { LockSettings } from '../../lock/settings.js';
-import type { DaemonStatus, TenantStatus } from './api.js';
+import { formatSettings } from '../../lock/settings.js';
+import type { DaemonStatus, TenantStatus } from '../../node-daemon/control/api.js';
 
-const HEADING = ['TENANT', 'STATE', 'HELD', 'WAITED', 'MANAGED', 'DEMAND', 'RESIDENT', 'LIMIT', 'PROCESSES'];
+const HEADING = ['TENANT', 'STATE', 'HELD', 'WAITED', 'MANAGED', 'DEMAND', 'UNSWAPPABLE', 'LIMIT', 'PROCESSES'];
 
 const orDash = (value: number | undefined, format: (value: number) => string): string =>
   value === undefined ? '-' : format(value);
@@ -21,31 +22,11 @@ function row(tenant: TenantStatus): string[] {
   ];
 }
 
-function formatGpu({
-  index,
-  model,
-  memoryBytes,
-  uuid,
-  healthy,
-  problem,
-  tenants,
-}: DaemonStatus['gpus'][number]): string {
+function formatGpu(gpu: DaemonStatus['gpus'][number]): string {
+  const { index, model, memoryBytes, uuid, healthy, problem, tenants } = gpu;
   const health = healthy ? '' : `, ${describeProblem({ problem: problem ?? 'cause unknown' })}`;
   const title = printable(`GPU ${index}: ${model}, ${formatSize(memoryBytes)}, ${uuid}${health}`);
   return `${title}\n${tenants.length > 0 ? formatTable([HEADING, ...tenants.map(row)]) : 'No tenants.\n'}`;
-}
-
-export function formatSettings(settings: LockSettings): string {
-  const { antiThrash, queue, quantumMs, autoQuantum, graceMs, prefetch, learnWorkingSets } = settings;
-  const parts = [
-    `anti-thrash ${antiThrash}`,
-    `quantum ${formatDuration(quantumMs)}${autoQuantum ? ' or more' : ''}`,
-    `grace ${formatDuration(graceMs)}`,
-    `queue ${queue}`,
-    ...(prefetch ? [] : ['no prefetch']),
-    ...(learnWorkingSets ? [] : ['no learnt working sets']),
-  ];
-  return `${parts.join(', ')}\n`;
 }
 
 export function formatStatus({ settings, gpus, driver }: DaemonStatus): string {

@@ -5,7 +5,7 @@ import type { Reply } from '../../lock/events.js';
 import type { FrameType } from './frames.js';
 
 /** A registered process of libnvshare.so, as a client of the lock. */
-export class Member {
+export class NvshareClient {
   private readonly handle: LockHandle;
   private readonly stopWatching: () => void;
   /** Anti-thrashing is off. The process then runs without asking, so a turn is held in its name. */
@@ -18,7 +18,7 @@ export class Member {
     tenant: string,
     private readonly send: (type: FrameType, text?: string) => void,
   ) {
-    this.handle = lock.connect(tenant, {}, (reply) => this.hear(reply));
+    this.handle = lock.connect(tenant, {}, (reply) => this.onReply(reply));
     this.stopWatching = lock.watchSettings(({ antiThrash }) => this.setMode(antiThrash === 'off'));
   }
 
@@ -44,7 +44,7 @@ export class Member {
     if (turn !== undefined) this.handle({ type: 'release', turn });
   }
 
-  leave(): void {
+  disconnect(): void {
     this.stopWatching();
     this.handle({ type: 'disconnect' });
   }
@@ -59,7 +59,7 @@ export class Member {
     else this.release();
   }
 
-  private hear(reply: Reply): void {
+  private onReply(reply: Reply): void {
     if (reply.type === 'yield' && reply.turn === this.turn && !this.runsFreely) this.send('drop');
     if (reply.type !== 'grant') return;
     if (!this.runsFreely && !this.waiting) {
