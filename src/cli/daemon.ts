@@ -36,7 +36,7 @@ async function runDaemon(flags: Flags, command: Command): Promise<void> {
   void stopSignal().then(() => stopping.abort());
   const [{ createLogger }, { serveHealth }, { DaemonRun }] = await Promise.all([
     import('../system/log.js'),
-    import('../system/http/health-server.js'),
+    import('../system/http/health.js'),
     import('../node-daemon/run.js'),
   ]);
   const log = createLogger('daemon', flags.logLevel);

@@ -3,7 +3,7 @@ import { Option, type Command } from 'commander';
 import type { ClusterFlags } from './extender-options.js';
 import type { RunningExtender } from '../extender/http/server.js';
 import type { Policy } from '../model/policy.js';
-import type { HealthServer } from '../system/http/health-server.js';
+import type { RunningServer } from '../system/http/server.js';
 import { parseListenAddress, type ListenAddress } from '../system/net/listen.js';
 import type { Logger, LogLevel } from '../system/log.js';
 import { parseStatusAddress } from '../system/net/loopback.js';
@@ -76,7 +76,7 @@ async function run(options: ExtenderOptions): Promise<void> {
   // space, where they pile up. At 5,000 nodes that doubles the memory.
   setFlagsFromString('--no-allocation-site-pretenuring');
   const { createLogger } = await import('../system/log.js');
-  const { serveHealth } = await import('../system/http/health-server.js');
+  const { serveHealth } = await import('../system/http/health.js');
   const log = createLogger('extender', options.logLevel);
   const probes =
     options.healthListen === undefined
@@ -89,7 +89,7 @@ async function run(options: ExtenderOptions): Promise<void> {
   const policy = await readPolicy(options.policy);
   const metrics = probes && new (await import('../system/metrics.js')).Metrics();
   const extender = await start(options, policy, log, metrics);
-  let health: HealthServer | undefined;
+  let health: RunningServer | undefined;
   let page: RunningPage | undefined;
   let policyServer;
   try {

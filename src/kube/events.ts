@@ -5,6 +5,7 @@ import { messageOf } from '../model/user-error.js';
 import type { Logger } from '../system/log.js';
 import type { Metrics } from '../system/metrics.js';
 import { pause } from '../system/pause.js';
+import { RateLimiter } from '../system/rate-limiter.js';
 import type { KubeClient } from './client.js';
 import { EventQueue, type PodEvent, type QueuedEvent } from './events-queue.js';
 import { microTime } from './micro-time.js';
@@ -22,7 +23,7 @@ const RESULTS = ['sent', 'failed', 'repeated', 'dropped'] as const;
 /** Before each request, and only one is under way, so Events take at most one connection and five writes a second. */
 const PAUSE_MS = 200;
 const TIMEOUT_MS = 5000;
-const COMPLAINT_INTERVAL_MS = 10 * 60_000;
+const WARNING_INTERVAL_MS = 10 * 60_000;
 /** The API server's limits. */
 const MAX_NOTE_BYTES = 1024;
 const MAX_INSTANCE_BYTES = 128;
@@ -52,7 +53,7 @@ export class EventRecorder {
   private readonly stopping = new AbortController();
   private readonly count: ((result: (typeof RESULTS)[number]) => void) | undefined;
   private isSending = false;
-  private complainedAt = -Infinity;
+  private readonly warnings = RateLimiter.oncePer(WARNING_INTERVAL_MS);
 
   constructor(private readonly options: RecorderOptions) {
     this.count = options.metrics?.counter(
@@ -94,8 +95,7 @@ export class EventRecorder {
       this.count?.('sent');
     } catch (error) {
       this.count?.('failed');
-      if (signal.aborted || performance.now() - this.complainedAt < COMPLAINT_INTERVAL_MS) return;
-      this.complainedAt = performance.now();
+      if (signal.aborted || !this.warnings.take(performance.now())) return;
       log.warn({ pod: fullName(event.pod), cause: messageOf(error) }, 'could not record an Event');
     }
   }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { messageOf } from '../model/user-error.js';
-import { jittered, pause } from '../system/pause.js';
+import { backoff, jittered, retryLoop } from '../system/retry.js';
 import { hasStatus, toApiError } from './api-error.js';
 import type { KubeClient } from './client.js';
 import { PAGE_SIZE, pagesOf } from './list.js';
@@ -48,6 +48,7 @@ class ListAndWatch<T> {
   private readonly tuning: typeof DEFAULT_TUNING;
   /** Where to resume; absent when a list is due. */
   private version: string | undefined;
+  /** Not the retry loop's count, since any event on a watch resets it. */
   private failures = 0;
 
   constructor(private readonly options: InformerOptions<T>) {
@@ -55,17 +56,19 @@ class ListAndWatch<T> {
     this.tuning = { ...DEFAULT_TUNING, ...options.tuning };
   }
 
-  async run(onListed: () => void): Promise<void> {
-    while (!this.stopping.signal.aborted) {
-      try {
-        this.version ??= await this.list();
-        onListed();
-        await this.watch(this.version);
-        this.failures = 0;
-      } catch (error) {
-        await this.backOff(error);
-      }
-    }
+  run(onListed: () => void): Promise<void> {
+    const { firstBackoffMs, longestBackoffMs } = this.tuning;
+    const attempt = async (): Promise<void> => {
+      this.version ??= await this.list();
+      onListed();
+      await this.watch(this.version);
+      this.failures = 0;
+    };
+    return retryLoop(attempt, {
+      signal: this.stopping.signal,
+      delayMs: () => (this.failures ? jittered(backoff(firstBackoffMs, longestBackoffMs, this.failures - 1)) : 0),
+      onError: (error) => this.noteFailure(error),
+    });
   }
 
   stop(): void {
@@ -136,14 +139,11 @@ class ListAndWatch<T> {
     this.failures = 0;
   }
 
-  private async backOff(error: unknown): Promise<void> {
-    const { signal } = this.stopping;
-    if (signal.aborted) return;
+  private noteFailure(error: unknown): void {
+    this.failures++;
     this.current = false;
     if (needsNewList(error)) this.version = undefined;
     this.options.log.warn({ path: this.options.path, cause: messageOf(error) }, 'cannot follow changes; retrying');
-    const ceiling = Math.min(this.tuning.firstBackoffMs * 2 ** this.failures++, this.tuning.longestBackoffMs);
-    await pause(jittered(ceiling), signal);
   }
 }
 

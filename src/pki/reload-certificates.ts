@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import { LastingFault } from '../system/lasting-fault.js';
 import type { Logger } from '../system/log.js';
 import { pause } from '../system/pause.js';
+import { retryLoop } from '../system/retry.js';
 
 /** Reading by name survives renames and swapped symlinks, which a watch on a file does not. */
 const INTERVAL_MS = 500;
@@ -17,15 +17,12 @@ export interface Reloading<Files> {
 
 /** Runs until it is aborted. */
 export async function reloadCertificates<Files>({ served, read, serve, log, signal }: Reloading<Files>): Promise<void> {
-  const fault = new LastingFault((cause) => log.warn({ cause }, 'keeping the last good certificate'));
-  while (await pause(INTERVAL_MS, signal)) {
-    try {
-      const files = await read();
-      if (!isDeepStrictEqual(files, served)) serve(files);
-      served = files;
-      fault.clear();
-    } catch (error) {
-      fault.note(error);
-    }
+  async function reload(): Promise<void> {
+    const files = await read();
+    if (!isDeepStrictEqual(files, served)) serve(files);
+    served = files;
   }
+  const onNewError = (cause: string): void => log.warn({ cause }, 'keeping the last good certificate');
+  await pause(INTERVAL_MS, signal);
+  await retryLoop(reload, { signal, delayMs: INTERVAL_MS, onNewError });
 }

@@ -4,6 +4,3 @@ import { setTimeout as sleep } from 'node:timers/promises';
 export function pause(ms: number, signal: AbortSignal): Promise<boolean> {
   return sleep(ms, true, { signal }).catch(() => false);
 }
-
-/** From half of `ms` to all of it, so that those who failed together do not retry together. */
-export const jittered = (ms: number): number => ms * (0.5 + Math.random() / 2);

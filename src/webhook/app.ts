@@ -1,11 +1,11 @@
 import express, { type ErrorRequestHandler, type Express } from 'express';
 import { messageOf, UserError } from '../model/user-error.js';
+import { healthRoutes } from '../system/http/health.js';
 import { jsonBody } from '../system/http/json-body.js';
 import { bodyTooLarge, WEBHOOK_LIMITS } from '../system/http/limits.js';
-import { sendJson } from '../system/http/send-json.js';
+import { sendJson, sendMessage } from '../system/http/respond.js';
 import type { Logger } from '../system/log.js';
 import { Metrics } from '../system/metrics.js';
-import { paced } from '../system/http/paced.js';
 import { measureReviews } from './metrics.js';
 import { answerReview } from './review.js';
 import type { MutationSettings } from './settings.js';
@@ -25,13 +25,12 @@ function answerErrors(log: Logger): ErrorRequestHandler {
     const status = error instanceof UserError ? 400 : (error.status ?? 500);
     const cause = status === 413 ? bodyTooLarge(WEBHOOK_LIMITS.bodyBytes) : messageOf(error);
     log[status < 500 ? 'warn' : 'error']({ cause }, 'could not answer a request');
-    response.status(status).type('text').send(`${cause}\n`);
+    sendMessage(response, status, cause);
   };
 }
 
 export function createApp({ settings, log, whyNotReady, metrics = new Metrics() }: AppOptions): Express {
   const { time, count } = measureReviews(metrics);
-  const scrape = paced(() => metrics.scrape());
   const app = express().disable('x-powered-by').disable('etag');
   app.post(
     '/mutate',
@@ -41,18 +40,7 @@ export function createApp({ settings, log, whyNotReady, metrics = new Metrics() 
       sendJson(response, answerReview(request.body, settings, log, count));
     },
   );
-  app.get('/metrics', async (_request, response) => {
-    const text = await scrape();
-    response.setHeader('Content-Type', metrics.contentType).end(text);
-  });
-  app.get('/healthz', (_request, response) => response.type('text').send('ok\n'));
-  app.get('/readyz', (_request, response) => {
-    const fault = whyNotReady?.();
-    response
-      .status(fault ? 503 : 200)
-      .type('text')
-      .send(`${fault ?? 'ok'}\n`);
-  });
-  app.use((_request, response) => response.status(404).type('text').send('no such route; use POST /mutate\n'));
+  for (const [path, route] of healthRoutes({ whyNotReady: () => whyNotReady?.(), metrics })) app.get(path, route);
+  app.use((_request, response) => sendMessage(response, 404, 'no such route; use POST /mutate'));
   return app.use(answerErrors(log));
 }

@@ -9,13 +9,13 @@ import { afterEach, describe, expect, test } from '@jest/globals';
 import { pino } from 'pino';
 import { startOfflineExtender } from '../../src/extender/offline.js';
 import { DEFAULT_POLICY } from '../../src/model/policy.js';
-import { serveHealth } from '../../src/system/http/health-server.js';
+import { serveHealth } from '../../src/system/http/health.js';
 import { EXTENDER_LIMITS, READ_ONLY_LIMITS, WEBHOOK_LIMITS } from '../../src/system/http/limits.js';
 import { createGuardedServer } from '../../src/system/http/server.js';
 import { closeServer, listen } from '../../src/system/net/listen.js';
 import { serveOnLoopback } from '../../src/system/http/loopback-server.js';
 import { paced } from '../../src/system/http/paced.js';
-import { Rate } from '../../src/system/rate.js';
+import { RateLimiter } from '../../src/system/rate-limiter.js';
 import { fileSource } from '../../src/tools/web/file-source.js';
 import { servePage } from '../../src/tools/web/server.js';
 import { startWebhook } from '../../src/webhook/server.js';
@@ -214,7 +214,7 @@ describe('a guarded server', () => {
 });
 
 test("a caller gets its rate, and a second's worth in advance", () => {
-  const rate = new Rate(100);
+  const rate = new RateLimiter(100);
   let served = 0;
   for (let now = 0; now < 10_000; now++) served += Number(rate.take(now));
   expect(served).toBe(1100);

@@ -1,8 +1,9 @@
 import express, { type ErrorRequestHandler, type Express, type RequestHandler } from 'express';
 import { messageOf, UserError } from '../../model/user-error.js';
+import { healthRoutes } from '../../system/http/health.js';
 import { jsonBody } from '../../system/http/json-body.js';
 import { EXTENDER_LIMITS } from '../../system/http/limits.js';
-import { sendJson } from '../../system/http/send-json.js';
+import { sendJson } from '../../system/http/respond.js';
 import type { Logger } from '../../system/log.js';
 import type { CallMetrics } from './metrics.js';
 import { scoresForQuery } from './scores-query.js';
@@ -28,7 +29,7 @@ function answerErrors(log: Logger): ErrorRequestHandler {
     // kube-scheduler reports only the status, so the cause has to be in our log.
     if (status >= 500) log.error({ path: request.path, err: error }, 'could not answer a request');
     else log.warn({ path: request.path, cause: messageOf(error) }, 'refused a request');
-    response.status(status).json({ Error: messageOf(error) });
+    sendJson(response, { Error: messageOf(error) }, status);
   };
 }
 
@@ -51,20 +52,20 @@ export function createApp(service: Service, log: Logger, admit?: RequestHandler,
     sendJson(response, result);
   });
 
-  app.get('/healthz', (_request, response) => response.type('text').send('ok\n'));
-  app.get('/readyz', (_request, response) => {
-    if (service.isReady()) response.type('text').send('ok\n');
-    else response.status(503).json({ Error: whyNotReady(service.desk().backend) });
+  const health = healthRoutes({
+    whyNotReady: () => (service.isReady() ? undefined : whyNotReady(service.desk().backend)),
+    errorKey: 'Error',
   });
+  for (const [path, route] of health) app.get(path, route);
   app.get('/scores', (request, response) => {
     const { ledger, backend } = service.desk();
     const query = new URLSearchParams(/\?(.*)/.exec(request.url)?.[1]);
-    if (backend.isReady()) response.json(scoresForQuery(ledger, query));
-    else response.status(503).json({ Error: whyNotReady(backend) });
+    if (backend.isReady()) sendJson(response, scoresForQuery(ledger, query));
+    else sendJson(response, { Error: whyNotReady(backend) }, 503);
   });
 
   app.use((_request, response) =>
-    response.status(404).json({ Error: 'no such route; use POST /filter, /prioritize or /bind, or GET /scores' }),
+    sendJson(response, { Error: 'no such route; use POST /filter, /prioritize or /bind, or GET /scores' }, 404),
   );
   app.use(answerErrors(log));
   return app;

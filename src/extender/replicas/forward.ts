@@ -2,6 +2,7 @@ import { request as send, type Agent } from 'node:https';
 import { pipeline } from 'node:stream';
 import type { Request, RequestHandler, Response } from 'express';
 import { messageOf, parseFlag } from '../../model/user-error.js';
+import { sendJson } from '../../system/http/respond.js';
 import type { Logger } from '../../system/log.js';
 import { parseAdvertised } from './addresses.js';
 
@@ -48,9 +49,11 @@ export function forwardToLeader({ leader, agent, log }: Forwarding): RequestHand
       log.warn({ leader: address, path: request.path, cause: messageOf(error) }, 'could not reach the leader');
       if (response.headersSent) return;
       request.resume();
-      response
-        .status(ROUTES_WITH_ERROR.includes(request.path) ? 200 : 502)
-        .json({ Error: `cannot reach the leading gpubaton extender at ${address}: ${messageOf(error)}` });
+      sendJson(
+        response,
+        { Error: `cannot reach the leading gpubaton extender at ${address}: ${messageOf(error)}` },
+        ROUTES_WITH_ERROR.includes(request.path) ? 200 : 502,
+      );
     });
   };
 }

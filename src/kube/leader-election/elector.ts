@@ -1,6 +1,6 @@
 import { messageOf } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
-import { pause } from '../../system/pause.js';
+import { retryLoop } from '../../system/retry.js';
 import type { Clock, Role } from './roles.js';
 import { termOf, type LeaseApi } from './lease.js';
 
@@ -25,7 +25,11 @@ export class LeaderElector {
   private lastAnswer: { askedAt: number; term?: string } = { askedAt: -Infinity };
 
   constructor(private readonly options: KeeperOptions) {
-    this.rounds = this.run();
+    this.rounds = retryLoop(() => this.round().finally(options.onRound), {
+      signal: this.stopping.signal,
+      delayMs: options.intervalMs,
+      onError: (error) => options.log.warn({ cause: messageOf(error) }, 'cannot use the Lease; retrying'),
+    });
   }
 
   term(): string | undefined {
@@ -60,18 +64,6 @@ export class LeaderElector {
       if (spec) await api.write(lease, spec);
     } catch (error) {
       log.warn({ cause: messageOf(error) }, 'could not release the Lease; it will lapse');
-    }
-  }
-
-  private async run(): Promise<void> {
-    const { intervalMs, onRound, log } = this.options;
-    const { signal } = this.stopping;
-    while (!signal.aborted) {
-      await this.round().catch((error: unknown) =>
-        log.warn({ cause: messageOf(error) }, 'cannot use the Lease; retrying'),
-      );
-      onRound();
-      await pause(intervalMs, signal);
     }
   }
 

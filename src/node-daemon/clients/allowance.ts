@@ -1,4 +1,4 @@
-import { Rate } from '../../system/rate.js';
+import { RateLimiter } from '../../system/rate-limiter.js';
 
 export const LIMITS = {
   /** For one account. */
@@ -24,9 +24,9 @@ const QUIET_MS = 10_000;
 /** What one account, a pod or a local user, has used. */
 export class Allowance {
   connections = 0;
-  private readonly connecting = new Rate(LIMITS.connectionsPerSecond);
-  private paidUntil = -Infinity;
-  private complainedAt = -Infinity;
+  private readonly connecting = new RateLimiter(LIMITS.connectionsPerSecond);
+  private readonly messages = new RateLimiter(LIMITS.messagesPerSecond, BURST_MS);
+  private readonly complaints = RateLimiter.oncePer(QUIET_MS);
 
   /** Counts a new connection, or says why it is refused. Apart from messages, so that a busy pod can start a process. */
   admit(now: number): string | undefined {
@@ -38,25 +38,22 @@ export class Allowance {
 
   /** How many milliseconds to wait before asking again, or 0 if a message may be handled now. */
   delay(now: number): number {
-    return this.paidUntil - now >= BURST_MS ? BURST_MS / 10 : 0;
+    return this.messages.isExhausted(now) ? BURST_MS / 10 : 0;
   }
 
   /** A message costs more among many tenants, so the time that it took counts too. The cap excuses a stalled daemon. */
   charge(start: number, end: number): void {
-    const cost = Math.max(1000 / LIMITS.messagesPerSecond, (end - start) / LIMITS.timeShare);
-    this.paidUntil = Math.max(this.paidUntil, start) + Math.min(cost, BURST_MS);
+    this.messages.charge(start, Math.min((end - start) / LIMITS.timeShare, BURST_MS));
   }
 
   /** Keeps a client that fails in a loop from flooding the log. */
   mayComplain(now: number): boolean {
-    if (now - this.complainedAt < QUIET_MS) return false;
-    this.complainedAt = now;
-    return true;
+    return this.complaints.take(now);
   }
 
   /** Nothing would be lost by forgetting it. */
   isBlank(now: number): boolean {
-    const isPaid = this.paidUntil <= now && this.connecting.isBlank(now);
-    return this.connections === 0 && isPaid && now - this.complainedAt >= QUIET_MS;
+    const limiters = [this.connecting, this.messages, this.complaints];
+    return this.connections === 0 && limiters.every((limiter) => limiter.isIdle(now));
   }
 }

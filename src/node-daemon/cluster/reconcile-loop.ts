@@ -1,5 +1,5 @@
 import { messageOf } from '../../model/user-error.js';
-import { jittered, pause } from '../../system/pause.js';
+import { backoff, jittered, triggeredLoop } from '../../system/retry.js';
 
 /** Also the pause after a write, so that two writers who disagree cannot flood the API server. */
 const SHORTEST_PAUSE_MS = 250;
@@ -17,36 +17,13 @@ export function reconcileLoop(
   report: (cause: string) => void,
 ): ReconcileLoop {
   const stopping = new AbortController();
-  const { signal } = stopping;
-  let stale = false;
-  let working = false;
-
-  async function attempt(): Promise<boolean> {
-    try {
-      await pass(signal);
-      return true;
-    } catch (error) {
-      if (!signal.aborted) report(messageOf(error));
-      stale = true;
-      return false;
-    }
-  }
-
-  async function work(): Promise<void> {
-    working = true;
-    for (let pauseMs = SHORTEST_PAUSE_MS; stale && !signal.aborted;) {
-      stale = false;
-      pauseMs = (await attempt()) ? SHORTEST_PAUSE_MS : Math.min(pauseMs * 2, LONGEST_PAUSE_MS);
-      await pause(jittered(pauseMs), signal);
-    }
-    working = false;
-  }
-
-  return {
-    check() {
-      stale = true;
-      if (!working) void work();
+  const { trigger } = triggeredLoop(pass, {
+    signal: stopping.signal,
+    delayMs: (failures) => jittered(backoff(SHORTEST_PAUSE_MS, LONGEST_PAUSE_MS, failures)),
+    onError(error) {
+      report(messageOf(error));
+      trigger();
     },
-    stop: () => stopping.abort(),
-  };
+  });
+  return { check: trigger, stop: () => stopping.abort() };
 }

@@ -3,6 +3,7 @@ import { json } from 'node:stream/consumers';
 import { z } from 'zod';
 import { messageOf } from '../../model/user-error.js';
 import { CONTROL_LIMITS } from '../../system/http/limits.js';
+import { sendJson } from '../../system/http/respond.js';
 import { createGuardedServer } from '../../system/http/server.js';
 import type { Logger } from '../../system/log.js';
 import type { LockSettings } from '../../lock/settings.js';
@@ -36,9 +37,7 @@ export async function serveControl(paths: SocketPaths, log: Logger, controls: Co
   const server = createGuardedServer({ limits: CONTROL_LIMITS, errorKey: 'error', log }, (request, response) => {
     void answer(request, controls)
       .catch((error: unknown) => [500, { error: messageOf(error) }] as const)
-      .then(([code, body]) =>
-        response.writeHead(code, { 'Content-Type': 'application/json' }).end(JSON.stringify(body)),
-      );
+      .then(([code, body]) => sendJson(response, body, code));
   });
   const stopKeeping = await keepListening(server, socketSpecOf(paths, 'control'), log);
   return async () => {

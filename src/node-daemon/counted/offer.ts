@@ -3,7 +3,7 @@ import type { NodeContext } from '../cluster/pods.js';
 import type { DevicePlugins } from '../kubelet/device-plugins.js';
 import { listPodDevices } from '../kubelet/pod-resources.js';
 import { NVSHARE_RESOURCE, type CountedOptions } from './options.js';
-import { repeat } from './repeat.js';
+import { repeat } from '../../system/retry.js';
 import { CountedResource, type CountedNode } from './resource.js';
 import { offerTimeSlicing } from './time-slicing/offer.js';
 

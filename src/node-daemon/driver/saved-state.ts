@@ -1,7 +1,7 @@
 import { lstat, rm } from 'node:fs/promises';
 import { z } from 'zod';
 import { gpuNodeSchema } from '../../model/inventory.js';
-import { LastingFault } from '../../system/lasting-fault.js';
+import { ErrorDeduplicator } from '../../system/error-deduplicator.js';
 import { JsonFolder } from '../dra/plugin/json-folder.js';
 import { DRIVER_STATE_KEY as KEY, stateDirectory } from '../dra/state-directory.js';
 import type { DaemonOptions } from '../options.js';
@@ -41,7 +41,9 @@ export async function openSavedState({ socketDir, host, log }: DaemonOptions, ro
   const isOurs = (await lstat(folder.directory).catch(() => undefined))?.uid === process.geteuid?.();
   const raw = isOurs ? await folder.read(KEY).catch(() => undefined) : undefined;
   const found = savedSchema.extend({ bootId: z.literal(bootId) }).safeParse(raw).data ?? {};
-  const fault = new LastingFault((cause) => log.warn({ cause }, "cannot save the driver's state for the next daemon"));
+  const fault = new ErrorDeduplicator((cause) =>
+    log.warn({ cause }, "cannot save the driver's state for the next daemon"),
+  );
   let written = raw === undefined ? '{}' : undefined;
   let queue = Promise.resolve();
 

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { LastingFault } from '../../system/lasting-fault.js';
 import type { Logger } from '../../system/log.js';
 import { pause } from '../../system/pause.js';
+import { backoff, retryLoop } from '../../system/retry.js';
 import { isServed } from '../sockets/listen.js';
 import { Endpoint } from './endpoint.js';
 import { newPluginSocket, removeDeadSockets } from './plugin-sockets.js';
@@ -28,7 +28,14 @@ export class DevicePlugin {
     private readonly log: Logger,
   ) {
     this.kubeletSocket = join(directory, 'kubelet.sock');
-    this.running = this.run();
+    const attempt = async (): Promise<void> => {
+      if (await this.waitForKubelet()) await this.serveKubelet();
+    };
+    this.running = retryLoop(attempt, {
+      signal: this.stopping.signal,
+      delayMs: (failures) => backoff(POLL_MS, LONGEST_PAUSE_MS, failures),
+      onNewError: (cause) => log.warn({ cause }, 'cannot register with the kubelet; retrying'),
+    });
   }
 
   get isRegistered(): boolean {
@@ -39,26 +46,6 @@ export class DevicePlugin {
     if (withdraw) this.endpoint?.withdraw();
     this.stopping.abort();
     await this.running;
-  }
-
-  private isStopping(): boolean {
-    return this.stopping.signal.aborted;
-  }
-
-  private async run(): Promise<void> {
-    let pauseMs = POLL_MS;
-    const fault = new LastingFault((cause) => this.log.warn({ cause }, 'cannot register with the kubelet; retrying'));
-    while (!this.isStopping()) {
-      try {
-        if (await this.waitForKubelet()) await this.serveKubelet();
-        fault.clear();
-        pauseMs = POLL_MS;
-      } catch (error) {
-        if (!this.isStopping()) fault.note(error);
-        pauseMs = Math.min(pauseMs * 2, LONGEST_PAUSE_MS);
-      }
-      await pause(pauseMs, this.stopping.signal);
-    }
   }
 
   /** A kubelet deletes every socket in the directory before it listens, so ours must come after. */

@@ -1,6 +1,6 @@
 import { ServerInterceptingCall, status, type ServerInterceptor, type ServerOptions } from '@grpc/grpc-js';
 import { MiB } from '../../model/size.js';
-import { Rate } from '../../system/rate.js';
+import { RateLimiter } from '../../system/rate-limiter.js';
 
 /** For one socket. All are far above what a kubelet does, since it fails a pod whose call is refused. */
 export const GRPC_LIMITS = {
@@ -19,7 +19,7 @@ export const GRPC_LIMITS = {
 export type GrpcLimits = typeof GRPC_LIMITS;
 
 function limitCalls({ callsPerSecond, requestMs, answerMs }: GrpcLimits): ServerInterceptor {
-  const rate = new Rate(callsPerSecond);
+  const rate = new RateLimiter(callsPerSecond);
   return ({ responseStream: isWatch }, call) => {
     let deadline: NodeJS.Timeout | undefined;
     function failAfter(ms: number, cause: string): void {

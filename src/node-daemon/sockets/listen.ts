@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { chmodSync, existsSync, lstatSync, mkdirSync, rmSync } from 'node:fs';
 import { connect, type Server } from 'node:net';
 import { messageOf, UserError } from '../../model/user-error.js';
-import { LastingFault } from '../../system/lasting-fault.js';
 import type { Logger } from '../../system/log.js';
+import { repeat } from '../../system/retry.js';
 import type { SocketPaths } from './paths.js';
 
 const MODES = { lock: 0o666, control: 0o600 };
@@ -84,18 +84,13 @@ export async function keepListening(server: Server, spec: SocketSpec, log: Logge
   const { path } = spec;
   await listenOnSocket(server, spec);
 
-  const fault = new LastingFault((cause) => log.error({ cause }, 'cannot make the socket again'));
-  const timer = setInterval(() => {
+  async function listenAgain(): Promise<void> {
     if (server.listening && existsSync(path)) return;
     // Closing deletes whatever is at the path, so it must come first. Open connections carry on.
     server.close();
-    listenOnSocket(server, spec).then(
-      () => {
-        fault.clear();
-        log.warn({ socket: path }, 'the socket was deleted; made it again');
-      },
-      (error: unknown) => fault.note(error),
-    );
-  }, CHECK_INTERVAL_MS);
-  return () => clearInterval(timer);
+    await listenOnSocket(server, spec);
+    log.warn({ socket: path }, 'the socket was deleted; made it again');
+  }
+  const stop = repeat(CHECK_INTERVAL_MS, listenAgain, (cause) => log.error({ cause }, 'cannot make the socket again'));
+  return () => void stop();
 }

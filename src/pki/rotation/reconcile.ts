@@ -1,9 +1,9 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { hasStatus } from '../../kube/api-error.js';
 import type { KubeClient } from '../../kube/client.js';
 import { startInformer } from '../../kube/informer.js';
-import { LastingFault } from '../../system/lasting-fault.js';
+import { ErrorDeduplicator } from '../../system/error-deduplicator.js';
 import type { Logger } from '../../system/log.js';
+import { triggeredLoop } from '../../system/retry.js';
 
 export interface Reconciling {
   client: KubeClient;
@@ -23,23 +23,10 @@ const MAX_CONFLICTS = 10;
 
 /** Runs one pass at a time until it is aborted. A fault that lasts is logged once. */
 export async function reconcile({ client, objects, intervalMs, pass, log, signal }: Reconciling): Promise<void> {
-  let wake = (): void => undefined;
-  const nudge = (): void => wake();
-  const handlers = { parse: () => undefined, onUpsert: nudge, onDelete: nudge };
-  const watches = objects.map(({ path, name }) =>
-    startInformer({ client, path, query: { fieldSelector: `metadata.name=${name}` }, ...handlers, log }),
-  );
-  signal.addEventListener('abort', nudge);
-
-  const fault = new LastingFault((cause) => log.warn({ cause }, 'cannot keep the certificates current; retrying'));
+  const fault = new ErrorDeduplicator((cause) => log.warn({ cause }, 'cannot keep the certificates current; retrying'));
   const names = objects.map(({ name }) => name).join(' or ');
   let conflicts = 0;
-  function succeed(): void {
-    conflicts = 0;
-    fault.clear();
-  }
-  function report(error: unknown): void {
-    if (signal.aborted) return;
+  function onError(error: unknown): void {
     if (!hasStatus(error, 409)) {
       fault.note(error);
     } else if (++conflicts >= MAX_CONFLICTS) {
@@ -48,12 +35,21 @@ export async function reconcile({ client, objects, intervalMs, pass, log, signal
     }
   }
 
-  while (!signal.aborted) {
-    const woken = new Promise<void>((resolve) => (wake = resolve));
-    await pass().then(succeed, report);
-    const timer = setTimeout(nudge, intervalMs);
-    await Promise.all([woken, sleep(Math.min(SHORTEST_PAUSE_MS, intervalMs))]);
-    clearTimeout(timer);
+  let resync: NodeJS.Timeout | undefined;
+  async function attempt(): Promise<void> {
+    clearTimeout(resync);
+    await pass().finally(() => (resync = setTimeout(trigger, intervalMs)));
+    conflicts = 0;
+    fault.clear();
   }
-  for (const watch of watches) watch.stop();
+  const delayMs = Math.min(SHORTEST_PAUSE_MS, intervalMs);
+  const { trigger, done } = triggeredLoop(attempt, { signal, delayMs, onError });
+  const handlers = { parse: () => undefined, onUpsert: trigger, onDelete: trigger };
+  const informers = objects.map(({ path, name }) =>
+    startInformer({ client, path, query: { fieldSelector: `metadata.name=${name}` }, ...handlers, log }),
+  );
+  trigger();
+  await done;
+  clearTimeout(resync);
+  for (const informer of informers) informer.stop();
 }

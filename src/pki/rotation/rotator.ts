@@ -4,7 +4,7 @@ import type { KubeClient } from '../../kube/client.js';
 import type { NamespacedName } from '../../model/object-name.js';
 import { messageOf, UserError } from '../../model/user-error.js';
 import type { KeyPair } from '../key-pair.js';
-import { LastingFault } from '../../system/lasting-fault.js';
+import { ErrorDeduplicator } from '../../system/error-deduplicator.js';
 import type { Logger } from '../../system/log.js';
 import { CONFIGURATIONS_PATH, readConfiguration, type Configuration } from './configuration.js';
 import { fillExtenderSecrets, type ExtenderSecrets } from './extender-secrets.js';
@@ -41,7 +41,7 @@ const watched = (secret: NamespacedName): { path: string; name: string } => ({
 class Keeper implements CertificateSource {
   private readonly clock: Clock;
   private readonly renewal: Renewal;
-  private readonly stall = new LastingFault((cause) => this.options.log.warn({ cause }, 'renewal is held up'));
+  private readonly stall = new ErrorDeduplicator((cause) => this.options.log.warn({ cause }, 'renewal is held up'));
   private fault: string | undefined;
 
   constructor(

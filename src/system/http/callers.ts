@@ -1,23 +1,23 @@
 import type { Socket } from 'node:net';
-import { BURST_MS, Rate } from '../rate.js';
+import { DEFAULT_BURST_MS, RateLimiter } from '../rate-limiter.js';
 import type { HttpLimits } from './limits.js';
 
 /** What one remote address is using. */
 class Caller {
   /** Oldest first. */
   readonly sockets = new Set<Socket>();
-  readonly connecting: Rate;
-  readonly asking: Rate;
+  readonly connecting: RateLimiter;
+  readonly asking: RateLimiter;
   bodyBytes = 0;
 
   constructor({ connectionsPerSecond, requestsPerSecond }: HttpLimits) {
-    this.connecting = new Rate(connectionsPerSecond);
-    this.asking = new Rate(requestsPerSecond);
+    this.connecting = new RateLimiter(connectionsPerSecond);
+    this.asking = new RateLimiter(requestsPerSecond);
   }
 
   /** Nothing would be lost by forgetting it. */
-  isBlank(now: number): boolean {
-    return this.sockets.size === 0 && this.connecting.isBlank(now) && this.asking.isBlank(now);
+  isIdle(now: number): boolean {
+    return this.sockets.size === 0 && this.connecting.isIdle(now) && this.asking.isIdle(now);
   }
 }
 
@@ -65,8 +65,8 @@ export class Callers {
   }
 
   private sweep(now: number): void {
-    if (now - this.sweptAt < BURST_MS) return;
+    if (now - this.sweptAt < DEFAULT_BURST_MS) return;
     this.sweptAt = now;
-    for (const [address, caller] of this.byAddress) if (caller.isBlank(now)) this.byAddress.delete(address);
+    for (const [address, caller] of this.byAddress) if (caller.isIdle(now)) this.byAddress.delete(address);
   }
 }

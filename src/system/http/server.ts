@@ -1,16 +1,24 @@
-import { createServer, type IncomingMessage, type RequestListener, type Server, type ServerResponse } from 'node:http';
+import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
 import type { ServerOptions } from 'node:https';
 import type { Socket } from 'node:net';
 import { MiB } from '../../model/size.js';
 import type { Logger } from '../log.js';
+import { closeServer, listen, type ListenAddress } from '../net/listen.js';
+import { RateLimiter } from '../rate-limiter.js';
 import { Callers } from './callers.js';
-import { bodyTooLarge, type HttpLimits } from './limits.js';
+import { bodyTooLarge, READ_ONLY_LIMITS, type HttpLimits } from './limits.js';
+import { sendMessage } from './respond.js';
 
 export interface Guard {
   limits: HttpLimits;
   /** Where this listener's clients look for a cause in a JSON answer. Without one, refusals are plain text. */
   errorKey?: string;
   log?: Logger;
+}
+
+export interface RunningServer {
+  port: number;
+  stop(): Promise<void>;
 }
 
 type Refusal = [status: number, cause: string];
@@ -48,14 +56,6 @@ function refusalOf(request: IncomingMessage, callers: Callers, limits: HttpLimit
   return undefined;
 }
 
-/** The connection stays open and the body is thrown away: a hang-up could overtake the answer. */
-function refuse(response: ServerResponse, [status, cause]: Refusal, errorKey?: string): void {
-  if (status === 429) response.setHeader('Retry-After', '1');
-  response
-    .writeHead(status, { 'Content-Type': errorKey ? 'application/json' : 'text/plain' })
-    .end(errorKey ? JSON.stringify({ [errorKey]: cause }) : `${cause}\n`);
-}
-
 /** Every HTTP listener is made here. `create` is for those that speak TLS. */
 export function createGuardedServer(guard: Guard, listener: RequestListener): Server;
 export function createGuardedServer<S extends Server>(
@@ -69,11 +69,9 @@ export function createGuardedServer(
   create: (options: ServerOptions, listener: RequestListener) => Server = createServer,
 ): Server {
   const callers = new Callers(limits);
-  let warnedAt = -Infinity;
+  const warnings = RateLimiter.oncePer(QUIET_MS);
   function warn(address: string | undefined, cause: string): void {
-    if (performance.now() - warnedAt < QUIET_MS) return;
-    warnedAt = performance.now();
-    log?.warn({ address, cause }, 'a caller passed a limit');
+    if (warnings.take(performance.now())) log?.warn({ address, cause }, 'a caller exceeded a limit');
   }
 
   const options: ServerOptions = {
@@ -88,19 +86,28 @@ export function createGuardedServer(
   const server = create(options, (request, response) => {
     const refusal = refusalOf(request, callers, limits);
     if (refusal) {
-      warn(request.socket.remoteAddress, refusal[1]);
-      refuse(response, refusal, errorKey);
+      const [status, cause] = refusal;
+      warn(request.socket.remoteAddress, cause);
+      if (status === 429) response.setHeader('Retry-After', '1');
+      // The connection stays open and the body is thrown away, since a hang-up could overtake the answer.
+      sendMessage(response, status, cause, errorKey);
     } else {
       listener(request, response);
     }
   });
-  // Node's own listener sets up TLS or a parser, which a refused connection must not cost.
-  const setUps = server.listeners('connection') as ((socket: Socket) => void)[];
-  server.removeAllListeners('connection');
   return server.setTimeout(limits.stalledMs).on('connection', (socket: Socket) => {
     const { remoteAddress } = socket;
     const cause = callers.admit(socket, performance.now());
     if (cause) warn(remoteAddress, cause);
-    if (!socket.destroyed) for (const setUp of setUps) setUp.call(server, socket);
   });
+}
+
+/** Serves plain HTTP under the read-only limits. */
+export async function serveReadOnly(
+  address: ListenAddress,
+  listener: RequestListener,
+  errorKey?: string,
+): Promise<RunningServer> {
+  const server = createGuardedServer({ limits: READ_ONLY_LIMITS, errorKey }, listener);
+  return { port: await listen(server, address), stop: () => closeServer(server) };
 }

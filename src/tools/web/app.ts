@@ -3,6 +3,7 @@ import express, { type ErrorRequestHandler, type Express, type Request } from 'e
 import { requestInQuery } from '../../extender/http/hypothetical-pod.js';
 import type { GpuRequest } from '../../model/request.js';
 import { quote, UserError } from '../../model/user-error.js';
+import { sendJson } from '../../system/http/respond.js';
 import type { Logger } from '../../system/log.js';
 import { PACKAGE_ROOT } from '../../system/native/paths.js';
 import { POD_PARAMETER, type GpuPage } from './api.js';
@@ -76,11 +77,11 @@ export function createPageApp(source: PageSource, { loopback, log }: { loopback:
     const selection = readQuery(() => readSelection(query));
     const { rows, totals, outlook } = overviewFor(readQuery(() => podIn(query), true));
     const { title, simulated = false } = source;
-    response.json({ title, simulated, totals, outlook, ...select(rows, selection) } satisfies GpuPage);
+    sendJson(response, { title, simulated, totals, outlook, ...select(rows, selection) } satisfies GpuPage);
   });
   app.get('/api/timeline', async (request, response) => {
     const node = queryOf(request).get('node') ?? '';
-    if (source.hasNode(node)) response.json(await source.timeline(node));
+    if (source.hasNode(node)) sendJson(response, await source.timeline(node));
     else fail(response, 404, { error: `no node named ${quote(node)} has a shared GPU` });
   });
 

@@ -1,4 +1,5 @@
 import type { RequestHandler, Response } from 'express';
+import { sendJson } from '../../system/http/respond.js';
 import { isLoopback } from '../../system/net/loopback.js';
 import type { Failure } from './api.js';
 
@@ -17,7 +18,7 @@ const CONTENT_SECURITY_POLICY = [
 ].join('; ');
 
 export function fail(response: Response, status: number, failure: Failure): void {
-  response.status(status).json(failure);
+  sendJson(response, failure, status);
 }
 
 export const setHeaders: RequestHandler = (_request, response, next) => {

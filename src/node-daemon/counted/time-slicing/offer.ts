@@ -6,7 +6,7 @@ import { watchNodeLabels } from '../../cluster/node-labels.js';
 import type { NodeContext } from '../../cluster/pods.js';
 import type { DevicePlugins } from '../../kubelet/device-plugins.js';
 import type { TimeSlicingOptions } from '../options.js';
-import { repeat } from '../repeat.js';
+import { repeat } from '../../../system/retry.js';
 import { CountedResource, type CountedNode } from '../resource.js';
 import { chooseFile, CONFIG_LABEL } from './choose.js';
 import { NO_SHARING, readSlicingConfig, type SlicingConfig } from './config.js';

@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import type { Logger } from '../../../system/log.js';
 import type { Inventory } from '../../nvml/inventory.js';
 import { TIME_SLICES, type TimeSlice } from '../options.js';
-import { repeat } from '../repeat.js';
+import { repeat } from '../../../system/retry.js';
 
 const RETRY_MS = 30_000;
 const TIMEOUT_MS = 30_000;

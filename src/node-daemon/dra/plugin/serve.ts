@@ -2,9 +2,8 @@ import { existsSync } from 'node:fs';
 import { mkdir } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { messageOf, UserError } from '../../../model/user-error.js';
-import { LastingFault } from '../../../system/lasting-fault.js';
 import type { Logger } from '../../../system/log.js';
-import { pause } from '../../../system/pause.js';
+import { repeat } from '../../../system/retry.js';
 import { newPluginSocket, removeDeadSockets } from '../../kubelet/plugin-sockets.js';
 import { checkSocketPath } from '../../sockets/paths.js';
 import { kubeletDevices, type CdiContext } from './cdi.js';
@@ -56,36 +55,24 @@ export async function serveDraPlugin(options: DraPluginOptions): Promise<DraPlug
   };
   let endpoint = await openEndpoint(kubeletDir, driver, log);
 
-  const stopping = new AbortController();
-  async function repeat(ms: number, work: () => unknown): Promise<void> {
-    do await work();
-    while (await pause(ms, stopping.signal));
-  }
-
-  const fault = new LastingFault((cause) => log.error({ cause }, 'cannot make the socket again'));
   async function keepSocket(): Promise<void> {
     if (existsSync(endpoint.path)) return;
     await endpoint.close();
-    try {
-      endpoint = await openEndpoint(kubeletDir, driver, log);
-      fault.clear();
-    } catch (error) {
-      fault.note(error);
-    }
+    endpoint = await openEndpoint(kubeletDir, driver, log);
   }
 
   const unsubscribe = inventory.subscribe(() => endpoint.reportHealth());
+  const logFailure = (message: string) => (cause: string) => log.error({ cause }, message);
   const loops = [
-    repeat(SOCKET_CHECK_MS, keepSocket),
-    repeat(HEALTH_MS, () => endpoint.reportHealth()),
-    repeat(SWEEP_MS, () => preparer.sweep()),
+    repeat(SOCKET_CHECK_MS, keepSocket, logFailure('cannot make the socket again')),
+    repeat(HEALTH_MS, () => endpoint.reportHealth(), logFailure("cannot report the devices' health")),
+    repeat(SWEEP_MS, () => preparer.sweep(), logFailure('cannot sweep the prepared claims')),
   ];
   return {
     isReady: () => endpoint.isRegistered,
     async stop() {
-      stopping.abort();
       unsubscribe();
-      await Promise.all([...loops, preparer.stop()]);
+      await Promise.all([...loops.map((stop) => stop()), preparer.stop()]);
       await endpoint.close();
     },
   };

@@ -1,7 +1,7 @@
 import { messageOf } from '../model/user-error.js';
 
-/** For work that is retried: a fault is reported once, for as long as its cause stays the same. */
-export class LastingFault {
+/** Keeps retried work from flooding the log: an error is reported again only if its message changes, or after `clear`. */
+export class ErrorDeduplicator {
   private cause: string | undefined;
 
   constructor(private readonly report: (cause: string) => void) {}
