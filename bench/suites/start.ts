@@ -5,7 +5,7 @@ import type { Benchmark, Figure } from '../benchmark.js';
 import { median } from '../statistics.js';
 
 const ROUNDS = 11;
-const TARGET_MS = 300;
+const TARGET_MS = 400;
 const COMMANDS = [
   '--version',
   'scores --help',

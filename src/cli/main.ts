@@ -1,7 +1,17 @@
 #!/usr/bin/env node
-import { runEntry } from './bundles.js';
+import { basename } from 'node:path';
+import { inUsualForm } from './kubectl-habits.js';
+import { reportingErrors } from './output.js';
+import { createProgram } from './program.js';
 
-const [first = 'help'] = process.argv.slice(2);
-const command = ['--help', '-h', '--version', '-V'].includes(first) ? 'help' : first;
-
-await runEntry(`gpubaton-${command}`, () => import('./gpubaton.js'));
+// A reader such as `head` may leave early; that is no fault.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error;
+  process.exit();
+});
+const asPlugin = basename(process.argv[1] ?? '') === 'kubectl-gpubaton';
+const args = inUsualForm(process.argv.slice(2));
+await reportingErrors('gpubaton', async () => {
+  const program = await createProgram(asPlugin ? 'kubectl gpubaton' : undefined, args[0]);
+  await program.parseAsync(args, { from: 'user' });
+});

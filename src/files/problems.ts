@@ -1,6 +1,4 @@
 import { z } from 'zod';
-// Through `z.core`, a bundle would keep all of zod.
-import { toDotPath } from 'zod/v4/core';
 import { nearest } from '../model/nearest.js';
 import { quote } from '../model/user-error.js';
 import type { Path } from './documents.js';
@@ -57,7 +55,7 @@ function wording(issue: z.core.$ZodRawIssue): string | undefined {
 
 function problemsOf(issue: z.core.$ZodIssue): Problem[] {
   const { path, message } = issue;
-  const part = toDotPath(path);
+  const part = z.core.toDotPath(path);
   if (issue.code !== 'unrecognized_keys') return [{ path, message: `${part || 'the document'} ${message}` }];
   const lines = message.split('\n');
   return issue.keys.map((key, index) => ({

@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { inUsualForm } from '../../src/cli/kubectl-habits.js';
@@ -14,32 +14,25 @@ import { createRequire, register } from 'node:module';
 register('./hook.mjs', import.meta.url);
 process.on('exit', () => writeSync(2, Object.keys(createRequire(import.meta.url).cache).join('\\n')));`;
 
-/** The files of ours and of packages that a run of the command loads. */
-async function filesOf(args) {
+/** The packages that a run of the command loads. */
+async function packagesOf(args) {
   const dir = scratchDir();
   writeFileSync(join(dir, 'hook.mjs'), HOOK);
   writeFileSync(join(dir, 'register.mjs'), REGISTER);
   const { code, stderr } = await run(process.execPath, ['--import', join(dir, 'register.mjs'), CLI, ...args]);
   expect(code).toBe(0);
-  return [...new Set(stderr.match(/(?<=\/)(?:dist|node_modules)\/.*$/gm))].sort();
+  return [...new Set(stderr.match(/(?<=\/node_modules\/)[^/]+/g))].sort();
 }
 
 test.each([
-  ['--help', 'help'],
-  ['inject -f examples/training.yaml', 'inject'],
-  ['scores --cluster-file examples/config/cluster.yaml -f examples/training.yaml', 'scores'],
-])('%s loads one bundle, and no client, server or logger', async (command, bundle) => {
-  expect(await filesOf(command.split(' '))).toEqual([
-    `dist/bundles/gpubaton-${bundle}.cjs`,
-    'dist/cli/bundles.js',
-    'dist/cli/main.js',
-  ]);
-});
-
-test('the bundle of help has no package but the parser of flags, and none has the translations of zod', () => {
-  const textOf = (name) => readFileSync(join(CLI, `../../bundles/gpubaton-${name}.cjs`), 'utf8');
-  expect(new Set(textOf('help').match(/(?<=node_modules\/)[^/]+/g))).toEqual(new Set(['commander']));
-  expect(new Set(textOf('scores').match(/(?<=zod\/v4\/locales\/)\w+/g))).toEqual(new Set(['en', 'index']));
+  ['--help', ['commander']],
+  ['inject -f examples/training.yaml', ['commander', 'fast-json-patch', 'fastest-levenshtein', 'yaml', 'zod']],
+  [
+    'scores --cluster-file examples/config/cluster.yaml -f examples/training.yaml',
+    ['commander', 'fastest-levenshtein', 'yaml', 'zod'],
+  ],
+])('%s loads no client, server or logger', async (command, packages) => {
+  expect(await packagesOf(command.split(' '))).toEqual(packages);
 });
 
 test.each([

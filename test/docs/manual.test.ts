@@ -66,7 +66,7 @@ const quotedFlags = (source) => read(source).match(/(?<=["' ])--?[a-zA-Z][\w-]*/
 
 // These pages have tables for other programs, whose flags are read from their sources.
 const OTHER_FLAGS = {
-  'docs/local.md': quotedFlags('src/cli/nvsharectl-program.ts'),
+  'docs/local.md': quotedFlags('src/cli/nvsharectl.ts'),
   'docs/simulated-gpu.md': ['workload/options.c', 'tool/create.c', 'tool/describe.c'].flatMap((file) =>
     quotedFlags(`native/simgpu/${file}`),
   ),

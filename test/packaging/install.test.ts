@@ -76,8 +76,9 @@ test('the package has C sources, and neither binaries nor leftovers', () => {
   const paths = packed.files.map(({ path }) => path);
   const page = ['index.html', 'style.css', 'icon.svg', 'js/web/browser/main.js', 'js/model/size.js'];
   expect(paths).toEqual(expect.arrayContaining(page.map((asset) => `dist/tools/web/public/${asset}`)));
-  const bundles = ['dist/bundles/gpubaton-inject.cjs', 'dist/bundles/LICENSES.txt'];
-  expect(paths).toEqual(expect.arrayContaining(['native/Makefile', 'LICENSE', ...bundles]));
+  expect(paths).toEqual(
+    expect.arrayContaining(['native/Makefile', 'LICENSE', 'dist/cli/main.js', 'dist/cli/nvsharectl.js']),
+  );
   expect(paths.filter((path) => /^(build|src|test)\/|stale|tsbuildinfo/.test(path))).toEqual([]);
   expect(paths.filter((path) => readFileSync(join(installed, path)).includes(0))).toEqual([]);
 });
