@@ -74,7 +74,7 @@ beforeAll(async () => {
 
 test('the package has C sources, and neither binaries nor leftovers', () => {
   const paths = packed.files.map(({ path }) => path);
-  const page = ['index.html', 'style.css', 'icon.svg', 'js/web/browser/main.js', 'js/model/size.js'];
+  const page = ['index.html', 'style.css', 'icon.svg', 'js/tools/web/browser/main.js', 'js/model/size.js'];
   expect(paths).toEqual(expect.arrayContaining(page.map((asset) => `dist/tools/web/public/${asset}`)));
   expect(paths).toEqual(
     expect.arrayContaining(['native/Makefile', 'LICENSE', 'dist/cli/main.js', 'dist/cli/nvsharectl.js']),

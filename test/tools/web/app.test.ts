@@ -83,7 +83,7 @@ describe('guards', () => {
     expect(status).toBe(200);
     expect(headers['content-security-policy']).toMatch(/^default-src 'none'; script-src 'self';/);
     expect(headers['content-security-policy']).not.toMatch(/unsafe|\*|http/);
-    expect((await get('/js/web/browser/main.js')).type).toBe('text/javascript');
+    expect((await get('/js/tools/web/browser/main.js')).type).toBe('text/javascript');
   });
 });
 
