@@ -1,8 +1,8 @@
 import type { AntiThrashMode } from './settings.js';
 import type { Tenant } from './tenant.js';
 
-/** Says who can run beside whom, as things stand at one moment. */
-export class Room {
+/** A snapshot of each GPU's free memory, which decides whether a set of tenants can hold the lock together. */
+export class Capacity {
   private readonly free: Map<string, number>;
 
   constructor(
@@ -12,28 +12,28 @@ export class Room {
   ) {
     this.free = new Map(sizes);
     for (const { footprints } of tenants) {
-      for (const [gpu, { resident }] of footprints) {
+      for (const [gpu, { unswappable }] of footprints) {
         const free = this.free.get(gpu);
-        if (free !== undefined) this.free.set(gpu, free - resident);
+        if (free !== undefined) this.free.set(gpu, free - unswappable);
       }
     }
   }
 
-  /** GPUs of unknown size are not scheduled. */
+  /** The tenant's GPUs, less those of unknown size, which the lock does not schedule. */
   gpusOf(tenant: Tenant): string[] {
     return [...tenant.footprints.keys()].filter((gpu) => this.free.has(gpu));
   }
 
-  /** What is left for managed memory. */
+  /** The bytes left for managed memory after every tenant's unswappable memory. */
   freeOn(gpu: string): number {
     return this.free.get(gpu) ?? 0;
   }
 
-  /** On each of its GPUs, the tenant is alone or fits with those of `company` who use that GPU. */
-  admits(tenant: Tenant, company: readonly Tenant[], sizeOn = demandOn): boolean {
+  /** True if, on each of its GPUs, the tenant is alone or fits beside the co-holders that use that GPU. */
+  fits(tenant: Tenant, coHolders: readonly Tenant[], sizeOn = demandOn): boolean {
     if (this.mode === 'off') return true;
     return this.gpusOf(tenant).every((gpu) => {
-      const others = company.filter((other) => other !== tenant && other.footprints.has(gpu));
+      const others = coHolders.filter((other) => other !== tenant && other.footprints.has(gpu));
       if (others.length === 0) return true;
       const demand = others.reduce((sum, other) => sum + sizeOn(other, [gpu]), sizeOn(tenant, [gpu]));
       return this.mode === 'auto' && demand <= this.freeOn(gpu);

@@ -1,14 +1,15 @@
 import type { Quanta } from './quantum.js';
-import type { Terms, Turn, Wait } from './tenant.js';
+import type { TurnTerms, Turn, Wait } from './tenant.js';
 
-/** Who goes next and for how long, at one moment. Nobody starves as long as every wait gets to the front and stays. */
+/** A queueing discipline. To avoid starvation, it must move every wait to the front in time and keep it there. */
 export interface Discipline {
-  /** Gets the waits in order of arrival. Also says when time alone will next change its mind. */
+  /** Sorts the waits, which come in order of arrival. The order holds until the time `until` or the next event. */
   order(waits: readonly Wait[]): { queue: readonly Wait[]; until: number };
-  /** How long after its start a turn gives way to this wait. */
+  /** How long the turn may run, from its start, before this wait may preempt it. */
   lengthOf(turn: Turn, wait: Wait): number;
-  termsFor(wait: Wait): Terms;
-  /** What the turn has used of its quantum, if it may have the rest after giving way to this wait. */
+  /** The kind of turn that this wait gets if it is granted now. */
+  termsFor(wait: Wait): TurnTerms;
+  /** The quantum that the turn has used, if its tenant may have the rest after this wait preempts it. */
   carriedOver(turn: Turn, wait: Wait): number | undefined;
 }
 

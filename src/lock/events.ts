@@ -1,16 +1,16 @@
 import type { LockSettings } from './settings.js';
 
-/** One process. Whoever feeds the scheduler numbers them. */
+/** One process. The scheduler's caller assigns the numbers. */
 export type ClientId = number;
 
-/** Memory on one GPU that belongs to all the processes that name it, in whichever pods. */
+/** A DRA claim's memory on one GPU. All processes that name the claim share it, even across pods. */
 export interface Claim {
   id: string;
   memory: number;
   workingSet: number;
 }
 
-/** What one process has on one GPU. */
+/** What one process has allocated on one GPU. `managed` is Unified Memory, which can be swapped; `fixed` cannot. */
 export interface GpuUsage {
   managed: number;
   fixed: number;
@@ -18,7 +18,7 @@ export interface GpuUsage {
   claim?: Claim;
 }
 
-/** Bytes on each GPU. */
+/** A tenant's declared memory limit and working set, in bytes on each GPU. */
 export interface Declared {
   memory?: number;
   workingSet?: number;
@@ -37,15 +37,16 @@ export type ClientEvent =
 export type LockEvent =
   | (ClientEvent & { client: ClientId })
   | { type: 'connect'; client: ClientId; tenant: string; declared: Declared }
-  /** What the cluster has on record for a tenant, which overrules its processes. */
+  /** The share recorded when the tenant's pod was bound. It overrides what the pod's processes declare. */
   | { type: 'share'; tenant: string; share: Declared | undefined; priority?: number }
   /** The bytes that CUDA can use on each GPU. */
   | { type: 'gpus'; sizes: ReadonlyMap<string, number> }
   | { type: 'settings'; settings: LockSettings }
-  /** From now on, for this long, only processes that were running already get the lock. */
+  /** For the next `ms`, only processes that were already running are granted the lock. */
   | { type: 'recover'; ms: number }
   | { type: 'tick' };
 
+/** `outgrew` and `crowded` both mean that the holders stopped fitting: by this tenant's growth, or for another cause. */
 export const TURN_ENDINGS = ['idle', 'disconnected', 'preempted', 'outgrew', 'crowded', 'revoked'] as const;
 export type TurnEnding = (typeof TURN_ENDINGS)[number];
 
@@ -66,7 +67,7 @@ export type Effect = (Reply & { client: ClientId }) | ({ type: 'ended' } & Ended
 
 /** What the state machine asks of its caller after one event. */
 export interface LockStep {
-  /** To be carried out in this order. */
+  /** The caller must carry these out in order. */
   effects: Effect[];
   /** When a `tick` is due, unless another event comes first. */
   deadline: number | undefined;

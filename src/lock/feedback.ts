@@ -2,33 +2,34 @@ import { GiB } from '../model/size.js';
 import type { Discipline } from './discipline.js';
 import type { EndedTurn } from './events.js';
 import type { Quanta } from './quantum.js';
-import { largestDemand, type Tenant, type Terms, type Turn, type Wait } from './tenant.js';
+import { largestDemand, type Tenant, type TurnTerms, type Turn, type Wait } from './tenant.js';
 
-// As parts of the quantum in the settings.
+// These three are multiples of the configured quantum.
 const BURST_LENGTH = 1 / 3;
-const SHELTER = 1 / 10;
-const SAVINGS = 2;
+const MIN_RUN_TIME = 1 / 10;
+const MAX_SAVED_CREDIT = 2;
 
-/** The most of its time that one tenant can spend ahead of the queue. */
-const BURST_SHARE = 1 / 4;
-/** Stands in for the cost of a switch, which a burst is too short to show. */
-const PAGING_BYTES_A_MS = (4 * GiB) / 1000;
+/** The largest share of its time that a tenant can spend in bursts, ahead of the queue. */
+const MAX_BURST_SHARE = 1 / 4;
+/** Estimates the cost of a switch, which a burst is too short to measure. */
+const PAGING_BYTES_PER_MS = (4 * GiB) / 1000;
 
 function longestBurst(tenant: Tenant, quantumMs: number): number {
-  return BURST_LENGTH * quantumMs + (tenant.experience.switchMs ?? largestDemand(tenant) / PAGING_BYTES_A_MS);
+  return BURST_LENGTH * quantumMs + (tenant.switchStats.switchMs ?? largestDemand(tenant) / PAGING_BYTES_PER_MS);
 }
 
-/** The feedback: a long turn sends a tenant down, until it has stayed away for a quantum or had a short turn. */
-export function learnHabit(tenant: Tenant, { start, end, why }: EndedTurn, quantumMs: number): void {
-  const { habit } = tenant;
+/** A long turn demotes a tenant until it has been idle for a quantum or had a short turn. A burst spends credit. */
+export function updateBurstCredit(tenant: Tenant, { start, end, why }: EndedTurn, quantumMs: number): void {
+  const { credit } = tenant;
   const long = why === 'preempted' || why === 'revoked' || end - start > longestBurst(tenant, quantumMs);
-  habit.longUntil = long ? end + quantumMs : -Infinity;
+  credit.longUntil = long ? end + quantumMs : -Infinity;
   if (long) return;
-  const paidAt = Math.max(habit.paidAt, start - SAVINGS * quantumMs) + (end - start) / BURST_SHARE;
-  habit.paidAt = Math.min(paidAt, end + SAVINGS * quantumMs);
+  const refilledAt =
+    Math.max(credit.refilledAt, start - MAX_SAVED_CREDIT * quantumMs) + (end - start) / MAX_BURST_SHARE;
+  credit.refilledAt = Math.min(refilledAt, end + MAX_SAVED_CREDIT * quantumMs);
 }
 
-/** Overdue waits go first, then bursts, then turns that a burst interrupted, then the rest. */
+/** A multilevel feedback queue: overdue waits go first, then bursts, then turns that a burst interrupted, then the rest. */
 export class FeedbackQueue implements Discipline {
   constructor(
     private readonly quanta: Quanta,
@@ -41,7 +42,7 @@ export class FeedbackQueue implements Discipline {
     let until = Infinity;
     const ranked = waits.map((wait) => {
       const overdueAt = wait.since + this.quantumMs + this.quanta.rivalsOf(wait.tenant) * this.quanta.full(wait.tenant);
-      // For good, though its rivals and their quantum may change.
+      // A wait stays overdue even if its rivals or their quantum change.
       wait.overdue ||= overdueAt <= this.now;
       for (const time of [overdueAt, this.burstFrom(wait)]) if (time > this.now) until = Math.min(until, time);
       return { wait, rank: [wait.overdue, this.isBurst(wait), this.usedBy(wait) > 0, true].indexOf(true) };
@@ -53,15 +54,15 @@ export class FeedbackQueue implements Discipline {
     const quantum = this.quanta.of(tenant);
     if (terms.kind === 'overdue') return quantum;
     if (terms.kind === 'burst') return Math.min(quantum, longestBurst(tenant, this.quantumMs));
-    // Long enough to get some work done after paging in.
-    const shelter = Math.max(SHELTER * this.quantumMs, 2 * (tenant.experience.switchMs ?? 0));
+    // The minimum run time lets a holder get some work done after paging in.
+    const minRunMs = Math.max(MIN_RUN_TIME * this.quantumMs, 2 * (tenant.switchStats.switchMs ?? 0));
     const length = this.isBurst(wait)
-      ? shelter * Math.max(tenant.weight / wait.tenant.weight, 1)
-      : Math.max(quantum - terms.usedMs, shelter);
+      ? minRunMs * Math.max(tenant.weight / wait.tenant.weight, 1)
+      : Math.max(quantum - terms.usedMs, minRunMs);
     return Math.min(quantum, length);
   }
 
-  termsFor(wait: Wait): Terms {
+  termsFor(wait: Wait): TurnTerms {
     if (this.isBurst(wait)) return { kind: 'burst', usedMs: 0 };
     return wait.overdue ? { kind: 'overdue', usedMs: 0 } : { kind: 'long', usedMs: this.usedBy(wait) };
   }
@@ -72,7 +73,7 @@ export class FeedbackQueue implements Discipline {
   }
 
   private burstFrom({ tenant, since }: Wait): number {
-    return this.held.has(tenant) || since < tenant.habit.longUntil ? Infinity : tenant.habit.paidAt;
+    return this.held.has(tenant) || since < tenant.credit.longUntil ? Infinity : tenant.credit.refilledAt;
   }
 
   private isBurst(wait: Wait): boolean {
@@ -80,6 +81,6 @@ export class FeedbackQueue implements Discipline {
   }
 
   private usedBy({ tenant, since }: Wait): number {
-    return since < tenant.habit.longUntil ? (tenant.habit.usedMs ?? 0) : 0;
+    return since < tenant.credit.longUntil ? (tenant.credit.usedMs ?? 0) : 0;
   }
 }

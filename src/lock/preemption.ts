@@ -1,26 +1,26 @@
 import type { Tenant } from './tenant.js';
 
-/** A holder that might give way to a waiter. */
-export interface Candidate {
+/** A holder that could be preempted for a waiter. */
+export interface VictimCandidate {
   tenant: Tenant;
-  /** When its quantum is used. */
+  /** When its quantum expires. */
   from: number;
   /** Its demand on the waiter's GPUs. */
   size: number;
 }
 
-export interface Plan {
+export interface Preemption {
   victims: Tenant[];
-  /** When they may be asked to yield. */
+  /** When the victims may be asked to yield. */
   due: number;
 }
 
 type Suffices = (victims: readonly Tenant[]) => boolean;
 
-const tenantsOf = (candidates: readonly Candidate[]): Tenant[] => candidates.map(({ tenant }) => tenant);
+const tenantsOf = (candidates: readonly VictimCandidate[]): Tenant[] => candidates.map(({ tenant }) => tenant);
 
-/** A lone victim is the one that has run longest, so that holders of about the same size take turns to leave. */
-function fewest(longestFirst: readonly Candidate[], suffices: Suffices): Tenant[] {
+/** If one victim is enough, picks the longest-running, so that holders of similar size are preempted in rotation. */
+function fewest(longestFirst: readonly VictimCandidate[], suffices: Suffices): Tenant[] {
   const lone = longestFirst.find(({ tenant }) => suffices([tenant]));
   if (lone) return [lone.tenant];
   let victims = tenantsOf(longestFirst.toSorted((a, b) => a.size - b.size));
@@ -31,8 +31,12 @@ function fewest(longestFirst: readonly Candidate[], suffices: Suffices): Tenant[
   return victims;
 }
 
-/** The earliest way to let a waiter in, with no needless victim. Nothing if all the candidates would not be enough. */
-export function makeRoom(candidates: readonly Candidate[], suffices: Suffices, now: number): Plan | undefined {
+/** The earliest preemption that lets a waiter in, with no needless victim. Undefined if all candidates are too few. */
+export function selectVictims(
+  candidates: readonly VictimCandidate[],
+  suffices: Suffices,
+  now: number,
+): Preemption | undefined {
   if (suffices([])) return { victims: [], due: now };
   if (!suffices(tenantsOf(candidates))) return undefined;
   const longestFirst = candidates.toSorted((a, b) => a.from - b.from);

@@ -1,7 +1,7 @@
-export interface Reading {
+export interface SwitchReading {
   /** How far the start of the turn fell behind the steady rate. */
   lostMs: number;
-  /** Submissions a millisecond, once warm. */
+  /** Submissions per millisecond after the warm-up. */
   rate: number;
 }
 
@@ -10,8 +10,8 @@ interface Sample {
   work: number;
 }
 
-/** Follows one process through one grant. No driver call tells of paging, but the time that it takes shows. */
-export class Meter {
+/** Times one process's work during one grant. No driver call reports paging, so it is inferred from lost time. */
+export class ProgressMeter {
   private last: Sample = { ms: 0, work: 0 };
   private warm: Sample | undefined;
   private read = false;
@@ -19,8 +19,8 @@ export class Meter {
 
   constructor(private readonly start: number) {}
 
-  /** Gives one reading, when the process has run warm for as long as it was allowed for warming up. */
-  record(work: number, now: number, warmUpMs: number): { rate: number; reading?: Reading } | undefined {
+  /** Returns the latest rate. Adds a reading once, when the process has run for twice its warm-up. */
+  record(work: number, now: number, warmUpMs: number): { rate: number; reading?: SwitchReading } | undefined {
     const sample = { ms: now - this.start, work };
     const rateSince = (earlier: Sample): number => (work - earlier.work) / (sample.ms - earlier.ms);
     if (sample.ms <= this.last.ms || work <= this.last.work) return undefined;
@@ -33,7 +33,7 @@ export class Meter {
     return { rate, reading: { rate: steady, lostMs: Math.max(this.warm.ms - this.warm.work / steady, 0) } };
   }
 
-  /** For how long the reports have been slow. The first does not count, as it may hold an ordinary switch. */
+  /** How long the reports have been slow. The first slow report does not count, as it may include an ordinary switch. */
   slowFor(slow: boolean): number {
     this.slowSince = slow ? (this.slowSince ?? this.last.ms) : undefined;
     return this.last.ms - (this.slowSince ?? this.last.ms);

@@ -1,16 +1,17 @@
 import type { Discipline } from './discipline.js';
-import { makeRoom, type Candidate } from './preemption.js';
-import { demandOn, type Room } from './capacity.js';
+import { selectVictims, type VictimCandidate } from './preemption.js';
+import { demandOn, type Capacity } from './capacity.js';
 import { hasGrown, type Paging, type Tenant, type Wait } from './tenant.js';
 import type { Turns } from './turns.js';
 
-export interface Pass {
+/** What one scheduling cycle works on. */
+export interface Cycle {
   turns: Turns;
-  room: Room;
+  capacity: Capacity;
   now: number;
 }
 
-export interface Service extends Pass {
+export interface QueueCycle extends Cycle {
   discipline: Discipline;
   quantumMs: number;
   pagingFor(tenant: Tenant): Paging;
@@ -19,73 +20,74 @@ export interface Service extends Pass {
 const without = (tenants: readonly Tenant[], gone: readonly Tenant[]): Tenant[] =>
   tenants.filter((tenant) => !gone.includes(tenant));
 
-function candidatesFor(wait: Wait, { turns, room, discipline }: Service): Candidate[] {
-  const gpus = room.gpusOf(wait.tenant);
+function candidatesFor(wait: Wait, { turns, capacity, discipline }: QueueCycle): VictimCandidate[] {
+  const gpus = capacity.gpusOf(wait.tenant);
   return turns
     .running()
     .filter(({ tenant }) => gpus.some((gpu) => tenant.footprints.has(gpu)))
     .map((turn) => {
-      const { tenant, start, passed } = turn;
-      // Otherwise a stream of tenants that enter small and then grow would keep the waiter out for ever.
+      const { tenant, start, overtaken } = turn;
+      // Otherwise a stream of tenants that overtake while small and then grow would starve the waiter.
       const quantum =
-        passed.has(wait) && hasGrown(turn) ? 0 : turns.strikes.shorten(tenant.id, discipline.lengthOf(turn, wait));
+        overtaken.has(wait) && hasGrown(turn) ? 0 : turns.penalty.shorten(tenant.id, discipline.lengthOf(turn, wait));
       return { tenant, from: start + quantum, size: demandOn(tenant, gpus) };
     });
 }
 
-function preempt(victim: Tenant, wait: Wait, { turns, discipline, now }: Service): void {
+function preempt(victim: Tenant, wait: Wait, { turns, discipline, now }: QueueCycle): void {
   const turn = turns.held.get(victim);
-  victim.habit.usedMs = turn && discipline.carriedOver(turn, wait);
+  victim.credit.usedMs = turn && discipline.carriedOver(turn, wait);
   turns.askToYield(victim, now, 'preempted');
 }
 
 /**
- * Lets in whoever can run, and asks holders to yield for those who cannot. Returns when to look again.
+ * Grants the lock to each waiter that fits, and preempts holders for the others. Returns the next deadline.
  *
- * A waiter has room set aside once holders are leaving for it, or once it has waited a quantum. Until then anybody
- * who fits may go ahead of it; from then on, only those who will fit beside it too.
+ * A later waiter that fits may overtake a blocked one (backfill). The blocked waiter is nominated once holders
+ * yield for it or it has waited a quantum. From then on, only tenants that will also fit beside it may overtake it.
  */
-export function serveQueue(pass: Service): number {
-  const { turns, room, discipline, quantumMs, now } = pass;
+export function serveQueue(cycle: QueueCycle): number {
+  const { turns, capacity, discipline, quantumMs, now } = cycle;
   const { queue, until } = discipline.order([...turns.waits.values()]);
   const running = (): Tenant[] => turns.running().map(({ tenant }) => tenant);
-  const setAside: Wait[] = [];
-  /** Who will hold once those waits are served. */
-  let future = running();
+  const nominated: Wait[] = [];
+  /** The tenants that will hold the lock once the nominated waits are granted. */
+  let futureHolders = running();
   let deadline = until;
 
   for (const wait of queue) {
     const { tenant } = wait;
-    if (room.admits(tenant, [...turns.held.keys()]) && room.admits(tenant, future)) {
-      turns.begin(tenant, now, { terms: discipline.termsFor(wait), paging: pass.pagingFor(tenant), passed: setAside });
-      future.push(tenant);
+    if (capacity.fits(tenant, [...turns.held.keys()]) && capacity.fits(tenant, futureHolders)) {
+      const terms = discipline.termsFor(wait);
+      turns.begin(tenant, now, { terms, paging: cycle.pagingFor(tenant), overtaken: nominated });
+      futureHolders.push(tenant);
       continue;
     }
-    const present = running();
+    const currentHolders = running();
     const suffices = (victims: readonly Tenant[]): boolean =>
-      room.admits(tenant, without(future, victims)) && room.admits(tenant, without(present, victims));
-    const plan = makeRoom(candidatesFor(wait, pass), suffices, now);
+      capacity.fits(tenant, without(futureHolders, victims)) && capacity.fits(tenant, without(currentHolders, victims));
+    const plan = selectVictims(candidatesFor(wait, cycle), suffices, now);
     if (!plan) continue;
 
     if (plan.due > now) deadline = Math.min(deadline, plan.due);
-    else for (const victim of plan.victims) preempt(victim, wait, pass);
+    else for (const victim of plan.victims) preempt(victim, wait, cycle);
     if (plan.due <= now || now - wait.since >= quantumMs) {
-      setAside.push(wait);
-      future = [...without(future, plan.victims), tenant];
+      nominated.push(wait);
+      futureHolders = [...without(futureHolders, plan.victims), tenant];
     }
   }
   return turns.waits.size > 0 ? deadline : Infinity;
 }
 
-/** Fixes a set of holders that no longer fits: the one that grew leaves first, then the largest. */
-export function thinOut({ turns, room, now }: Pass, grower: Tenant | undefined): void {
-  const size = (tenant: Tenant): number => (tenant === grower ? Infinity : demandOn(tenant, room.gpusOf(tenant)));
+/** Preempts holders until the rest fit: first the one that just grew, then the largest. */
+export function preemptOverflow({ turns, capacity, now }: Cycle, grower: Tenant | undefined): void {
+  const size = (tenant: Tenant): number => (tenant === grower ? Infinity : demandOn(tenant, capacity.gpusOf(tenant)));
   let holders = turns
     .running()
     .map(({ tenant }) => tenant)
     .sort((a, b) => size(b) - size(a));
   for (const tenant of holders) {
-    if (room.admits(tenant, holders)) continue;
+    if (capacity.fits(tenant, holders)) continue;
     turns.askToYield(tenant, now, tenant === grower ? 'outgrew' : 'crowded');
     holders = without(holders, [tenant]);
   }

@@ -1,21 +1,22 @@
+import { LRUCache } from 'lru-cache';
 import { firstComeFirstServed } from './discipline.js';
 import type { ClientEvent, ClientId, Declared, Effect, EndedTurn, LockEvent, LockStep, GpuUsage } from './events.js';
-import { FeedbackQueue, learnHabit } from './feedback.js';
+import { FeedbackQueue, updateBurstCredit } from './feedback.js';
 import { learnFrom } from './working-set-learning.js';
-import { planPaging, Visits } from './paging.js';
+import { planPaging, RunHistory } from './paging.js';
 import { Quanta, weightOf } from './quantum.js';
-import { serveQueue, thinOut, type Pass } from './queue.js';
-import { Recent } from './recent.js';
-import { Room } from './capacity.js';
+import { serveQueue, preemptOverflow, type Cycle } from './queue.js';
+import { Capacity } from './capacity.js';
 import type { LockSettings } from './settings.js';
-import { bytesOf, bytesOnClaim, Tenant, type Client, type Footprint, type Habit } from './tenant.js';
+import { bytesOf, bytesOnClaim, MAX_REMEMBERED_TENANTS, Tenant } from './tenant.js';
+import type { BurstCredit, Client, Footprint, Turn } from './tenant.js';
 import { Turns } from './turns.js';
 
 export interface SchedulerOptions {
   settings: LockSettings;
-  /** Milliseconds, never going back. */
+  /** Monotonic time in milliseconds. */
   clock: () => number;
-  /** For this long after the start, only processes that were running already get the lock. */
+  /** For this long after the start, only processes that were already running are granted the lock. */
   recoveryMs?: number;
 }
 
@@ -27,7 +28,7 @@ export interface TenantView {
   holdingSince: number | undefined;
   yielding: boolean;
   waitingSince: number | undefined;
-  /** Before the current wait. */
+  /** The sum of its finished waits. */
   waitedMs: number;
   weight: number;
   switchMs: number | undefined;
@@ -35,13 +36,14 @@ export interface TenantView {
 
 /** The lock, as a state machine: events in, effects and the next deadline out. docs/lock.md has its rules. */
 export class LockScheduler {
-  private readonly turns = new Turns((tenant, turn) => this.remember(tenant, turn));
-  private readonly visits = new Visits();
+  private readonly turns = new Turns((tenant, turn) => this.onTurnEnded(tenant, turn));
+  private readonly history = new RunHistory();
   private readonly tenants = new Map<string, Tenant>();
   private readonly clients = new Map<ClientId, Client>();
-  private readonly shares = new Map<string, Declared>();
-  private readonly priorities = new Map<string, number>();
-  private readonly habits = new Recent<Habit>();
+  /** What the cluster has recorded for each tenant's pod. */
+  private readonly pods = new Map<string, { share?: Declared; priority?: number }>();
+  /** Kept for tenants that have disconnected, so that a new process for each burst earns no extra credit. */
+  private readonly credits = new LRUCache<string, BurstCredit>({ max: MAX_REMEMBERED_TENANTS });
   private readonly clock: () => number;
   private recoveredAt: number;
   private sizes: ReadonlyMap<string, number> = new Map();
@@ -59,17 +61,17 @@ export class LockScheduler {
     if (event.type === 'gpus') this.sizes = event.sizes;
     else if (event.type === 'recover') this.recoveredAt = now + event.ms;
     else if (event.type === 'settings') this.configure(event.settings);
-    else if (event.type === 'share') this.record(event.tenant, event.share, event.priority);
+    else if (event.type === 'share') this.setShare(event.tenant, event.share, event.priority);
     else if (event.type === 'connect') this.connect(event.client, event.tenant, event.declared);
 
     const client = 'client' in event ? this.clients.get(event.client) : undefined;
     if (client && 'client' in event && event.type !== 'connect') answer = this.apply(client, event, now);
-    let deadline = this.settle(now, client?.tenant);
-    if (event.type === 'resume' && client?.wanting) {
+    let deadline = this.runCycle(now, client?.tenant);
+    if (event.type === 'resume' && client?.waiting) {
       this.turns.dismiss(client);
-      deadline = this.settle(now, undefined);
+      deadline = this.runCycle(now, undefined);
     }
-    // Last, so that a process hears of a yield before it can use the memory that caused it.
+    // The answer goes last, so that a process gets a yield before it can use the memory that caused the yield.
     if (answer) this.turns.effects.push(answer);
     return { effects: this.turns.effects.splice(0), deadline: deadline === Infinity ? undefined : deadline };
   }
@@ -85,41 +87,40 @@ export class LockScheduler {
       waitingSince: this.turns.waits.get(tenant)?.since,
       waitedMs: tenant.waitedMs,
       weight: tenant.weight,
-      switchMs: tenant.experience.switchMs,
+      switchMs: tenant.switchStats.switchMs,
     }));
     return { settings: this.settings, tenants };
   }
 
   private configure(settings: LockSettings): void {
     this.settings = settings;
-    for (const tenant of this.tenants.values()) this.measure(tenant);
+    for (const tenant of this.tenants.values()) this.refresh(tenant);
   }
 
-  private measure(tenant: Tenant): void {
-    tenant.weight = weightOf(this.priorities.get(tenant.id) ?? 0);
-    tenant.measure(this.shares.get(tenant.id), this.settings.learnWorkingSets);
+  private refresh(tenant: Tenant): void {
+    const { share, priority = 0 } = this.pods.get(tenant.id) ?? {};
+    tenant.weight = weightOf(priority);
+    tenant.updateFootprints(share, this.settings.learnWorkingSets);
   }
 
-  private room(): Room {
-    return new Room(this.sizes, this.tenants.values(), this.settings.antiThrash);
+  private snapshot(): Capacity {
+    return new Capacity(this.sizes, this.tenants.values(), this.settings.antiThrash);
   }
 
-  private record(id: string, share: Declared | undefined, priority: number | undefined): void {
-    if (share) this.shares.set(id, share);
-    else this.shares.delete(id);
-    if (priority) this.priorities.set(id, priority);
-    else this.priorities.delete(id);
+  private setShare(id: string, share: Declared | undefined, priority: number | undefined): void {
+    if (share || priority) this.pods.set(id, { share, priority });
+    else this.pods.delete(id);
     const tenant = this.tenants.get(id);
-    if (tenant) this.measure(tenant);
+    if (tenant) this.refresh(tenant);
   }
 
   private connect(id: ClientId, tenantId: string, declared: Declared): void {
-    const tenant = this.tenants.get(tenantId) ?? new Tenant(tenantId, this.habits.get(tenantId));
-    const client = { id, tenant, declared, usage: new Map<string, GpuUsage>(), wanting: false };
+    const tenant = this.tenants.get(tenantId) ?? new Tenant(tenantId, this.credits.peek(tenantId));
+    const client = { id, tenant, declared, usage: new Map<string, GpuUsage>(), waiting: false };
     this.tenants.set(tenantId, tenant);
     this.clients.set(id, client);
     tenant.clients.add(client);
-    this.measure(tenant);
+    this.refresh(tenant);
   }
 
   private apply(client: Client, event: ClientEvent, now: number): Effect | undefined {
@@ -150,10 +151,10 @@ export class LockScheduler {
   private resume(client: Client, now: number): void {
     const { turns } = this;
     turns.request(client, now);
-    if (!client.wanting) return;
+    if (!client.waiting) return;
     if (now < this.recoveredAt) turns.begin(client.tenant, now);
-    // Before the queue is served, or holders would yield for a waiter that is about to be dismissed.
-    else if (!this.room().admits(client.tenant, [...turns.held.keys()])) turns.dismiss(client);
+    // This precedes serving the queue, or holders would be preempted for a waiter that is about to be dismissed.
+    else if (!this.snapshot().fits(client.tenant, [...turns.held.keys()])) turns.dismiss(client);
   }
 
   private reserve(client: Client, gpu: string, usage: GpuUsage): { ok: boolean; others: number } {
@@ -170,62 +171,66 @@ export class LockScheduler {
   private setUsage(client: Client, gpu: string, usage: GpuUsage): void {
     if (bytesOf(usage) > 0 || usage.contexts > 0) client.usage.set(gpu, usage);
     else client.usage.delete(gpu);
-    this.measure(client.tenant);
+    this.refresh(client.tenant);
   }
 
   private disconnect(client: Client, now: number): void {
     const { tenant } = client;
     this.turns.withdraw(client);
-    this.turns.letGo(client, now, 'disconnected');
+    this.turns.endGrant(client, now, 'disconnected');
     this.clients.delete(client.id);
     tenant.clients.delete(client);
-    this.measure(tenant);
+    this.refresh(tenant);
     if (tenant.clients.size > 0) return;
     this.tenants.delete(tenant.id);
-    this.habits.set(tenant.id, tenant.habit);
+    this.credits.set(tenant.id, tenant.credit);
   }
 
   private learn(client: Client, work: number, now: number): void {
     const turn = this.turns.held.get(client.tenant);
     if (!turn) return;
     const shares = (other: Tenant): boolean => [...turn.gpus].some((gpu) => other.footprints.has(gpu));
-    const company = [...this.turns.held.keys()].filter((other) => other !== client.tenant && shares(other));
-    for (const tenant of learnFrom({ client, turn, work, company, room: this.room(), now })) this.measure(tenant);
+    const coHolders = [...this.turns.held.keys()].filter((other) => other !== client.tenant && shares(other));
+    const changed = learnFrom({ client, turn, work, coHolders, capacity: this.snapshot(), now });
+    for (const tenant of changed) this.refresh(tenant);
   }
 
-  private remember(tenant: Tenant, turn: EndedTurn): void {
+  private onTurnEnded(tenant: Tenant, turn: EndedTurn): void {
     tenant.hasRun = true;
-    this.visits.record(tenant, turn.gpus);
-    learnHabit(tenant, turn, this.settings.quantumMs);
+    this.history.record(tenant, turn.gpus);
+    updateBurstCredit(tenant, turn, this.settings.quantumMs);
   }
 
-  private serve(pass: Pass): number {
-    const { turns, room, now } = pass;
+  private serve(cycle: Cycle): number {
+    const { turns, capacity, now } = cycle;
     if (turns.waits.size === 0) return Infinity;
     const { queue, quantumMs, prefetch } = this.settings;
-    const quanta = new Quanta(this.settings, room, new Set([...turns.held.keys(), ...turns.waits.keys()]));
+    const quanta = new Quanta(this.settings, capacity, new Set([...turns.held.keys(), ...turns.waits.keys()]));
     return serveQueue({
-      ...pass,
+      ...cycle,
       quantumMs,
       discipline:
         queue === 'fifo' ? firstComeFirstServed(quanta) : new FeedbackQueue(quanta, turns.held, quantumMs, now),
-      pagingFor: (tenant) => planPaging(tenant, [...turns.held.keys()], { visits: this.visits, room, prefetch }),
+      pagingFor: (tenant) => planPaging(tenant, [...turns.held.keys()], { history: this.history, capacity, prefetch }),
     });
   }
 
-  /** Does whatever the state now calls for, and returns the next deadline. */
-  private settle(now: number, actor: Tenant | undefined): number {
+  /** One scheduling cycle, which follows every event. Returns the next deadline. */
+  private runCycle(now: number, actor: Tenant | undefined): number {
     const { turns } = this;
     const { graceMs } = this.settings;
-    const graceEnd = ({ tenant, yielding }: { tenant: Tenant; yielding?: { since: number } }): number =>
-      yielding ? yielding.since + turns.strikes.shorten(tenant.id, graceMs) : Infinity;
+    const graceEnd = ({ tenant, yielding }: Turn): number =>
+      yielding ? yielding.since + turns.penalty.shorten(tenant.id, graceMs) : Infinity;
+    // 1. Revoke the turns whose holders did not yield within the grace period.
     for (const turn of turns.held.values()) if (graceEnd(turn) <= now) turns.revoke(turn, now);
 
-    const pass = { turns, room: this.room(), now };
-    thinOut(pass, actor);
-    const next = now < this.recoveredAt ? this.recoveredAt : this.serve(pass);
+    // 2. Preempt holders that no longer fit together.
+    const cycle = { turns, capacity: this.snapshot(), now };
+    preemptOverflow(cycle, actor);
+    // 3. Grant the lock to waiters, and preempt for them.
+    const next = now < this.recoveredAt ? this.recoveredAt : this.serve(cycle);
 
-    for (const turn of turns.held.values()) for (const gpu of pass.room.gpusOf(turn.tenant)) turn.gpus.add(gpu);
+    for (const turn of turns.held.values()) for (const gpu of cycle.capacity.gpusOf(turn.tenant)) turn.gpus.add(gpu);
     return Math.min(next, ...[...turns.held.values()].map(graceEnd));
   }
 }

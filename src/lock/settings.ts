@@ -29,7 +29,7 @@ export const DEFAULT_SETTINGS: LockSettings = {
   learnWorkingSets: true,
 };
 
-/** A quantum that somebody chose stays as they chose it, unless they ask for growth in the same breath. */
+/** Setting `quantumMs` turns `autoQuantum` off, unless the same change turns it on. */
 export function changeSettings(settings: LockSettings, change: Partial<LockSettings>): LockSettings {
   const given = Object.entries<unknown>(change).filter(([, value]) => value !== undefined);
   const autoQuantum = settings.autoQuantum && change.quantumMs === undefined;

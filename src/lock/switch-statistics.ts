@@ -1,19 +1,19 @@
 import { GiB } from '../model/size.js';
 
 /** Faster than faults over PCIe 3 or 4, so that an estimate errs on the large side. */
-const FASTEST_FAULTS_A_MS = (16 * GiB) / 1000;
-const LEAST_ESTIMATE = 1 / 8;
-/** A smaller gain is not worth a trial. */
-const LARGEST_ESTIMATE = 1 / 2;
+const FASTEST_FAULT_BYTES_PER_MS = (16 * GiB) / 1000;
+const MIN_ESTIMATE = 1 / 8;
+/** An estimate above this share of the managed memory gains too little to be worth the risk. */
+const MAX_ESTIMATE = 1 / 2;
 const READINGS_BETWEEN_RETRIES = 16;
 
-/** What a tenant's past turns have shown. */
-export class Experience {
-  /** The time that it loses when it comes back after being displaced. */
+/** What was measured in a tenant's past turns: the cost of a switch, and the working set that this implies. */
+export class SwitchStatistics {
+  /** The time that the tenant loses to paging when it runs again after its pages were evicted. */
   switchMs: number | undefined;
-  /** Submissions a millisecond, with the GPU to itself. */
+  /** Submissions per millisecond when the tenant is the only holder. */
   soloRate: number | undefined;
-  /** Some turn was long enough to give a reading. */
+  /** True once a turn has been long enough to give a reading. */
   measurable = false;
   private readonly costs: { prefetch?: number; faults?: number } = {};
   private readings = 0;
@@ -28,7 +28,7 @@ export class Experience {
     this.readings++;
   }
 
-  /** Tries both ways where it can time them, keeps the cheaper, and now and then gives the other another chance. */
+  /** Times both prefetch and page faults where it can, picks the faster, and periodically retries the other. */
   prefersPrefetch(): boolean {
     const { prefetch, faults } = this.costs;
     if (faults === undefined) return !this.measurable;
@@ -37,19 +37,19 @@ export class Experience {
     return this.readings % READINGS_BETWEEN_RETRIES === 0 ? !cheaper : cheaper;
   }
 
-  /** A tenant that was soon up to speed cannot have faulted much in. */
+  /** A tenant that quickly reached its steady rate cannot have faulted in much memory. */
   estimateWorkingSet(lostMs: number, managed: number): void {
-    const estimate = Math.ceil(Math.max(lostMs * FASTEST_FAULTS_A_MS, LEAST_ESTIMATE * managed));
-    const usable = !this.distrusted && estimate <= LARGEST_ESTIMATE * managed;
+    const estimate = Math.ceil(Math.max(lostMs * FASTEST_FAULT_BYTES_PER_MS, MIN_ESTIMATE * managed));
+    const usable = !this.distrusted && estimate <= MAX_ESTIMATE * managed;
     this.unused = usable ? { bytes: managed - estimate, of: managed } : undefined;
   }
 
-  /** Whatever it has allocated since the estimate counts in full. */
+  /** The estimated working set. Memory allocated since the estimate counts in full. */
   workingSet(managed: number): number | undefined {
     return this.unused && Math.min(managed, Math.max(managed, this.unused.of) - this.unused.bytes);
   }
 
-  /** For good, so that a wrong estimate costs one spell of thrashing. */
+  /** Drops the estimate permanently, so that a wrong one causes thrashing only once. */
   distrustWorkingSet(): void {
     this.unused = undefined;
     this.distrusted = true;

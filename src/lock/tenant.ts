@@ -1,58 +1,63 @@
 import { CONTEXT_MEMORY } from '../model/inventory.js';
 import type { Claim, ClientId, Declared, TurnEnding, GpuUsage } from './events.js';
-import { Experience } from './switch-statistics.js';
-import type { Meter } from './progress-meter.js';
+import { SwitchStatistics } from './switch-statistics.js';
+import type { ProgressMeter } from './progress-meter.js';
 
+/** Bounds the state that outlives a connection. Reads use `peek`, so the entry written longest ago is evicted first. */
+export const MAX_REMEMBERED_TENANTS = 1024;
+
+/** One connected process. */
 export interface Client {
   readonly id: ClientId;
   readonly tenant: Tenant;
   readonly declared: Declared;
   readonly usage: Map<string, GpuUsage>;
-  /** It has asked for the lock and had no answer. */
-  wanting: boolean;
-  /** The number of its grant, until it releases that. */
+  /** The process has asked for the lock and has not been granted it yet. */
+  waiting: boolean;
+  /** The number of its current grant. Absent once the process has released it. */
   turn?: number;
   revokedTurn?: number;
-  meter?: Meter;
-  /** Its grant came at the start of its tenant's turn, and so it met the cost of the switch. */
+  meter?: ProgressMeter;
+  /** The grant came at the start of the tenant's turn, so this process paid the cost of the switch. */
   openedTurn?: boolean;
 }
 
 export interface Wait {
   readonly tenant: Tenant;
   readonly since: number;
-  /** Nobody who asked later is served first any more. */
+  /** An overdue wait ranks ahead of every wait that began later. */
   overdue?: boolean;
 }
 
-export interface Terms {
+export interface TurnTerms {
   kind: 'burst' | 'long' | 'overdue';
-  /** Of its quantum, before a burst interrupted it. */
+  /** The part of the quantum that the tenant used before a burst interrupted it. */
   usedMs: number;
 }
 
-/** How a tenant's memory comes back at the start of a turn; `none` if nobody displaced it. */
+/** How a tenant's memory is paged in at the start of a turn; `none` if its pages were not evicted. */
 export type Paging = 'none' | 'faults' | 'prefetch';
 
-export interface Habit {
-  /** A wait that starts before this goes on with a long job. */
+/** Decides whether the feedback queue treats a tenant's next wait as a burst. */
+export interface BurstCredit {
+  /** A wait that starts before this time continues a long job, and is not a burst. */
   longUntil: number;
-  /** When its earlier bursts are paid for. */
-  paidAt: number;
-  /** Of its quantum, if its last turn was interrupted. */
+  /** When the tenant has earned back the credit for its earlier bursts, and may burst again. */
+  refilledAt: number;
+  /** The part of the quantum that its last turn used, if a burst interrupted that turn. */
   usedMs?: number;
 }
 
 export interface Turn {
   readonly tenant: Tenant;
   readonly start: number;
-  readonly terms: Terms;
+  readonly terms: TurnTerms;
   readonly paging: Paging;
-  hadCompany?: boolean;
-  /** Every GPU that it has covered. */
+  hadCoHolders?: boolean;
+  /** Every GPU that the tenant has used during this turn. */
   readonly gpus: Set<string>;
-  /** Waits with room set aside, which this turn went ahead of on the ground that it did not need that room. */
-  readonly passed: ReadonlySet<Wait>;
+  /** The nominated waits that this turn overtook, because it fitted beside them when it began. */
+  readonly overtaken: ReadonlySet<Wait>;
   readonly footprintsAtStart: ReadonlyMap<string, Footprint>;
   yielding?: { since: number; why: TurnEnding };
 }
@@ -60,19 +65,19 @@ export interface Turn {
 /** What a tenant has on one GPU. */
 export interface Footprint {
   managed: number;
-  /** On the GPU whether or not the tenant runs. */
-  resident: number;
-  /** What it needs on top of that to run without thrashing. */
+  /** Fixed memory and contexts, which stay on the GPU whether or not the tenant runs. */
+  unswappable: number;
+  /** The managed memory that must be on the GPU for the tenant to run without thrashing. */
   demand: number;
   /** The memory of its claims, if it has any. */
   claimed?: number;
-  /** The demand is an estimate from its behaviour. */
+  /** The demand is a learnt estimate of the working set. */
   learnt?: boolean;
 }
 
 export const bytesOf = (usage: GpuUsage | undefined): number => (usage ? usage.managed + usage.fixed : 0);
 
-/** What processes other than `asker` have taken of a claim. */
+/** The bytes of a claim that processes other than `asker` have allocated. */
 export function bytesOnClaim(clients: Iterable<Client>, asker: Client, gpu: string, { id }: Claim): number {
   let bytes = 0;
   for (const client of clients) {
@@ -96,8 +101,8 @@ function applyClaims(footprint: Footprint, clients: Iterable<Client>, gpu: strin
   footprint.demand = Math.min(footprint.demand, total('workingSet'));
 }
 
-function applyEstimate(footprint: Footprint, experience: Experience): void {
-  const estimate = experience.workingSet(footprint.managed);
+function applyEstimate(footprint: Footprint, switchStats: SwitchStatistics): void {
+  const estimate = switchStats.workingSet(footprint.managed);
   if (estimate === undefined || footprint.demand < footprint.managed) return;
   footprint.demand = estimate;
   footprint.learnt = true;
@@ -107,45 +112,46 @@ export const largestDemand = ({ footprints }: Tenant): number =>
   Math.max(0, ...[...footprints.values()].map(({ demand }) => demand));
 
 export function hasGrown({ tenant, footprintsAtStart }: Turn): boolean {
-  return [...tenant.footprints].some(([gpu, { demand, resident }]) => {
+  return [...tenant.footprints].some(([gpu, { demand, unswappable }]) => {
     const before = footprintsAtStart.get(gpu);
-    return !before || demand + resident > before.demand + before.resident;
+    return !before || demand + unswappable > before.demand + before.unswappable;
   });
 }
 
+/** The unit that holds the lock: a pod, or a process outside any pod. */
 export class Tenant {
   readonly clients = new Set<Client>();
   footprints: ReadonlyMap<string, Footprint> = new Map();
   limit: number | undefined;
   weight = 1;
   hasRun = false;
-  /** In all, for the turns that it has got. */
+  /** The sum of the waits that ended in a turn. */
   waitedMs = 0;
-  readonly experience = new Experience();
+  readonly switchStats = new SwitchStatistics();
 
   constructor(
     readonly id: string,
-    readonly habit: Habit = { longUntil: -Infinity, paidAt: -Infinity },
+    readonly credit: BurstCredit = { longUntil: -Infinity, refilledAt: -Infinity },
   ) {}
 
-  /** Call after any change to its processes or their usage. Where they disagree, the cautious value counts. */
-  measure(share: Declared | undefined, useEstimate: boolean): void {
+  /** Call after any change to the processes or their usage. The smallest limit and the largest working set count. */
+  updateFootprints(share: Declared | undefined, useEstimate: boolean): void {
     const declarations = share ? [share] : [...this.clients].map((client) => client.declared);
     const limit = Math.min(...declarations.map(({ memory }) => memory ?? Infinity));
     const workingSet = Math.max(...declarations.map((declared) => declared.workingSet ?? Infinity));
     const footprints = new Map<string, Footprint>();
     for (const client of this.clients) {
       for (const [gpu, { managed, fixed, contexts }] of client.usage) {
-        const sum = footprints.get(gpu) ?? { managed: 0, resident: 0, demand: 0 };
+        const sum = footprints.get(gpu) ?? { managed: 0, unswappable: 0, demand: 0 };
         sum.managed += managed;
-        sum.resident += fixed + contexts * CONTEXT_MEMORY;
+        sum.unswappable += fixed + contexts * CONTEXT_MEMORY;
         sum.demand = Math.min(sum.managed, workingSet);
         footprints.set(gpu, sum);
       }
     }
     for (const [gpu, footprint] of footprints) {
       applyClaims(footprint, this.clients, gpu);
-      if (useEstimate && footprints.size === 1) applyEstimate(footprint, this.experience);
+      if (useEstimate && footprints.size === 1) applyEstimate(footprint, this.switchStats);
     }
     this.footprints = footprints;
     this.limit = limit === Infinity ? undefined : limit;

@@ -1,22 +1,22 @@
 import type { Effect, EndedTurn, TurnEnding } from './events.js';
-import { Meter } from './progress-meter.js';
-import { Strikes } from './revocation-penalty.js';
-import type { Client, Paging, Tenant, Terms, Turn, Wait } from './tenant.js';
+import { ProgressMeter } from './progress-meter.js';
+import { RevocationPenalty } from './revocation-penalty.js';
+import type { Client, Paging, Tenant, TurnTerms, Turn, Wait } from './tenant.js';
 
-export interface Opening {
-  terms: Terms;
+export interface TurnStart {
+  terms: TurnTerms;
   paging: Paging;
-  passed: readonly Wait[];
+  overtaken: readonly Wait[];
 }
 
-const ALREADY_RUNNING: Opening = { terms: { kind: 'long', usedMs: 0 }, paging: 'none', passed: [] };
+const ALREADY_RUNNING: TurnStart = { terms: { kind: 'long', usedMs: 0 }, paging: 'none', overtaken: [] };
 
-/** Who holds and who waits, and what clients must be told when that changes. It decides nothing. */
+/** Records who holds and who waits, and queues the messages that tell clients of a change. It makes no decisions. */
 export class Turns {
   readonly held = new Map<Tenant, Turn>();
   /** In order of arrival. A tenant whose last turn still drains can be here too. */
   readonly waits = new Map<Tenant, Wait>();
-  readonly strikes = new Strikes();
+  readonly penalty = new RevocationPenalty();
   readonly effects: Effect[] = [];
   private lastNumber = 0;
 
@@ -30,22 +30,22 @@ export class Turns {
   request(client: Client, now: number): void {
     const { tenant } = client;
     const turn = this.held.get(tenant);
-    client.wanting = true;
+    client.waiting = true;
     if (turn && !turn.yielding) this.grant(client, now);
     else if (!this.waits.has(tenant)) this.waits.set(tenant, { tenant, since: now });
   }
 
   withdraw(client: Client): void {
-    client.wanting = false;
-    if (!client.tenant.some(({ wanting }) => wanting)) this.waits.delete(client.tenant);
+    client.waiting = false;
+    if (!client.tenant.some(({ waiting }) => waiting)) this.waits.delete(client.tenant);
   }
 
-  begin(tenant: Tenant, now: number, { terms, paging, passed } = ALREADY_RUNNING): void {
+  begin(tenant: Tenant, now: number, { terms, paging, overtaken } = ALREADY_RUNNING): void {
     const draining = this.held.get(tenant);
     if (draining?.yielding) this.end(draining, now, draining.yielding.why);
     tenant.waitedMs += now - (this.waits.get(tenant)?.since ?? now);
     this.waits.delete(tenant);
-    tenant.habit.usedMs = undefined;
+    tenant.credit.usedMs = undefined;
     const footprintsAtStart = tenant.footprints;
     this.held.set(tenant, {
       tenant,
@@ -53,13 +53,13 @@ export class Turns {
       terms,
       paging,
       gpus: new Set(),
-      passed: new Set(passed),
+      overtaken: new Set(overtaken),
       footprintsAtStart,
     });
-    for (const client of tenant.clients) if (client.wanting) this.grant(client, now, paging);
+    for (const client of tenant.clients) if (client.waiting) this.grant(client, now, paging);
   }
 
-  /** Stops a process that is running out of turn. Nobody waits for it, or saying so would be a way to block others. */
+  /** Tells a process that runs without the lock to yield. Nobody waits for it, or `resume` could block other tenants. */
   dismiss(client: Client): void {
     const turn = ++this.lastNumber;
     this.withdraw(client);
@@ -76,13 +76,13 @@ export class Turns {
   }
 
   release(client: Client, number: number, now: number): void {
-    const last = number === client.turn && this.letGo(client, now, 'idle');
-    // A late answer shows a slow drain rather than a deaf process.
-    if (last || number === client.revokedTurn) this.strikes.clear(client.tenant.id);
+    const last = number === client.turn && this.endGrant(client, now, 'idle');
+    // A release after the revocation shows that the process was draining slowly, and was not hung.
+    if (last || number === client.revokedTurn) this.penalty.clear(client.tenant.id);
   }
 
-  /** True if that ended its tenant's turn. */
-  letGo(client: Client, now: number, why: 'idle' | 'disconnected'): boolean {
+  /** Ends the process's grant. True if that ended its tenant's turn. */
+  endGrant(client: Client, now: number, why: 'idle' | 'disconnected'): boolean {
     client.turn = undefined;
     const held = this.held.get(client.tenant);
     if (!held || client.tenant.some(({ turn }) => turn !== undefined)) return false;
@@ -95,15 +95,15 @@ export class Turns {
       client.revokedTurn = client.turn;
       client.turn = undefined;
     }
-    this.strikes.add(turn.tenant.id);
+    this.penalty.add(turn.tenant.id);
     this.end(turn, now, 'revoked');
   }
 
   /** `paging` is absent for a process that joins a turn under way. */
   private grant(client: Client, now: number, paging?: Paging): void {
-    client.wanting = false;
+    client.waiting = false;
     client.turn = ++this.lastNumber;
-    client.meter = new Meter(now);
+    client.meter = new ProgressMeter(now);
     client.openedTurn = paging !== undefined;
     this.effects.push({
       type: 'grant',

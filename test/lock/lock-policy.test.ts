@@ -46,7 +46,7 @@ describe('the feedback queue', () => {
     expect([a, b, a, b].map((job) => runTurn(bench, job))).toEqual([13_000, 13_000, QUANTUM, QUANTUM]);
   });
 
-  test('a burst passes the queue, and the job that it interrupted has the rest of its turn', () => {
+  test('a burst overtakes the queue, and the job that it interrupted has the rest of its turn', () => {
     const bench = feedback();
     const [a, b] = longJobs(bench);
     bench.pass(1000);
@@ -138,7 +138,7 @@ describe('priority', () => {
     expect(longJobs(bench).map((job) => runTurn(bench, job))).toEqual(lengths);
   });
 
-  test('shelters a holder for longer from a lighter burst', () => {
+  test("lengthens a holder's minimum run time against a burst of lower weight", () => {
     const bench = feedback();
     bench.handle({ type: 'share', tenant: 'a', priority: 1e6 });
     longJobs(bench);
@@ -235,7 +235,7 @@ describe('learnt working sets', () => {
     expect(viewOf(bench, a).footprints.get('g0').demand / GiB).toBeCloseTo(demand);
   });
 
-  test('sharing the engine is not thrashing, but a collapse ends the trial for good', () => {
+  test('sharing the engine is not thrashing, but a collapse drops the estimate permanently', () => {
     const { bench, a, b, runTogether } = afterMeasuring(250);
     runTogether(60, 0.5);
     expect(states(a, b)).toBe('running running');

@@ -134,7 +134,7 @@ describe('turns', () => {
     expect(states(blocker, first, second, passer)).toBe('draining draining running running');
   });
 
-  test('a holder that outgrows its company hears the yield before the answer', () => {
+  test('a holder that outgrows its co-holders gets the yield before the answer', () => {
     const bench = new Bench();
     const [a, b] = [bench.job('a', 12), bench.job('b', 1)];
     b.reserve(6);

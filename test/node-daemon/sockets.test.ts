@@ -44,7 +44,13 @@ describe('the protocol', () => {
     await daemon.job(undefined, 1, 'ping');
     const status = await daemon.control.status();
     expect(status.gpus[0].tenants).toMatchObject([
-      { podUid: podUid(1), state: 'holding', heldMs: expect.any(Number), residentBytes: 300 * MiB },
+      {
+        podUid: podUid(1),
+        state: 'holding',
+        heldMs: expect.any(Number),
+        residentBytes: 300 * MiB,
+        unswappableBytes: 300 * MiB,
+      },
       { podUid: podUid(2), state: 'waiting', waitedMs: expect.any(Number) },
       { pid: process.pid, tenant: `pid ${process.pid}`, state: 'idle' },
     ]);

@@ -35,7 +35,9 @@ const tenantSchema = z.object({
   state: z.enum(['holding', 'yielding', 'waiting', 'idle']),
   processes: z.number(),
   managedBytes: z.number(),
-  /** Fixed memory and contexts. */
+  /** Fixed memory and contexts. Absent from a daemon of version 0.2 or earlier. */
+  unswappableBytes: z.number().optional(),
+  /** The same figure, from every version. */
   residentBytes: z.number(),
   demandBytes: z.number(),
   /** The demand is an estimate from its behaviour. */

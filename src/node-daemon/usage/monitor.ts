@@ -20,7 +20,9 @@ const LONGEST_SAMPLE_SECONDS = 5;
 function sampleOf(uid: string, tenant: TenantView | undefined): UsageSample {
   if (!tenant?.footprints.size) return { uid, state: 'absent', bytes: 0 };
   // Placement adds one context for each tenant itself.
-  const sizes = [...tenant.footprints.values()].map(({ managed, resident }) => managed + resident - CONTEXT_MEMORY);
+  const sizes = [...tenant.footprints.values()].map(
+    ({ managed, unswappable }) => managed + unswappable - CONTEXT_MEMORY,
+  );
   const bytes = Math.max(0, ...sizes);
   if (tenant.holdingSince !== undefined) return { uid, state: 'holding', bytes };
   return { uid, state: tenant.waitingSince === undefined ? 'idle' : 'waiting', bytes };
