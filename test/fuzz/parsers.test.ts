@@ -1,5 +1,7 @@
+// Damaged input must be refused or give a sound value. valid-input.test.ts checks that good input gives the right one.
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { runInNewContext } from 'node:vm';
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
@@ -27,9 +29,7 @@ import { issueCertificate } from '../../src/pki/issue.js';
 import { readCredential, splitBundle } from '../../src/pki/pem.js';
 import { parseRecord } from '../../src/webhook/record.js';
 import { scratchDir } from '../support/processes.js';
-
-const RUN = { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 500) };
-const check = (...args) => fc.assert(fc.property(...args), RUN);
+import { check, RUN } from './run.js';
 
 const SPLINTERS = [...'0019.,-+_=eExo%"\\/:# \t\n\0é\ud800', '', '__proto__', 'Gi', '1e999', '9'.repeat(20), '{', '[]'];
 const edit = fc.tuple(fc.nat(1000), fc.nat(3), fc.constantFrom(...SPLINTERS));
@@ -50,6 +50,23 @@ function attempt(parse, Refusal = UserError) {
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
   }
+}
+
+/** Runs a property that returns the name of its outcome. Each of `expected` must occur, so refusing everything fails. */
+function checkOutcomes(expected, inputs, outcomeOf) {
+  const seen = new Set();
+  check(inputs, (input) => void seen.add(outcomeOf(input)));
+  expect(seen).toEqual(new Set(expected));
+}
+
+/** `parse` returns nothing for input that it refuses. */
+function checkSoundOrRefused(inputs, parse, isSound) {
+  checkOutcomes(['sound', 'refused'], inputs, (input) => {
+    const value = parse(input);
+    if (value === undefined) return 'refused';
+    expect(isSound(value, input)).toBe(true);
+    return 'sound';
+  });
 }
 
 const within = (value, least, most) => value >= least && value <= most;
@@ -82,13 +99,7 @@ test.each([
     ({ namespace, name }) => /^[\w-]+\/\w[\w.-]*$/.test(`${namespace}/${name}`),
   ],
 ])('%s is sound or refused', (_name, parse, samples, isSound) => {
-  const outcomes = new Set();
-  check(damaged(...samples), (text) => {
-    const value = attempt(() => parse(text));
-    outcomes.add(value === undefined);
-    return value === undefined || isSound(value);
-  });
-  expect(outcomes.size).toBe(2);
+  checkSoundOrRefused(damaged(...samples), (text) => attempt(() => parse(text)), isSound);
 });
 
 test('a megabyte of one character neither hangs a parser nor comes back in its message', () => {
@@ -133,12 +144,17 @@ test('annotations give a sound request, or errors that name their keys', () => {
     REQUEST_ANNOTATIONS[name],
     fc.oneof(fc.constant(good), damaged(good)),
   ]);
-  check(fc.record(Object.fromEntries(model), { requiredKeys: [] }), (annotations) => {
+  const inputs = fc.record(Object.fromEntries(model), { requiredKeys: [] });
+  checkOutcomes(['none', 'invalid', 'request'], inputs, (annotations) => {
     const { kind, request, errors } = readRequest(annotations);
-    if (kind === 'invalid') return errors.every((error) => error.split(': ')[0] in annotations);
-    return (
-      kind === 'none' || (isShare(request) && within(request.gpus, 1, 64) && !(request.workingSet > request.memory))
-    );
+    if (kind === 'invalid') {
+      expect(errors).not.toEqual([]);
+      for (const error of errors) expect(Object.keys(annotations)).toContain(error.split(': ')[0]);
+    }
+    if (kind === 'request') {
+      expect(isShare(request) && within(request.gpus, 1, 64) && !(request.workingSet > request.memory)).toBe(true);
+    }
+    return kind;
   });
 });
 
@@ -153,7 +169,11 @@ test('a damaged assignment still counts, for a sound share', () => {
     share: { memory: MiB, workingSet: MiB, activity: 0.5, maxThrashRisk: 1 },
   });
   const key = WRITTEN_ANNOTATIONS.assignedShare;
-  check(damaged(good[key]), (text) => isShare(readAssignment({ ...good, [key]: text }).share));
+  checkOutcomes(['as stored', 'the whole GPU'], damaged(good[key]), (text) => {
+    const { uuids, share } = readAssignment({ ...good, [key]: text });
+    expect([uuids, isShare(share)]).toEqual([['GPU-a'], true]);
+    return share.memory === undefined ? 'the whole GPU' : 'as stored';
+  });
 });
 
 test("the webhook's record is unreadable, or survives being stored again", () => {
@@ -161,10 +181,11 @@ test("the webhook's record is unreadable, or survives being stored again", () =>
     version: 1,
     containers: [{ name: 'a', preload: { renamed: 1 }, swap: { request: 512, limit: 1024 } }],
   };
-  check(damaged(JSON.stringify(good)), (text) => {
-    const record = parseRecord(text);
-    if (record) expect(parseRecord(JSON.stringify(record))).toEqual(record);
-  });
+  checkSoundOrRefused(
+    damaged(JSON.stringify(good)),
+    parseRecord,
+    (record) => record.version === 1 && isDeepStrictEqual(parseRecord(JSON.stringify(record)), record),
+  );
 });
 
 test('damage to one authority of a bundle does not hide the next', async () => {
@@ -176,10 +197,11 @@ test('damage to one authority of a bundle does not hide the next', async () => {
 
 test("a claim's record cannot name a file outside its folder", () => {
   const good = { version: 1, namespace: 'n', name: 'c', devices: [{ request: 'r', device: 'd', uuid: 'u' }] };
-  check(damaged('ab-12', '../x'), (uid) => {
-    const { success } = recordSchema.safeParse({ ...good, uid });
-    return success === CLAIM_UID.test(uid) && !(success && /[./\0\n]/.test(uid));
-  });
+  checkSoundOrRefused(
+    damaged('ab-12', '../x'),
+    (uid) => recordSchema.safeParse({ ...good, uid }).data,
+    (record, uid) => record.uid === uid && CLAIM_UID.test(uid) && !/[./\0\n]/.test(uid),
+  );
 });
 
 test("a claim's config is sound or refused", () => {
@@ -193,11 +215,12 @@ test("a claim's config is sound or refused", () => {
     },
     { requiredKeys: ['apiVersion', 'kind'] },
   );
-  check(fc.oneof(ours, fc.jsonValue()), (parameters) => {
-    const entry = { source: 'FromClaim', requests: [], opaque: { driver: DRA_DRIVER, parameters } };
-    const { workingSet, activity } = attempt(() => configOf([entry], 'gpu')) ?? {};
-    return isShare({ workingSet: workingSet?.value, activity: activity?.value ?? 1 });
-  });
+  const entry = (parameters) => ({ source: 'FromClaim', requests: [], opaque: { driver: DRA_DRIVER, parameters } });
+  checkSoundOrRefused(
+    fc.oneof(ours, fc.jsonValue()),
+    (parameters) => attempt(() => configOf([entry(parameters)], 'gpu')),
+    ({ workingSet, activity }) => isShare({ workingSet: workingSet?.value, activity: activity?.value ?? 1 }),
+  );
 });
 
 test('a line of the protocol gives whole numbers and plain names, or is a fault', () => {
@@ -211,7 +234,14 @@ test('a line of the protocol gives whole numbers and plain names, or is a fault'
   );
   const isPlain = (leaf) =>
     typeof leaf === 'number' ? Number.isInteger(leaf) && leaf >= 0 : /^[\w./-]+$/.test(leaf ?? '-');
-  check(lines, (line) => leavesOf(attempt(() => parseRequest(line), ClientFault)).every(isPlain));
+  checkOutcomes(['request', 'unknown verb', 'fault'], lines, (line) => {
+    const parsed = attempt(() => ({ request: parseRequest(line) }), ClientFault);
+    if (!parsed) return 'fault';
+    if (!parsed.request) return 'unknown verb';
+    expect(parsed.request.type).toBe(line.split(' ')[0]);
+    expect(leavesOf(parsed.request).filter((leaf) => !isPlain(leaf))).toEqual([]);
+    return 'request';
+  });
 });
 
 test('any bytes are an nvshare frame, and only its type and text count', () => {
@@ -243,15 +273,25 @@ test("no name for a cgroup below a pod's own changes whose it is", () => {
 });
 
 test('a YAML scalar is its own text, or a value that reads back the same', () => {
-  check(
-    damaged('0644', '0o17', '0x1F', '0b101', '-1_000', '1.5e3', '.inf', 'yes', '~', '18446744073709551615'),
-    (text) => {
-      const value = readPlainScalar(text);
-      if (typeof value === 'string') return value === text;
-      if (typeof value === 'number' && !Number.isFinite(value)) return /inf|nan/i.test(text);
-      return Number(readPlainScalar(String(value))) === Number(value);
-    },
+  const scalars = damaged(
+    '0644',
+    '0o17',
+    '0x1F',
+    '0b101',
+    '-1_000',
+    '1.5e3',
+    '.inf',
+    'yes',
+    '~',
+    '18446744073709551615',
   );
+  checkOutcomes(['string', 'number', 'bigint', 'boolean', 'object'], scalars, (text) => {
+    const value = readPlainScalar(text);
+    if (typeof value === 'string') expect(value).toBe(text);
+    else if (typeof value === 'number' && !Number.isFinite(value)) expect(text).toMatch(/inf|nan/i);
+    else expect(Number(readPlainScalar(String(value))) === Number(value)).toBe(true);
+    return typeof value;
+  });
 });
 
 test('a damaged trace gives finite amounts, or an error that names the file', async () => {
@@ -263,14 +303,17 @@ test('a damaged trace gives finite amounts, or an error that names the file', as
     'memory.csv': 'timestamp_anon,value,container_ip\n100,1073741824,a\n160,2147483648,a\n',
   };
   const spoilt = fc.oneof(...Object.entries(files).map(([name, text]) => fc.record({ [name]: damaged(text) })));
+  const isAmount = (leaf) => typeof leaf !== 'number' || (Number.isFinite(leaf) && leaf >= 0);
+  const outcomes = new Set();
   const property = fc.asyncProperty(spoilt, async (change) => {
     for (const [name, text] of Object.entries({ ...files, ...change })) writeFileSync(join(directory, name), text);
-    return readTraces([directory]).then(
-      (traces) => leavesOf(traces).every((leaf) => typeof leaf !== 'number' || (Number.isFinite(leaf) && leaf >= 0)),
-      (error) => error instanceof UserError && error.message.includes(directory),
-    );
+    const traces = await readTraces([directory]).catch((error) => error);
+    outcomes.add(traces instanceof UserError ? 'refused' : 'read');
+    if (traces instanceof UserError) return traces.message.includes(directory);
+    return traces.requests.pods.length > 0 && traces.usage.pods.length > 0 && leavesOf(traces).every(isAmount);
   });
   await fc.assert(property, { ...RUN, numRuns: Math.ceil(RUN.numRuns / 4) });
+  expect(outcomes).toEqual(new Set(['read', 'refused']));
 });
 
 test("a body's nesting is measured as the parser would find it, whatever its strings hold", () => {

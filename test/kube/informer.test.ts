@@ -175,7 +175,7 @@ test('a bookmark spares a list, and the routine end of a watch is no failure', a
   expect(logged).toEqual([]);
 });
 
-test('backs off from a server that ends every watch at once', async () => {
+test('a watch that ends at once is logged as a failure', async () => {
   const client = {
     request: async () => ({ metadata: { resourceVersion: '1' }, items: null }),
     stream: async () => [],
