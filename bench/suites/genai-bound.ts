@@ -1,4 +1,4 @@
-import { servicesOf, type Service } from '#gpubaton/tools/simulate/sharing/services.js';
+import { servicesOf, type TracedPod } from '#gpubaton/tools/simulate/sharing/services.js';
 import { runOnGpu } from '#gpubaton/tools/simulate/sharing/virtual-gpu.js';
 import { sum } from '#gpubaton/tools/simulate/statistics.js';
 import type { Benchmark, Figure } from '../benchmark.js';
@@ -8,11 +8,11 @@ import { missingTrace } from '../replay/traces.js';
 
 const FIRST_SECONDS = 300;
 
-const secondsOf = (services: readonly Service[]): number =>
+const secondsOf = (services: readonly TracedPod[]): number =>
   sum([...runOnGpu(services, OPTIONS.gpuMemory, OPTIONS.lock).times.values()]);
 
 /** The seconds that each two pods add to their bursts on one GPU. Places past the last pod are empty. */
-function waitsOfPairs(services: readonly Service[], places: number): number[][] {
+function waitsOfPairs(services: readonly TracedPod[], places: number): number[][] {
   const pods = services.map((service) => ({ service, alone: secondsOf([service]) }));
   const withEarlier = pods.map((a, index) =>
     pods.slice(0, index).map((b) => secondsOf([b.service, a.service]) - a.alone - b.alone),

@@ -63,7 +63,7 @@ async function startPage(extender: RunningExtender, address: ListenAddress, log:
   const { extenderSource } = await import('../tools/web/extender-source.js');
   const { servePage } = await import('../tools/web/server.js');
   const page = await servePage(
-    extenderSource(() => extender.desk()),
+    extenderSource(() => extender.state()),
     address,
     log,
   );

@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
-import type { Ledger } from '../placement/scheduler-cache.js';
-import type { Explanation, Subject } from '../placement/explain/pod-report.js';
+import type { Scheduler } from '../placement/scheduler.js';
+import type { PodReport, ScoredPod } from '../placement/explain/pod-report.js';
 import type { KubeClient } from '../kube/client.js';
 import { parseFraction } from '../model/fraction.js';
 import { REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../model/names.js';
@@ -55,11 +55,11 @@ function onlyFile(path: string, earlier: string | undefined): string {
 }
 
 /** Read before the cluster is, so that a slip is named at once. What the webhook adds is asked for afterwards. */
-async function wouldBePod(
+async function hypotheticalPod(
   options: ScoresOptions,
   overrides: Annotations,
-): Promise<(client?: KubeClient) => Promise<Subject | undefined>> {
-  const { parseCores, requestInManifest, withRequests, wouldBeRequest } =
+): Promise<(client?: KubeClient) => Promise<ScoredPod | undefined>> {
+  const { parseCores, requestInManifest, withRequests, hypotheticalRequest } =
     await import('../extender/http/hypothetical-pod.js');
   const { filename, cpu, ram, gpubatonNamespace } = options;
   const given = {
@@ -68,7 +68,7 @@ async function wouldBePod(
   };
   if (filename === undefined) {
     const host = withRequests(undefined, given);
-    const request = host || Object.keys(overrides).length > 0 ? wouldBeRequest(overrides) : undefined;
+    const request = host || Object.keys(overrides).length > 0 ? hypotheticalRequest(overrides) : undefined;
     return () => Promise.resolve(request && { request, host });
   }
   const { request, raw, warnings } = await requestInManifest(filename, overrides);
@@ -82,28 +82,28 @@ async function wouldBePod(
   };
 }
 
-async function readLedger(options: ScoresOptions): Promise<{ ledger: Ledger; client?: KubeClient }> {
-  const { Ledger } = await import('../placement/scheduler-cache.js');
+async function loadScheduler(options: ScoresOptions): Promise<{ scheduler: Scheduler; client?: KubeClient }> {
+  const { Scheduler } = await import('../placement/scheduler.js');
   const { readClusterFile, readPolicy } = await import('../extender/settings.js');
   const now = (): number => performance.now();
   if (options.clusterFile !== undefined) {
-    const ledger = new Ledger(await readPolicy(options.policy), now);
-    for (const { name, gpus } of await readClusterFile(options.clusterFile)) ledger.fleet.setGpus(name, gpus);
-    return { ledger };
+    const scheduler = new Scheduler(await readPolicy(options.policy), now);
+    for (const { name, gpus } of await readClusterFile(options.clusterFile)) scheduler.gpuCache.setGpus(name, gpus);
+    return { scheduler };
   }
 
   const { checkAccess, connectToCluster, startInformers } = await import('../extender/cluster/informers.js');
   const { createLogger } = await import('../system/log.js');
   const client = await connectToCluster(options);
   await checkAccess(client);
-  const ledger = new Ledger(await policyOf(client, options), now);
-  const watches = startInformers(client, ledger, createLogger('scores', 'warn'));
-  await watches.synced;
-  watches.stop();
-  return { ledger, client };
+  const scheduler = new Scheduler(await policyOf(client, options), now);
+  const informers = startInformers(client, scheduler, createLogger('scores', 'warn'));
+  await informers.synced;
+  informers.stop();
+  return { scheduler, client };
 }
 
-async function explain(pod: string | undefined, options: ScoresOptions): Promise<Explanation> {
+async function explain(pod: string | undefined, options: ScoresOptions): Promise<PodReport> {
   const overrides = overridesIn(options);
   const name = pod === undefined ? undefined : parseFlag('the pod', pod, parsePodName);
   if (name !== undefined && (options.filename ?? options.clusterFile) !== undefined) {
@@ -112,25 +112,30 @@ async function explain(pod: string | undefined, options: ScoresOptions): Promise
   if (name !== undefined && (options.cpu ?? options.ram) !== undefined) {
     throw new UserError('--cpu and --ram are for a would-be pod; leave them out, or give the pod with -f');
   }
-  const wouldBe = name === undefined ? await wouldBePod(options, overrides) : undefined;
-  const { ledger, client } = await readLedger(options);
-  let subject = await wouldBe?.(client);
+  const hypothetical = name === undefined ? await hypotheticalPod(options, overrides) : undefined;
+  const { scheduler, client } = await loadScheduler(options);
+  let subject = await hypothetical?.(client);
   if (name !== undefined && client) {
-    const { podAsSubject } = await import('../tools/scores/pod.js');
-    subject = await podAsSubject(client, ledger, { namespace: options.namespace ?? client.namespace, name }, overrides);
+    const { readScoredPod } = await import('../tools/scores/pod.js');
+    subject = await readScoredPod(
+      client,
+      scheduler,
+      { namespace: options.namespace ?? client.namespace, name },
+      overrides,
+    );
   }
   const { reportScores } = await import('../placement/explain/report.js');
   const { explainScores } = await import('../placement/explain/pod-report.js');
-  return subject ? explainScores(ledger, subject) : reportScores(ledger.fleet, ledger.policy);
+  return subject ? explainScores(scheduler, subject) : reportScores(scheduler.gpuCache, scheduler.policy);
 }
 
 async function showScores(pod: string | undefined, options: ScoresOptions): Promise<void> {
   const { formatScores } = await import('../tools/scores/table.js');
-  const { describeVerdict } = await import('../tools/scores/summary.js');
+  const { summarize } = await import('../tools/scores/summary.js');
   const report = await explain(pod, options);
   await printReport(options.output, report, () => {
     const table = formatScores(report, { wide: options.output === 'wide', colour: takesColour(process.stdout) });
-    return report.request ? `${table}\n${describeVerdict(report)}` : table;
+    return report.request ? `${table}\n${summarize(report)}` : table;
   });
   if (report.fitsOn?.length === 0) process.exitCode = EXIT.fitsNowhere;
 }

@@ -6,7 +6,7 @@ import { UserError } from '../model/user-error.js';
 import type { ListenAddress } from '../system/net/listen.js';
 import type { Logger } from '../system/log.js';
 import type { Metrics } from '../system/metrics.js';
-import { Ledger } from '../placement/scheduler-cache.js';
+import { Scheduler } from '../placement/scheduler.js';
 import { keyOf, type PodView } from '../placement/pod.js';
 import { serve, type RunningExtender } from './http/server.js';
 import type { Backend, Binding } from './verbs.js';
@@ -25,22 +25,22 @@ export interface OfflineOptions {
 /** An extender with no cluster. Pods stay bound until it stops. */
 export function startOfflineExtender(options: OfflineOptions): Promise<RunningExtender> {
   const { nodes, log, policy = DEFAULT_POLICY, address = { host: '127.0.0.1', port: 0 }, onBinding } = options;
-  const ledger = new Ledger(policy, () => performance.now());
-  for (const { name, gpus } of nodes) ledger.fleet.setGpus(name, gpus);
+  const scheduler = new Scheduler(policy, () => performance.now());
+  for (const { name, gpus } of nodes) scheduler.gpuCache.setGpus(name, gpus);
 
   const backend: Backend = {
     isReady: () => true,
     findPod: (pod): Promise<PodView> => {
-      const place = ledger.fleet.tenant(keyOf(pod));
+      const place = scheduler.gpuCache.tenant(keyOf(pod));
       const state = place ? `is already bound to ${place.node}` : 'is unknown; send it to /filter first';
       return Promise.reject(new UserError(`pod ${fullName(pod)} ${state}`));
     },
     bind: (binding) => {
-      const pod = ledger.pending.get(keyOf(binding.pod));
-      if (pod) ledger.observe({ ...pod, node: binding.node, assignment: readAssignment(binding.annotations) });
+      const pod = scheduler.pending.get(keyOf(binding.pod));
+      if (pod) scheduler.observe({ ...pod, node: binding.node, assignment: readAssignment(binding.annotations) });
       onBinding?.(binding);
       return Promise.resolve();
     },
   };
-  return serve(ledger, backend, address, log, options.metrics);
+  return serve(scheduler, backend, address, log, options.metrics);
 }

@@ -1,15 +1,15 @@
 import type { ListenAddress } from '../system/net/listen.js';
 import type { Metrics } from '../system/metrics.js';
-import { Announcer } from './cluster/pod-events.js';
+import { PodEventRecorder } from './cluster/pod-events.js';
 import type { Service } from './http/app.js';
 import type { TlsOptions } from '../pki/mutual-tls/credentials.js';
 import { forwardToLeader } from './replicas/forward.js';
 import { MutualTls } from '../pki/mutual-tls/mutual-tls.js';
 import { Replica, type Leadership } from './replicas/replica.js';
 import { startServer, type RunningExtender } from './http/server.js';
-import { beginTenure, type TenureOptions } from './replicas/leader-term.js';
+import { beginLeaderTerm, type LeaderTermOptions } from './replicas/leader-term.js';
 
-export interface OnlineOptions extends TenureOptions {
+export interface OnlineOptions extends LeaderTermOptions {
   address: ListenAddress;
   tls?: TlsOptions;
   metrics?: Metrics;
@@ -22,8 +22,8 @@ interface StoppableService extends Service {
 }
 
 function alone(options: OnlineOptions): StoppableService {
-  const tenure = beginTenure(options);
-  return { desk: () => tenure, isReady: () => tenure.backend.isReady(), stop: () => tenure.end() };
+  const leaderTerm = beginLeaderTerm(options);
+  return { state: () => leaderTerm, isReady: () => leaderTerm.backend.isReady(), stop: () => leaderTerm.end() };
 }
 
 function amongPeers(options: OnlineOptions, leadership: Leadership, tls: MutualTls | undefined): StoppableService {
@@ -32,16 +32,16 @@ function amongPeers(options: OnlineOptions, leadership: Leadership, tls: MutualT
     tls && leadership.kind === 'elect'
       ? forwardToLeader({ leader: () => replica.leader(), agent: () => tls.agent, log: options.log })
       : undefined;
-  return { desk: () => replica.desk(), isReady: () => replica.isReady(), forward, stop: () => replica.stop() };
+  return { state: () => replica.state(), isReady: () => replica.isReady(), forward, stop: () => replica.stop() };
 }
 
 /** Listens at once. Alone, it is ready when its watches have synced; among peers, when it is able to lead. */
 export async function startOnlineExtender(options: OnlineOptions): Promise<RunningExtender> {
   const { address, leadership, log, metrics } = options;
   const tls = options.tls && (await MutualTls.load(options.tls, leadership?.kind === 'elect', log));
-  const announcer = new Announcer(options);
-  const announcing = { ...options, announcer };
-  const service = leadership ? amongPeers(announcing, leadership, tls) : alone(announcing);
+  const recorder = new PodEventRecorder(options);
+  const recording = { ...options, recorder };
+  const service = leadership ? amongPeers(recording, leadership, tls) : alone(recording);
   const server = await startServer(service, { address, tls, log, metrics }).catch(async (error: unknown) => {
     await service.stop();
     throw error;
@@ -51,7 +51,7 @@ export async function startOnlineExtender(options: OnlineOptions): Promise<Runni
     stop: async () => {
       await server.stop();
       await service.stop();
-      announcer.stop();
+      recorder.stop();
     },
   };
 }

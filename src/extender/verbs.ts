@@ -2,11 +2,11 @@ import { writeAssignment } from '../model/assignment.js';
 import { fullName, WRITTEN_ANNOTATIONS, type Annotations } from '../model/names.js';
 import { messageOf, UserError } from '../model/user-error.js';
 import type { Logger } from '../system/log.js';
-import type { Ledger } from '../placement/scheduler-cache.js';
+import type { Scheduler } from '../placement/scheduler.js';
 import { keyOf, type PodRef, type PodView } from '../placement/pod.js';
-import { invalidRequest, type Refusal } from '../placement/scoring/filter-failure.js';
+import { invalidRequest, type Refusal } from '../placement/scoring/refusal.js';
 import { shortlist } from '../placement/scoring/shortlist.js';
-import { filterResult, type BindCall, type FilterResult, type HostPriority, type Offer } from './http/wire.js';
+import { filterResult, type BindCall, type FilterResult, type HostPriority, type ExtenderArgs } from './http/wire.js';
 
 export interface Binding extends BindCall {
   annotations: Annotations;
@@ -28,8 +28,8 @@ export interface Backend {
 }
 
 /** What calls are answered from. A replica gets a new one each time it starts or stops leading. */
-export interface Desk {
-  ledger: Ledger;
+export interface SchedulerState {
+  scheduler: Scheduler;
   backend: Backend;
 }
 
@@ -51,38 +51,38 @@ function notRefused(names: string[], refusals: ReadonlyMap<string, Refusal>): st
 /** The three calls of kube-scheduler. A pod that did not opt in passes them all, ready or not. */
 export class Verbs {
   constructor(
-    private readonly ledger: Ledger,
+    private readonly scheduler: Scheduler,
     private readonly backend: Backend,
     private readonly log: Logger,
   ) {}
 
-  filter(offer: Offer): FilterResult {
-    if (!this.canJudge(offer.pod))
-      return { ...filterResult(offer, [], new Map()), Nodes: null, Error: whyNotReady(this.backend) };
-    const { pod, names, choosy } = offer;
-    const most = this.ledger.policy.shortlist;
-    if (most === 0 || names.length <= most || choosy) {
-      const refusals = this.ledger.filter(pod, names);
-      return filterResult(offer, notRefused(names, refusals), refusals);
+  filter(args: ExtenderArgs): FilterResult {
+    if (!this.canSchedule(args.pod))
+      return { ...filterResult(args, [], new Map()), Nodes: null, Error: whyNotReady(this.backend) };
+    const { pod, names, hasSoftAffinity } = args;
+    const most = this.scheduler.policy.shortlist;
+    if (most === 0 || names.length <= most || hasSoftAffinity) {
+      const refusals = this.scheduler.filter(pod, names);
+      return filterResult(args, notRefused(names, refusals), refusals);
     }
 
     // kube-scheduler scores every node that passes, which is most of its work in a large cluster.
-    const { refusals, scores } = this.ledger.filterAndScore(pod, names);
+    const { refusals, scores } = this.scheduler.filterAndScore(pod, names);
     const suitable = notRefused(names, refusals);
-    if (!scores || suitable.length <= most) return filterResult(offer, suitable, refusals);
+    if (!scores || suitable.length <= most) return filterResult(args, suitable, refusals);
     // A refused node scores below all that fit, so none is among the best.
-    return filterResult(offer, shortlist(names, scores, most), refusals);
+    return filterResult(args, shortlist(names, scores, most), refusals);
   }
 
-  prioritize({ pod, names }: Offer): HostPriority[] {
-    const scores = this.canJudge(pod) ? this.ledger.prioritize(pod, names) : [];
+  prioritize({ pod, names }: ExtenderArgs): HostPriority[] {
+    const scores = this.canSchedule(pod) ? this.scheduler.prioritize(pod, names) : [];
     return names.map((name, index) => ({ Host: name, Score: scores[index] ?? 0 }));
   }
 
   async bind(call: BindCall): Promise<{ Error: string }> {
     const context = { pod: fullName(call.pod), node: call.node };
     try {
-      const gpus = await this.place(this.ledger.pending.get(keyOf(call.pod)) ?? (await this.fetch(call.pod)), call);
+      const gpus = await this.place(this.scheduler.pending.get(keyOf(call.pod)) ?? (await this.fetch(call.pod)), call);
       this.log.info({ ...context, gpus }, 'bound');
       return { Error: '' };
     } catch (error) {
@@ -91,7 +91,7 @@ export class Verbs {
     }
   }
 
-  private canJudge({ reading }: PodView): boolean {
+  private canSchedule({ reading }: PodView): boolean {
     return reading.kind === 'none' || this.backend.isReady();
   }
 
@@ -102,19 +102,19 @@ export class Verbs {
   }
 
   private async place(pod: PodView, { node }: BindCall): Promise<string[]> {
-    if (!this.canJudge(pod)) throw new UserError(whyNotReady(this.backend));
+    if (!this.canSchedule(pod)) throw new UserError(whyNotReady(this.backend));
     const { ref, reading } = pod;
-    const seen = { seenVersion: pod.version, seenAt: this.ledger.pending.seenAt(pod) };
+    const seen = { seenVersion: pod.version, seenAt: this.scheduler.pending.seenAt(pod) };
     if (reading.kind === 'invalid') throw bindRefusal(node, invalidRequest(reading.errors));
     if (reading.kind === 'none') {
       await this.backend.bind({ pod: ref, node, ...seen, annotations: pod.assignment ? NO_ASSIGNMENT : {} });
       return [];
     }
 
-    const grant = this.ledger.reserve(ref, reading.request, node);
+    const grant = this.scheduler.reserve(ref, reading.request, node);
     if ('refusal' in grant) throw bindRefusal(node, grant.refusal);
     // A node has one runtime, so all of its GPUs have the same kind.
-    const annotations = writeAssignment(grant.assignment, this.ledger.fleet.loads(node)[0]?.gpu.cdiKind);
+    const annotations = writeAssignment(grant.assignment, this.scheduler.gpuCache.loads(node)[0]?.gpu.cdiKind);
     try {
       await this.backend.bind({ pod: ref, node, ...seen, annotations });
     } catch (error) {

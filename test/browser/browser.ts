@@ -3,7 +3,7 @@ import { afterAll, afterEach, beforeAll, expect } from '@jest/globals';
 import { chromium } from 'playwright-core';
 import { servePage } from '../../src/tools/web/server.js';
 import { waitFor } from '../support/processes.js';
-import { log } from '../tools/web/fleet.js';
+import { log } from '../tools/web/fixtures.js';
 
 const CHROMIUM = process.env.CHROMIUM ?? '/usr/bin/chromium';
 /** Whatever the page or Chromium itself asks for, only loopback can be reached. */

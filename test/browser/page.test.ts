@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { UserError } from '../../src/model/user-error.js';
 import { timelineOf } from '../../src/tools/web/timeline.js';
 import { startCli, waitFor } from '../support/processes.js';
-import { fleetOf, gpu, place, sourceOf } from '../tools/web/fleet.js';
+import { gpuCacheOf, gpu, place, sourceOf } from '../tools/web/fixtures.js';
 import { expectText, expectTexts, open, show } from './browser.js';
 
 const FIRST_GPU = '#rows tr:first-child th';
@@ -12,7 +12,7 @@ const overflows = (page) => page.evaluate(() => document.documentElement.scrollW
 
 describe('the page', () => {
   test('filters, sorts and pages 1,000 nodes, and keeps the view in its address', async () => {
-    const { page } = await show(sourceOf(fleetOf(1000, 8)));
+    const { page } = await show(sourceOf(gpuCacheOf(1000, 8)));
     await expectTexts(page, '#range', ['1–25 of 8,000 GPUs']);
     await expectTexts(page, FIRST_GPU, ['node-3 GPU 0']);
     expect(await page.locator('.gpu').count()).toBe(25);
@@ -32,7 +32,7 @@ describe('the page', () => {
   });
 
   test('scores a pod, explains a refusal, and names a slip', async () => {
-    const { page } = await show(sourceOf(fleetOf(4)));
+    const { page } = await show(sourceOf(gpuCacheOf(4)));
     const score = async (memory) => {
       await page.getByLabel('Memory').fill(memory);
       await page.keyboard.press('Enter');
@@ -50,8 +50,8 @@ describe('the page', () => {
   });
 
   test('works by keyboard alone, and keeps the focus when it refreshes', async () => {
-    const fleet = fleetOf(30);
-    const { page } = await show(sourceOf(fleet));
+    const gpuCache = gpuCacheOf(30);
+    const { page } = await show(sourceOf(gpuCache));
     await expectTexts(page, '#range', ['1–25 of 30 GPUs']);
     const tabTo = (id) => waitFor(async () => (await page.keyboard.press('Tab'), (await focused(page)) === id));
     await tabTo('next');
@@ -63,7 +63,7 @@ describe('the page', () => {
     await tabTo('gpu-node-3:0');
     await page.keyboard.press('Enter');
     await expectText(page, '.details + .details', 'No timeline: none was recorded.');
-    place(fleet, 'node-3', 'GPU-3-0', 'late', 1);
+    place(gpuCache, 'node-3', 'GPU-3-0', 'late', 1);
     await expectText(page, '.details ul', 'team/late');
     expect(await focused(page)).toBe('gpu-node-3:0');
   });
@@ -73,7 +73,7 @@ describe('the page', () => {
     [8, '?open=node-1:0', 1],
     [9, '', 0],
   ])('of %d simulated GPUs at "%s", %d start open', async (gpus, query, opened) => {
-    const { page } = await show(sourceOf(fleetOf(gpus), { simulated: true }), query);
+    const { page } = await show(sourceOf(gpuCacheOf(gpus), { simulated: true }), query);
     await expectTexts(page, '#range', [`${gpus} GPUs`]);
     expect(await page.locator('[aria-expanded=true]').count()).toBe(opened);
   });
@@ -85,7 +85,7 @@ describe('the page', () => {
       { tenant: 'team/job-2-1', heldMs: 10_000 },
     ];
     const timeline = async () => timelineOf({ now: 40_000, gpus: [{ uuid: 'GPU-2-0', tenants }], history });
-    const { page } = await show(sourceOf(fleetOf(3), { timeline }), '?open=node-2:0&open=node-0:0');
+    const { page } = await show(sourceOf(gpuCacheOf(3), { timeline }), '?open=node-2:0&open=node-0:0');
     await expectTexts(page, '.lane .muted', [
       '30 s in 1 turn, 1 revoked, waiting for 20 s',
       '10 s in 1 turn, holding for 10 s',
@@ -106,12 +106,12 @@ describe('the page', () => {
   test('shows hostile names as text, without breaking the layout', async () => {
     const name = `"'><img src=x onerror=alert(1)><script>alert(2)</script>&amp;%#\u202e${'w'.repeat(300)}`;
     const asText = name.replace('\u202e', '\uFFFD');
-    const fleet = fleetOf(0);
-    fleet.setGpus(name, [gpu(name, 0, { model: name }), gpu('sick', 1, { healthy: false, problem: name })]);
-    place(fleet, name, name, name, 4);
+    const gpuCache = gpuCacheOf(0);
+    gpuCache.setGpus(name, [gpu(name, 0, { model: name }), gpu('sick', 1, { healthy: false, problem: name })]);
+    place(gpuCache, name, name, name, 4);
     const history = [{ tenant: name, gpus: [name], start: 0, end: 5, why: name }];
     const timeline = async () => timelineOf({ now: 9, gpus: [], history });
-    const { page } = await show(sourceOf(fleet, { title: name, timeline }), '?pod.memory=1Gi');
+    const { page } = await show(sourceOf(gpuCache, { title: name, timeline }), '?pod.memory=1Gi');
     await page.locator('.gpu button').first().click();
     for (const where of ['#source', '#outlook', '.lane .name', '.details li', '.muted.remark', 'h3 bdi']) {
       await expectText(page, where, asText);
@@ -123,7 +123,7 @@ describe('the page', () => {
   });
 
   test('tells an empty cluster from a failure, recovers, and dates stale figures', async () => {
-    const working = sourceOf(fleetOf(0));
+    const working = sourceOf(gpuCacheOf(0));
     let ready = false;
     const scores = () => {
       if (!ready) throw new UserError('not ready');
@@ -138,7 +138,7 @@ describe('the page', () => {
   });
 
   test('follows the system into the dark, unless told otherwise', async () => {
-    const { page } = await show(sourceOf(fleetOf(1)), '', { colorScheme: 'dark' });
+    const { page } = await show(sourceOf(gpuCacheOf(1)), '', { colorScheme: 'dark' });
     const isDark = () => page.$eval('html', (root) => getComputedStyle(root).backgroundColor.match(/\d+/)[0] < 128);
     expect(await isDark()).toBe(true);
     await page.emulateMedia({ colorScheme: 'light' });

@@ -54,7 +54,7 @@ test("scores explains a Pending pod under the running extender's policy, and its
 
   const { code, stdout, stderr } = await plugin('scores', 'pod/third');
   expect({ code, stderr }).toEqual({ code: 2, stderr: '' });
-  expect(stdout).toContain("8Gi more would take declared memory past 1.5 times the GPU's 16Gi");
+  expect(stdout).toContain("8Gi more would make declared memory exceed 1.5 times the GPU's 16Gi");
   expect(stdout).toContain(`- set gpubaton.io/memory: "4Gi" (fits on ${NODE_NAME})`);
   expect(stdout).toContain("- raise the policy's maxOversubscription to 1.75");
 

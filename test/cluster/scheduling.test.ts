@@ -164,7 +164,7 @@ describe('a pod that fits nowhere', () => {
     await objects.place(loner('holder'));
     await objects.create(podOf('waiter', { memory: '12Gi' }));
     expect(await objects.refused('waiter')).toContain(
-      "0/1 nodes are available: 1 node(s) had no suitable shared GPU (thrash risk would pass another pod's 0%).",
+      "0/1 nodes are available: 1 node(s) had no suitable shared GPU (thrash risk would exceed another pod's limit of 0%).",
     );
     await freeRoom();
     expect(placeOf(await objects.bound('waiter'))).toEqual(['a', 'GPU-a-0']);

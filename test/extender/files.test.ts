@@ -153,7 +153,7 @@ test('the extender serves a cluster file under a policy file', async () => {
   await scheduler.filter(rawPod('p', { memory: '1Gi' }), ['node-a']);
   expect(await scheduler.bind(rawPod('p'), 'node-a')).toBe('');
   expect((await scheduler.filter(rawPod('q', { memory: '1Gi' }), ['node-a'])).FailedNodes).toEqual({
-    'node-a': 'node(s) had no suitable shared GPU (the number of tenants would pass 1)',
+    'node-a': 'node(s) had no suitable shared GPU (the number of tenants would exceed 1)',
   });
   await command.stop();
   expect((await command.done).code).toBe(0);

@@ -31,7 +31,7 @@ test('filter sorts nodes into passed, full and hopeless', async () => {
   expect(await scheduler.filter(rawPod('q', { ...batch, 'max-thrash-risk': '0' }), ['a', 'b', '__proto__'])).toEqual({
     Nodes: null,
     NodeNames: ['b'],
-    FailedNodes: { a: "node(s) had no suitable shared GPU (thrash risk would pass this pod's 0%)" },
+    FailedNodes: { a: "node(s) had no suitable shared GPU (thrash risk would exceed this pod's limit of 0%)" },
     FailedAndUnresolvableNodes: { ['__proto__']: 'node(s) had no shared GPU' },
     Error: '',
   });

@@ -6,7 +6,7 @@ import { writeAssignment } from '../../src/model/assignment.js';
 import { GiB } from '../../src/model/size.js';
 import { UsageMeter } from '../../src/node-daemon/usage/meter.js';
 import { nextReport } from '../../src/node-daemon/usage/report.js';
-import { createLedger } from '../placement/fixtures.js';
+import { createScheduler } from '../placement/fixtures.js';
 import { startFakeApiServer } from '../support/fake-api-server.js';
 import { waitFor } from '../support/processes.js';
 import { GPU, podUid, startInProcess } from './in-process.js';
@@ -64,13 +64,14 @@ test("the daemon's measurements reach the extender", async () => {
   await daemon.job(2, 3, 'ping');
   step = 5000;
 
-  const { ledger } = createLedger({});
-  const watches = startInformers(await connect({ kubeconfig: api.kubeconfig }), ledger, pino({ enabled: false }));
+  const { scheduler } = createScheduler({});
+  const watches = startInformers(await connect({ kubeconfig: api.kubeconfig }), scheduler, pino({ enabled: false }));
   try {
     await waitFor(
-      () => ledger.fleet.loads('a')[0]?.tenants.filter(({ usage }) => usage?.observedSeconds === 1800).length === 2,
+      () =>
+        scheduler.gpuCache.loads('a')[0]?.tenants.filter(({ usage }) => usage?.observedSeconds === 1800).length === 2,
     );
-    expect(ledger.fleet.loads('a')[0]).toMatchObject({
+    expect(scheduler.gpuCache.loads('a')[0]).toMatchObject({
       declaredBytes: 24 * GiB,
       demands: [
         { activity: 1, workingSet: 10 * GiB },

@@ -1,34 +1,34 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { explainScores } from '../../src/placement/explain/pod-report.js';
-import { describeVerdict } from '../../src/tools/scores/summary.js';
+import { summarize } from '../../src/tools/scores/summary.js';
 import { readRequest } from '../../src/model/request.js';
-import { bound, createLedger, gpu, pod, rawPod } from './fixtures.js';
+import { bound, createScheduler, gpu, pod, rawPod } from './fixtures.js';
 
 /** Residents are put on GPUs without a say of the policy. */
 function cluster(nodes, residents = [], policy = {}) {
-  const { ledger } = createLedger(nodes, policy);
+  const { scheduler } = createScheduler(nodes, policy);
   for (const { name, node, uuid, wants } of residents) {
     const view = pod(name, wants);
-    ledger.observe(bound(view, node, { uuids: [uuid], share: view.reading.request }));
+    scheduler.observe(bound(view, node, { uuids: [uuid], share: view.reading.request }));
   }
-  return ledger;
+  return scheduler;
 }
 
-const explain = (ledger, wants, more = {}) =>
-  explainScores(ledger, { request: pod('new', wants).reading.request, ...more });
+const explain = (scheduler, wants, more = {}) =>
+  explainScores(scheduler, { request: pod('new', wants).reading.request, ...more });
 const words = (...args) =>
-  describeVerdict(explain(...args))
+  summarize(explain(...args))
     .trimEnd()
     .split('\n')
     .slice(1);
 const onA = (name, wants) => ({ name, node: 'a', uuid: 'GPU-a', wants });
 
 test('a full GPU gets the mildest change of each kind', () => {
-  const ledger = cluster({ a: [gpu('GPU-a')] }, [onA('big', { memory: '16Gi' }), onA('small', { memory: '2Gi' })], {
+  const scheduler = cluster({ a: [gpu('GPU-a')] }, [onA('big', { memory: '16Gi' }), onA('small', { memory: '2Gi' })], {
     maxOversubscription: 1.5,
   });
-  expect(words(ledger, { memory: '12Gi' })).toEqual([
+  expect(words(scheduler, { memory: '12Gi' })).toEqual([
     'Any one of these would make room:',
     '  - set gpubaton.io/memory: "6Gi" (fits on a)',
     '  - wait for default/big to end (fits on a)',
@@ -54,8 +54,8 @@ test.each([
 });
 
 test('a node that kube-scheduler would not offer is not counted on', () => {
-  const hindrances = new Map([['b', 'the node is cordoned']]);
-  expect(words(cluster({ a: [gpu('GPU-a')], b: [gpu('GPU-b', 24)] }), { memory: '20Gi' }, { hindrances })).toEqual([
+  const filterFailures = new Map([['b', 'the node is cordoned']]);
+  expect(words(cluster({ a: [gpu('GPU-a')], b: [gpu('GPU-b', 24)] }), { memory: '20Gi' }, { filterFailures })).toEqual([
     'There is room on b, but the node is cordoned.',
     'Any one of these would make room:',
     '  - set gpubaton.io/memory: "16Gi" (fits on a)',

@@ -1,14 +1,14 @@
 import { expect, test } from '@jest/globals';
 import { reportScores } from '../../src/placement/explain/report.js';
 import { GiB } from '../../src/model/size.js';
-import { createLedger, gpu, pod } from './fixtures.js';
+import { createScheduler, gpu, pod } from './fixtures.js';
 
 const counted = (name, gpus, library = true) => ({ namespace: 'default', name, gpus, library });
 
 test('a counted pod takes up its whole GPU, and steers others away', () => {
-  const { ledger, settle } = createLedger({ a: [gpu('A'), gpu('B')] });
-  ledger.fleet.setCounted('a', [counted('old', ['A']), counted('elsewhere', ['unknown'])]);
-  expect(reportScores(ledger.fleet, ledger.policy).nodes[0].gpus).toMatchObject([
+  const { scheduler, settle } = createScheduler({ a: [gpu('A'), gpu('B')] });
+  scheduler.gpuCache.setCounted('a', [counted('old', ['A']), counted('elsewhere', ['unknown'])]);
+  expect(reportScores(scheduler.gpuCache, scheduler.policy).nodes[0].gpus).toMatchObject([
     { declaredBytes: 16 * GiB, tenants: [{ name: 'old', state: 'counted', activity: 0.3 }] },
     { tenants: [] },
   ]);
@@ -16,21 +16,21 @@ test('a counted pod takes up its whole GPU, and steers others away', () => {
 });
 
 test('a pod that is assigned too counts once on each GPU', () => {
-  const { ledger, settle, tenants } = createLedger({ a: [gpu('A'), gpu('B')] });
+  const { scheduler, settle, tenants } = createScheduler({ a: [gpu('A'), gpu('B')] });
   settle(pod('both', { memory: '1Gi' }), 'a');
-  ledger.fleet.setCounted('a', [counted('both', ['A'])]);
+  scheduler.gpuCache.setCounted('a', [counted('both', ['A'])]);
   expect(tenants('a')).toEqual(['both bound']);
-  ledger.fleet.setCounted('a', [counted('both', ['A', 'B'])]);
+  scheduler.gpuCache.setCounted('a', [counted('both', ['A', 'B'])]);
   expect(tenants('a')).toEqual(['both bound', 'both counted']);
 });
 
 test('nobody is put beside a pod without the library, and its leaving wakes those who wait', () => {
-  const { ledger } = createLedger({ a: [gpu('A')] });
+  const { scheduler } = createScheduler({ a: [gpu('A')] });
   const waiting = pod('waiting', { memory: '1Gi' });
-  ledger.fleet.setCounted('a', [counted('plain', ['A'], false)]);
-  expect([...ledger.filter(waiting, ['a']).keys()]).toEqual(['a']);
-  ledger.fleet.setCounted('a', [counted('plain', ['A'], false), counted('old', ['A'])]);
-  expect(ledger.pending.takeWakeUps(10)).toEqual([]);
-  ledger.fleet.setCounted('a', [counted('old', ['A'])]);
-  expect(ledger.pending.takeWakeUps(10)).toEqual([waiting.ref]);
+  scheduler.gpuCache.setCounted('a', [counted('plain', ['A'], false)]);
+  expect([...scheduler.filter(waiting, ['a']).keys()]).toEqual(['a']);
+  scheduler.gpuCache.setCounted('a', [counted('plain', ['A'], false), counted('old', ['A'])]);
+  expect(scheduler.pending.takeWakeUps(10)).toEqual([]);
+  scheduler.gpuCache.setCounted('a', [counted('old', ['A'])]);
+  expect(scheduler.pending.takeWakeUps(10)).toEqual([waiting.ref]);
 });

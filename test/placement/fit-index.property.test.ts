@@ -1,16 +1,16 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
-import { Fleet } from '../../src/placement/cache/gpu-cache.js';
-import { Hosts } from '../../src/placement/cache/node-cache.js';
-import { Judge } from '../../src/placement/scoring/scorer.js';
-import { judgeNode } from '../../src/placement/scoring/node-fit.js';
-import { describeObstacle, describeRefusal } from '../../src/placement/scoring/filter-failure.js';
+import { GpuCache } from '../../src/placement/cache/gpu-cache.js';
+import { NodeCache } from '../../src/placement/cache/node-cache.js';
+import { Scorer } from '../../src/placement/scoring/scorer.js';
+import { evaluateNode } from '../../src/placement/scoring/node-fit.js';
+import { describeUnfit, describeRefusal } from '../../src/placement/scoring/refusal.js';
 import { Stranding } from '../../src/placement/scoring/stranding.js';
-import { Survey } from '../../src/placement/scoring/fit-index.js';
+import { FitIndex } from '../../src/placement/scoring/fit-index.js';
 import { CONTEXT_MEMORY } from '../../src/model/inventory.js';
 import { GiB } from '../../src/model/size.js';
 import { risklessRoom, thrashRisk } from '../../src/placement/scoring/thrash-risk.js';
-import { createLedger, gpu } from './fixtures.js';
+import { createScheduler, gpu } from './fixtures.js';
 
 const rarely = (rare, usual) => fc.noBias(fc.constantFrom(rare, usual, usual, usual, usual, usual));
 /** Some fill a 16Gi GPU to the byte, with their contexts. */
@@ -43,31 +43,31 @@ const policy = fc.record({
   strategy: fc.constantFrom('pack', 'spread'),
 });
 
-function furnish({ fleet }, name, { cards, sizes }) {
+function provision({ gpuCache }, name, { cards, sizes }) {
   const gpus = cards.map(({ shares, ...more }, index) => {
     const uuid = `${name}-${index}`;
     shares.forEach((each, place) => {
       const pod = { namespace: 'default', name: `${uuid}-${place}`, uid: '' };
       const usage = place === 1 ? { observedSeconds: 1e9, activity: 0.5, peakBytes: GiB } : undefined;
-      fleet.put({ pod, node: name, assignment: { uuids: [uuid], share: each }, state: 'bound', usage });
+      gpuCache.put({ pod, node: name, assignment: { uuids: [uuid], share: each }, state: 'bound', usage });
     });
     return gpu(uuid, sizes[index % sizes.length], more);
   });
-  fleet.setGpus(name, gpus);
+  gpuCache.setGpus(name, gpus);
 }
 
 const NAMES = ['n0', 'n1', 'n2'];
 const TENANTS = { requestedByTenants: { cpu: 24, memory: 0 } };
 const name = fc.constantFrom(...NAMES);
 const change = fc.oneof(
-  { weight: 4, arbitrary: fc.tuple(name, node).map((args) => (ledger) => furnish(ledger, ...args)) },
-  { weight: 1, arbitrary: name.map((gone) => (ledger) => ledger.fleet.removeNode(gone)) },
+  { weight: 4, arbitrary: fc.tuple(name, node).map((args) => (scheduler) => provision(scheduler, ...args)) },
+  { weight: 1, arbitrary: name.map((gone) => (scheduler) => scheduler.gpuCache.removeNode(gone)) },
   {
     weight: 2,
     arbitrary: fc.tuple(name, fc.nat(40)).map(
       ([on, cpu]) =>
-        ({ hosts }) =>
-          hosts.setAllocatable(on, { cpu, memory: 0 }),
+        ({ nodeCache }) =>
+          nodeCache.setAllocatable(on, { cpu, memory: 0 }),
     ),
   },
 );
@@ -77,24 +77,28 @@ test('as nodes change, the survey finds the fits of judging every GPU afresh', (
   const steps = fc.array(fc.tuple(change, request), { minLength: 8, maxLength: 8 });
   fc.assert(
     fc.property(steps, policy, (history, settings) => {
-      const [fleet, hosts, { policy }] = [new Fleet(), new Hosts(), createLedger({}, settings).ledger];
-      const survey = new Survey(fleet, hosts, policy);
+      const [gpuCache, nodeCache, { policy }] = [
+        new GpuCache(),
+        new NodeCache(),
+        createScheduler({}, settings).scheduler,
+      ];
+      const fitIndex = new FitIndex(gpuCache, nodeCache, policy);
       const needs = { cpu: 4, memory: 0 };
       for (const [apply, wants] of history) {
-        apply({ fleet, hosts });
-        const stranding = new Stranding(fleet, {
+        apply({ gpuCache, nodeCache });
+        const stranding = new Stranding(gpuCache, {
           turnover: 0,
           entries: () => NAMES.map((node) => [node, TENANTS]),
-          get: (node) => hosts.get(node),
+          get: (node) => nodeCache.get(node),
         });
-        const judge = new Judge(wants, policy);
-        const verdicts = NAMES.map((node) => judgeNode(judge, node, fleet.loads(node)));
-        const expected = stranding.weigh(verdicts, needs).map(({ node, fit }) => {
+        const scorer = new Scorer(wants, policy);
+        const evaluations = NAMES.map((node) => evaluateNode(scorer, node, gpuCache.loads(node)));
+        const expected = stranding.weigh(evaluations, needs).map(({ node, fit }) => {
           seen[!fit ? 'refused' : fit.risk > 0 ? 'risky' : 'riskless']++;
           if (fit?.stranded) seen.stranding++;
           return { node, fit: fit && { ...fit, uuids: undefined, stranded: fit.stranded ?? 0 } };
         });
-        const found = survey.prospects(judge, NAMES, stranding.gauge(needs));
+        const found = fitIndex.nodeFits(scorer, NAMES, stranding.gauge(needs));
         expect(JSON.parse(JSON.stringify(found))).toEqual(JSON.parse(JSON.stringify(expected)));
       }
     }),
@@ -104,11 +108,11 @@ test('as nodes change, the survey finds the fits of judging every GPU afresh', (
 });
 
 test('the survey finds the one riskless GPU of a node that has more than it ranks', () => {
-  const { ledger } = createLedger({});
+  const { scheduler } = createScheduler({});
   const busy = { shares: [{ memory: 12 * GiB, activity: 1 }] };
-  furnish(ledger, 'n0', { sizes: [16], cards: [...Array(19).fill(busy), { shares: [] }] });
-  const judge = new Judge({ memory: 8 * GiB, activity: 1, gpus: 1, models: [] }, ledger.policy);
-  const [{ fit }] = new Survey(ledger.fleet, ledger.hosts, ledger.policy).prospects(judge, ['n0']);
+  provision(scheduler, 'n0', { sizes: [16], cards: [...Array(19).fill(busy), { shares: [] }] });
+  const scorer = new Scorer({ memory: 8 * GiB, activity: 1, gpus: 1, models: [] }, scheduler.policy);
+  const [{ fit }] = new FitIndex(scheduler.gpuCache, scheduler.nodeCache, scheduler.policy).nodeFits(scorer, ['n0']);
   expect(fit).toEqual({ risk: 0, fullness: 0.5, takes: 0.5, stranded: 0 });
 });
 
@@ -116,16 +120,14 @@ test("a refusal's wording is that of describing every GPU afresh", () => {
   let refused = 0;
   fc.assert(
     fc.property(fc.array(node, { minLength: 3, maxLength: 3 }), request, policy, (nodes, wants, settings) => {
-      const { ledger } = createLedger({}, settings);
-      const judge = new Judge(wants, ledger.policy);
+      const { scheduler } = createScheduler({}, settings);
+      const scorer = new Scorer(wants, scheduler.policy);
       nodes.forEach((each, index) => {
-        furnish(ledger, NAMES[index], each);
-        const verdict = ledger.fleet.verdict(judge, NAMES[index]);
-        if (verdict.fit || verdict.gpus.length < wants.gpus) return;
-        const causes = verdict.gpus.flatMap(({ load, obstacle }) =>
-          obstacle ? describeObstacle(judge, load, obstacle) : [],
-        );
-        expect(describeRefusal(judge, verdict).reason).toContain(`(${[...new Set(causes)].sort().join('; ')})`);
+        provision(scheduler, NAMES[index], each);
+        const evaluation = scheduler.gpuCache.evaluation(scorer, NAMES[index]);
+        if (evaluation.fit || evaluation.gpus.length < wants.gpus) return;
+        const causes = evaluation.gpus.flatMap(({ load, unfit }) => (unfit ? describeUnfit(scorer, load, unfit) : []));
+        expect(describeRefusal(scorer, evaluation).reason).toContain(`(${[...new Set(causes)].sort().join('; ')})`);
         refused++;
       });
     }),
@@ -138,20 +140,20 @@ test('stranding is the change in the free GPU that free cores cannot feed, summe
   let changed = 0;
   fc.assert(
     fc.property(node, request, fc.nat(40), fc.nat(16), (only, wants, cores, asked) => {
-      const { ledger } = createLedger({});
-      const { fleet, policy } = ledger;
-      furnish(ledger, 'n0', only);
-      const loads = fleet.loads('n0');
-      const verdict = fleet.verdict(new Judge(wants, policy), 'n0');
+      const { scheduler } = createScheduler({});
+      const { gpuCache, policy } = scheduler;
+      provision(scheduler, 'n0', only);
+      const loads = gpuCache.loads('n0');
+      const evaluation = gpuCache.evaluation(new Scorer(wants, policy), 'n0');
       const sum = (of) => loads.reduce((total, load) => total + of(load), 0);
       const taken = ({ gpu, declaredBytes }, more = 0) => Math.min(1, (declaredBytes + more) / gpu.memoryBytes);
-      if (!verdict.fit || sum(taken) === 0) return;
+      if (!evaluation.fit || sum(taken) === 0) return;
 
       // Tenants request 8 cores for each GPU.
       const requested = { cpu: 8 * sum(taken), memory: 0 };
       const host = { allocatable: { cpu: requested.cpu + cores, memory: 0 }, requested, requestedByTenants: requested };
-      const hosts = { turnover: 0, get: () => host, entries: () => [['n0', host]] };
-      const [{ fit }] = new Stranding(fleet, hosts).weigh([verdict], { cpu: asked, memory: 0 });
+      const nodeCache = { turnover: 0, get: () => host, entries: () => [['n0', host]] };
+      const [{ fit }] = new Stranding(gpuCache, nodeCache).weigh([evaluation], { cpu: asked, memory: 0 });
 
       const unfed = (more, cpu) =>
         Math.max(0, sum((load) => (load.gpu.healthy ? 1 - taken(load, more(load.gpu)) : 0)) - Math.max(0, cpu) / 8);

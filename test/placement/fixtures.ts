@@ -1,4 +1,4 @@
-import { Ledger } from '../../src/placement/scheduler-cache.js';
+import { Scheduler } from '../../src/placement/scheduler.js';
 import { podSchema } from '../../src/placement/pod.js';
 import { writeAssignment } from '../../src/model/assignment.js';
 import { policySchema } from '../../src/model/policy.js';
@@ -23,28 +23,28 @@ export function bound({ ref }, node, assignment) {
 }
 
 /** A ledger on a clock that only `advance` moves. */
-export function createLedger(nodes, policy = {}) {
+export function createScheduler(nodes, policy = {}) {
   let now = 0;
-  const ledger = new Ledger(policySchema.parse(policy), () => now);
-  for (const name of Object.keys(nodes)) ledger.fleet.setGpus(name, nodes[name]);
-  const reserve = (view, node) => ledger.reserve(view.ref, view.reading.request, node);
+  const scheduler = new Scheduler(policySchema.parse(policy), () => now);
+  for (const name of Object.keys(nodes)) scheduler.gpuCache.setGpus(name, nodes[name]);
+  const reserve = (view, node) => scheduler.reserve(view.ref, view.reading.request, node);
   return {
-    ledger,
+    scheduler,
     reserve,
     advance(ms) {
       now += ms;
-      ledger.expire();
+      scheduler.expire();
     },
     /** Binds the pod, and has the watch show it. */
     settle(view, node) {
       const grant = reserve(view, node);
       if (grant.refusal) throw new Error(grant.refusal.reason);
       grant.settle('bound');
-      ledger.observe(bound(view, node, grant.assignment));
+      scheduler.observe(bound(view, node, grant.assignment));
       return grant.assignment.uuids;
     },
     tenants: (node) =>
-      ledger.fleet.loads(node).flatMap(({ tenants }) => tenants.map((each) => `${each.pod.name} ${each.state}`)),
+      scheduler.gpuCache.loads(node).flatMap(({ tenants }) => tenants.map((each) => `${each.pod.name} ${each.state}`)),
   };
 }
 

@@ -1,9 +1,9 @@
 import { expect, test } from '@jest/globals';
 import { blend } from '../../src/placement/measured/blend.js';
-import { REPORT_LIFE_MS, Reports } from '../../src/placement/measured/reports.js';
+import { REPORT_LIFE_MS, UsageReports } from '../../src/placement/measured/reports.js';
 import { gpuNodeSchema } from '../../src/model/inventory.js';
 import { GiB } from '../../src/model/size.js';
-import { createLedger, gpu, pod } from './fixtures.js';
+import { createScheduler, gpu, pod } from './fixtures.js';
 
 const usage = { uid: 'uid-first', activity: 0.1, peakBytes: 2 * GiB, observedSeconds: 1800 };
 
@@ -26,22 +26,22 @@ test.each([
   ['leave the limit on declared memory', { maxOversubscription: 1.2 }, {}, false],
   ['leave a ceiling of zero', {}, { 'max-thrash-risk': '0%' }, false],
 ])('measurements %s', (_, policy, wants, fits) => {
-  const { ledger, settle } = createLedger({ a: [gpu('a0')] }, policy);
+  const { scheduler, settle } = createScheduler({ a: [gpu('a0')] }, policy);
   settle(pod('first', { memory: '12Gi' }), 'a');
   const second = pod('second', { memory: '12Gi', ...wants });
-  expect(ledger.filter(second, ['a']).size).toBe(1);
-  ledger.fleet.setUsage('a', [usage]);
-  expect(ledger.pending.takeWakeUps(1)).toHaveLength(fits ? 1 : 0);
-  expect(ledger.filter(second, ['a']).size).toBe(fits ? 0 : 1);
+  expect(scheduler.filter(second, ['a']).size).toBe(1);
+  scheduler.gpuCache.setUsage('a', [usage]);
+  expect(scheduler.pending.takeWakeUps(1)).toHaveLength(fits ? 1 : 0);
+  expect(scheduler.filter(second, ['a']).size).toBe(fits ? 0 : 1);
 });
 
 test('a report touches only its node, and a renewal touches nothing', () => {
-  const { fleet } = createLedger({ a: [gpu('a0')], b: [gpu('b0')] }).ledger;
-  const b = fleet.loads('b');
-  fleet.setUsage('a', [usage]);
-  const [a, epoch] = [fleet.loads('a'), fleet.epoch];
-  fleet.setUsage('a', [{ ...usage }]);
-  expect([fleet.loads('a') === a, fleet.loads('b') === b, fleet.epoch]).toEqual([true, true, epoch]);
+  const { gpuCache } = createScheduler({ a: [gpu('a0')], b: [gpu('b0')] }).scheduler;
+  const b = gpuCache.loads('b');
+  gpuCache.setUsage('a', [usage]);
+  const [a, epoch] = [gpuCache.loads('a'), gpuCache.epoch];
+  gpuCache.setUsage('a', [{ ...usage }]);
+  expect([gpuCache.loads('a') === a, gpuCache.loads('b') === b, gpuCache.epoch]).toEqual([true, true, epoch]);
 });
 
 test.each([
@@ -51,7 +51,7 @@ test.each([
   ['with no readable time', 'soon', 0],
 ])('a report %s does not outlive its term', (_, reportedAt, atFirst) => {
   let [now, applied] = [0, undefined];
-  const reports = new Reports(
+  const reports = new UsageReports(
     (_node, pods) => (applied = pods),
     () => now,
   );

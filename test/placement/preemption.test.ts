@@ -1,24 +1,24 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { pino } from 'pino';
-import { Judge } from '../../src/placement/scoring/scorer.js';
+import { Scorer } from '../../src/placement/scoring/scorer.js';
 import { loadOf } from '../../src/placement/cache/gpu-load.js';
-import { hearAppeal } from '../../src/extender/cluster/preempt.js';
-import { KEEP_MS, Preemptions, RETRY_MS } from '../../src/placement/preemption/preemptions.js';
+import { preempt } from '../../src/extender/cluster/preempt.js';
+import { NOMINATION_TTL_MS, Preemption, RETRY_MS } from '../../src/placement/preemption/preemption.js';
 import { OVERDUE_MS } from '../../src/placement/cache/pod-cache.js';
 import { planEvictions } from '../../src/placement/preemption/victims.js';
 import { policySchema } from '../../src/model/policy.js';
 import { GiB } from '../../src/model/size.js';
-import { bound, createLedger, gpu, pod } from './fixtures.js';
+import { bound, createScheduler, gpu, pod } from './fixtures.js';
 
 const NEVER_SWAP = { maxOversubscription: 1 };
 
 /** Nodes a and b, with one 16Gi GPU each unless told otherwise. */
 function createRig(nodes = { a: [gpu('a0')], b: [gpu('b0')] }) {
-  const { ledger, tenants } = createLedger(nodes, NEVER_SWAP);
+  const { scheduler, tenants } = createScheduler(nodes, NEVER_SWAP);
   const rig = { now: 0, tenants, evicted: [], budgets: [], refuses: () => undefined, leads: true };
-  const preemptions = (ledger.preemptions = new Preemptions(ledger.fleet, ledger.policy, () => rig.now));
-  const watch = (view) => (ledger.observe(view), preemptions.roster.observe(view), view);
+  const preemption = (scheduler.preemption = new Preemption(scheduler.gpuCache, scheduler.policy, () => rig.now));
+  const watch = (view) => (scheduler.observe(view), preemption.roster.observe(view), view);
   const evictor = {
     log: pino({ enabled: false }),
     budgets: async () => rig.budgets,
@@ -37,20 +37,20 @@ function createRig(nodes = { a: [gpu('a0')], b: [gpu('b0')] }) {
     /** Resolves to the nodes that passed. */
     async ask(name, gib, priority, { offer = Object.keys(nodes), wants = {}, spec = {} } = {}) {
       const view = watch(pod(name, { memory: `${gib}Gi`, ...wants }, { spec: { priority, ...spec } }));
-      const refusals = ledger.filter(view, offer);
-      await rig.hear();
+      const refusals = scheduler.filter(view, offer);
+      await rig.preempt();
       return offer.filter((node) => !refusals.has(node));
     },
-    async hear() {
-      const appeal = preemptions.takeAppeal();
-      if (appeal) await hearAppeal(preemptions, appeal, evictor);
+    async preempt() {
+      const preemptor = preemption.takePreemptor();
+      if (preemptor) await preempt(preemption, preemptor, evictor);
     },
-    remove: (name) => [ledger, preemptions.roster].forEach((each) => each.forget(pod(name).ref)),
+    remove: (name) => [scheduler, preemption.roster].forEach((each) => each.forget(pod(name).ref)),
     failBind(name, gib, node) {
       const { ref, reading } = pod(name, { memory: `${gib}Gi` });
-      ledger.reserve(ref, reading.request, node).settle('failed');
+      scheduler.reserve(ref, reading.request, node).settle('failed');
     },
-    wakeUps: () => preemptions.takeWakeUps(10).map(({ name }) => name),
+    wakeUps: () => preemption.takeWakeUps(10).map(({ name }) => name),
   });
 }
 
@@ -145,7 +145,7 @@ test('an eviction that is refused after its dry run ends the plan, and another i
   expect([rig.evicted, rig.tenants('b')]).toEqual([[], ['large bound']]);
   rig.refuses = (name) => (name === 'large' ? 'no' : undefined);
   rig.now += RETRY_MS;
-  await rig.hear();
+  await rig.preempt();
   expect(rig.evicted).toEqual(['small-0', 'small-1']);
 });
 
@@ -174,7 +174,7 @@ test('kept room goes to a higher priority without more evictions', async () => {
 
 test.each([
   ['is deleted', (rig) => rig.remove('urgent')],
-  ['does not return', (rig) => (rig.now += KEEP_MS)],
+  ['does not return', (rig) => (rig.now += NOMINATION_TTL_MS)],
 ])('kept room is freed if the pod %s', async (_, happen) => {
   const rig = fullRig();
   await rig.ask('urgent', 12, 10);
@@ -191,11 +191,11 @@ test('the number of victims is that of taking the largest first', () => {
       assignment: { uuids: ['a0'], share: { memory: gib * GiB, activity: 0.3 } },
     }));
     const policy = policySchema.parse({ maxOversubscription: 1.5, maxThrashRisk: 1 });
-    const judge = new Judge(pod('urgent', { memory: `${wanted}Gi` }).reading.request, policy);
-    const rules = { isLeaving: () => false, victimPriority: () => 0, affordable: () => true };
+    const scorer = new Scorer(pod('urgent', { memory: `${wanted}Gi` }).reading.request, policy);
+    const rules = { isLeaving: () => false, victimPriority: () => 0, withinBudgets: () => true };
     const staying = sizes.toSorted((a, b) => a - b);
     while (staying.reduce((sum, gib) => sum + gib, wanted) > 24) staying.pop();
-    const { victims } = planEvictions(judge, ['a'], () => [loadOf(gpu('a0'), tenants)], rules);
+    const { victims } = planEvictions(scorer, ['a'], () => [loadOf(gpu('a0'), tenants)], rules);
     expect(victims).toHaveLength(sizes.length - staying.length);
   });
   fc.assert(property);

@@ -1,16 +1,16 @@
 import { describe, expect, test } from '@jest/globals';
 import { matchesModel } from '../../src/placement/scoring/gpu-model.js';
 import { MiB } from '../../src/model/size.js';
-import { createLedger, gpu, pod } from './fixtures.js';
+import { createScheduler, gpu, pod } from './fixtures.js';
 
 /** What filter says of a node with these GPUs and residents. */
 function refusal(wants, { gpus = [gpu('g')], residents = [], policy = {} } = {}) {
-  const { ledger, settle } = createLedger({ a: gpus }, policy);
+  const { scheduler, settle } = createScheduler({ a: gpus }, policy);
   residents.forEach((resident, index) => settle(pod(`resident-${index}`, resident), 'a'));
-  return ledger.filter(pod('new', wants), ['a']).get('a');
+  return scheduler.filter(pod('new', wants), ['a']).get('a');
 }
 
-const unsuitable = (cause, lasting) => ({ reason: `node(s) had no suitable shared GPU (${cause})`, lasting });
+const unsuitable = (cause, unresolvable) => ({ reason: `node(s) had no suitable shared GPU (${cause})`, unresolvable });
 const batch = { memory: '12Gi', activity: 'batch' };
 const notebook = { share: 'true', activity: 'interactive' };
 const neverSwap = { maxOversubscription: 1 };
@@ -49,7 +49,7 @@ describe('limits', () => {
     [
       { memory: '1Gi' },
       { residents: Array(10).fill({ memory: '1Gi' }) },
-      unsuitable('the number of tenants would pass 10', false),
+      unsuitable('the number of tenants would exceed 10', false),
     ],
     [
       { memory: '1Mi' },
@@ -59,7 +59,7 @@ describe('limits', () => {
     [
       notebook,
       { residents: Array(4).fill(notebook) },
-      unsuitable("16Gi more would take declared memory past 4 times the GPU's 16Gi", false),
+      unsuitable("16Gi more would make declared memory exceed 4 times the GPU's 16Gi", false),
     ],
     [
       { memory: '8Gi' },
@@ -71,35 +71,35 @@ describe('limits', () => {
       { residents: [batch], gpus: [gpu('g', 16, { managedMemory: false })] },
       unsuitable('8Gi more and a CUDA context would not fit in 16Gi and the GPU cannot swap', false),
     ],
-    [batch, { residents: [batch, batch] }, unsuitable("thrash risk would pass the policy's 95%", false)],
+    [batch, { residents: [batch, batch] }, unsuitable("thrash risk would exceed the policy's limit of 95%", false)],
     [
       { ...batch, 'max-thrash-risk': '100%' },
       { residents: [batch, batch] },
-      unsuitable("thrash risk would pass the policy's 95%", false),
+      unsuitable("thrash risk would exceed the policy's limit of 95%", false),
     ],
     [
       { ...batch, 'max-thrash-risk': '25%' },
       { residents: [batch] },
-      unsuitable("thrash risk would pass this pod's 25%", false),
+      unsuitable("thrash risk would exceed this pod's limit of 25%", false),
     ],
     [
       batch,
       { residents: [{ ...batch, 'max-thrash-risk': '10%' }] },
-      unsuitable("thrash risk would pass another pod's 10%", false),
+      unsuitable("thrash risk would exceed another pod's limit of 10%", false),
     ],
-    [{ memory: '1Gi' }, { gpus: [] }, { reason: 'node(s) had no shared GPU', lasting: true }],
-    [{ memory: '1Gi', gpus: '2' }, {}, { reason: 'node(s) had fewer than 2 shared GPUs', lasting: true }],
+    [{ memory: '1Gi' }, { gpus: [] }, { reason: 'node(s) had no shared GPU', unresolvable: true }],
+    [{ memory: '1Gi', gpus: '2' }, {}, { reason: 'node(s) had fewer than 2 shared GPUs', unresolvable: true }],
     [
       { memory: '1Gi', gpus: '2' },
       { gpus: [gpu('g'), gpu('h', 16, { healthy: false })] },
-      { reason: 'node(s) had fewer than 2 suitable shared GPUs (the GPU is unhealthy)', lasting: true },
+      { reason: 'node(s) had fewer than 2 suitable shared GPUs (the GPU is unhealthy)', unresolvable: true },
     ],
     [
       { memory: '512m' },
       {},
       {
         reason: `node(s) could not read the pod's request (gpubaton.io/memory: "512m" means thousandths of a byte in Kubernetes; write "512Mi")`,
-        lasting: true,
+        unresolvable: true,
       },
     ],
   ])('refuses %j (%#)', (wants, node, expected) => {
@@ -107,11 +107,11 @@ describe('limits', () => {
   });
 
   test('nodes with different loads and GPU counts are refused in the same words', () => {
-    const { ledger, settle } = createLedger({ a: [gpu('a0')], b: [gpu('b0'), gpu('b1')] }, neverSwap);
+    const { scheduler, settle } = createScheduler({ a: [gpu('a0')], b: [gpu('b0'), gpu('b1')] }, neverSwap);
     settle(pod('p', { memory: '9Gi' }), 'a');
     settle(pod('q', { memory: '10Gi' }), 'b');
     settle(pod('r', { memory: '15Gi' }), 'b');
-    const refusals = ledger.filter(pod('new', batch), ['a', 'b']);
+    const refusals = scheduler.filter(pod('new', batch), ['a', 'b']);
     expect(refusals.size).toBe(2);
     expect(refusals.get('a')).toEqual(refusals.get('b'));
   });
@@ -119,10 +119,13 @@ describe('limits', () => {
 
 describe('scores', () => {
   function scores(strategy, wants) {
-    const { ledger, settle } = createLedger({ empty: [gpu('e')], half: [gpu('h')], full: [gpu('f')] }, { strategy });
+    const { scheduler, settle } = createScheduler(
+      { empty: [gpu('e')], half: [gpu('h')], full: [gpu('f')] },
+      { strategy },
+    );
     settle(pod('p', { memory: '8Gi' }), 'half');
     settle(pod('q', { memory: '15Gi' }), 'full');
-    return ledger.prioritize(pod('new', wants), ['empty', 'half', 'full', 'unknown']);
+    return scheduler.prioritize(pod('new', wants), ['empty', 'half', 'full', 'unknown']);
   }
 
   test('pack prefers the fullest safe GPU, and spread the emptiest', () => {
@@ -134,21 +137,21 @@ describe('scores', () => {
     ['2%', '6%', 'single'],
     ['2%', '50%', 'pair'],
   ])('beside a pair of %s each or a single pod of %s, a pod goes to the %s', (ofPair, ofSingle, winner) => {
-    const { ledger, settle } = createLedger({ pair: [gpu('p')], single: [gpu('s')] });
+    const { scheduler, settle } = createScheduler({ pair: [gpu('p')], single: [gpu('s')] });
     for (const name of ['p', 'q']) settle(pod(name, { memory: '12Gi', activity: ofPair }), 'pair');
     settle(pod('r', { memory: '12Gi', activity: ofSingle }), 'single');
-    const [pair, single] = ledger.prioritize(pod('new', { memory: '12Gi', activity: '8%' }), ['pair', 'single']);
+    const [pair, single] = scheduler.prioritize(pod('new', { memory: '12Gi', activity: '8%' }), ['pair', 'single']);
     expect(pair > single ? 'pair' : 'single').toBe(winner);
   });
 
   test('equal nodes have one winner, whatever their order', () => {
-    const { ledger } = createLedger({ a: [gpu('a0')], b: [gpu('b0')] });
-    expect(ledger.prioritize(pod('new', batch), ['a', 'b'])).toEqual([10, 9]);
-    expect(ledger.prioritize(pod('new', batch), ['b', 'a'])).toEqual([9, 10]);
+    const { scheduler } = createScheduler({ a: [gpu('a0')], b: [gpu('b0')] });
+    expect(scheduler.prioritize(pod('new', batch), ['a', 'b'])).toEqual([10, 9]);
+    expect(scheduler.prioritize(pod('new', batch), ['b', 'a'])).toEqual([9, 10]);
   });
 
   test('a pod gets the safest GPUs of its node, each once', () => {
-    const { settle } = createLedger({ a: [gpu('g0'), gpu('g1'), gpu('g2')] });
+    const { settle } = createScheduler({ a: [gpu('g0'), gpu('g1'), gpu('g2')] });
     expect(settle(pod('p', batch), 'a')).toEqual(['g0']);
     expect(settle(pod('q', { ...batch, gpus: '2' }), 'a')).toEqual(['g1', 'g2']);
   });

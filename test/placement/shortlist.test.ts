@@ -3,9 +3,9 @@ import fc from 'fast-check';
 import { pino } from 'pino';
 import { shortlist } from '../../src/placement/scoring/shortlist.js';
 import { Verbs } from '../../src/extender/verbs.js';
-import { readOffer } from '../../src/extender/http/wire.js';
+import { readExtenderArgs } from '../../src/extender/http/wire.js';
 import { policySchema } from '../../src/model/policy.js';
-import { createLedger, gpu, rawPod } from './fixtures.js';
+import { createScheduler, gpu, rawPod } from './fixtures.js';
 
 /** A pod of 12Gi packs best on `tight`, and does not fit on `small`. */
 const NODES = { huge: 80, large: 48, small: 8, medium: 20, tight: 14 };
@@ -13,12 +13,12 @@ const NAMES = Object.keys(NODES);
 const SUITABLE = ['huge', 'large', 'medium', 'tight'];
 
 function filter({ policy = { shortlist: 2 }, wants = { memory: '12Gi' }, spec = {}, offer = { NodeNames: NAMES } }) {
-  const { ledger, tenants } = createLedger(
+  const { scheduler, tenants } = createScheduler(
     Object.fromEntries(NAMES.map((name) => [name, [gpu(name, NODES[name])]])),
     policy,
   );
-  const verbs = new Verbs(ledger, { isReady: () => true }, pino({ enabled: false }));
-  return { ...verbs.filter(readOffer({ Pod: rawPod('p', wants, { spec }), ...offer })), held: tenants('tight') };
+  const verbs = new Verbs(scheduler, { isReady: () => true }, pino({ enabled: false }));
+  return { ...verbs.filter(readExtenderArgs({ Pod: rawPod('p', wants, { spec }), ...offer })), held: tenants('tight') };
 }
 
 test('passes the best nodes, keeps room on the first, and gives reasons only for those that do not fit', () => {

@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { scoresForQuery } from '../../src/extender/http/scores-query.js';
 import { GiB } from '../../src/model/size.js';
 import { writeAssignment } from '../../src/model/assignment.js';
-import { createLedger, gpu, pod } from './fixtures.js';
+import { createScheduler, gpu, pod } from './fixtures.js';
 
 const container = (cpu, memory = '0', more = {}) => ({ resources: { requests: { cpu, memory } }, ...more });
 const whole = (name, cpu, memory) => pod(name, { share: 'true' }, { spec: { containers: [container(cpu, memory)] } });
@@ -11,17 +11,17 @@ const plain = (name, nodeName, cpu, more = {}) =>
 
 /** Nodes a and b have two GPUs each. The one tenant elsewhere takes 8 cores and 32Gi with its GPU. */
 function cluster(hosts, policy = {}) {
-  const { ledger, advance } = createLedger(
+  const { scheduler, advance } = createScheduler(
     { a: [gpu('a0'), gpu('a1')], b: [gpu('b0'), gpu('b1')], c: [gpu('c0')] },
     policy,
   );
   for (const [node, [cpu, gibibytes]] of Object.entries(hosts)) {
-    ledger.hosts.setAllocatable(node, { cpu, memory: gibibytes * GiB });
+    scheduler.nodeCache.setAllocatable(node, { cpu, memory: gibibytes * GiB });
   }
   const annotations = writeAssignment({ uuids: ['c0'], share: { activity: 0.3 } });
   const spec = { nodeName: 'c', containers: [container('8', '32Gi')] };
-  ledger.observe(pod('typical', {}, { metadata: { name: 'typical', annotations }, spec }));
-  return { ledger, advance, scores: (view) => ledger.prioritize(view, ['a', 'b']) };
+  scheduler.observe(pod('typical', {}, { metadata: { name: 'typical', annotations }, spec }));
+  return { scheduler, advance, scores: (view) => scheduler.prioritize(view, ['a', 'b']) };
 }
 
 describe('stranding', () => {
@@ -39,17 +39,17 @@ describe('stranding', () => {
   });
 
   test('filter leaves it to prioritize, which moves the hold', () => {
-    const { ledger, scores } = cluster({ a: [16, 256], b: [64, 256] });
+    const { scheduler, scores } = cluster({ a: [16, 256], b: [64, 256] });
     const view = whole('p', '14');
-    expect(ledger.filter(view, ['a', 'b']).size).toBe(0);
-    expect(ledger.fleet.tenant(view.ref.uid).node).toBe('a');
-    expect([scores(view), ledger.fleet.tenant(view.ref.uid).node]).toEqual([[7, 10], 'b']);
+    expect(scheduler.filter(view, ['a', 'b']).size).toBe(0);
+    expect(scheduler.gpuCache.tenant(view.ref.uid).node).toBe('a');
+    expect([scores(view), scheduler.gpuCache.tenant(view.ref.uid).node]).toEqual([[7, 10], 'b']);
   });
 
   test('a query for scores weighs it when it has the requests', () => {
-    const { ledger, scores } = cluster({ a: [16, 64], b: [64, 256] });
+    const { scheduler, scores } = cluster({ a: [16, 64], b: [64, 256] });
     const ask = (query) =>
-      scoresForQuery(ledger, new URLSearchParams(query))
+      scoresForQuery(scheduler, new URLSearchParams(query))
         .nodes.slice(0, 2)
         .map(({ score }) => score);
     expect(['share=true', 'cpu=14', 'ram=56Gi'].map(ask)).toEqual([
@@ -69,13 +69,13 @@ describe('stranding', () => {
   });
 
   test('pods without a GPU count once, until they finish or go', () => {
-    const { ledger, scores } = cluster({ a: [64, 256], b: [64, 256] });
+    const { scheduler, scores } = cluster({ a: [64, 256], b: [64, 256] });
     for (const leave of [
-      () => ledger.forget(plain('web', 'a', '48').ref),
-      () => ledger.observe(plain('web', 'a', '48', { status: { phase: 'Succeeded' } })),
+      () => scheduler.forget(plain('web', 'a', '48').ref),
+      () => scheduler.observe(plain('web', 'a', '48', { status: { phase: 'Succeeded' } })),
     ]) {
-      ledger.observe(plain('web', 'a', '48'));
-      ledger.observe(plain('web', 'a', '48'));
+      scheduler.observe(plain('web', 'a', '48'));
+      scheduler.observe(plain('web', 'a', '48'));
       expect(scores(whole('p', '14'))).toEqual([7, 10]);
       leave();
       expect(scores(whole('p', '14'))).toEqual([10, 9]);
@@ -83,9 +83,9 @@ describe('stranding', () => {
   });
 
   test('a pod that was scored counts until its hold ends', () => {
-    const { ledger, advance, scores } = cluster({ a: [64, 256], b: [64, 256] });
+    const { scheduler, advance, scores } = cluster({ a: [64, 256], b: [64, 256] });
     const small = pod('first', { memory: '1Gi' }, { spec: { containers: [container('48')] } });
-    ledger.prioritize(small, ['a']);
+    scheduler.prioritize(small, ['a']);
     expect(scores(whole('p', '14'))).toEqual([7, 10]);
     advance(60_000);
     expect(scores(whole('p', '14'))).toEqual([10, 9]);

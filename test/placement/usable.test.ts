@@ -1,18 +1,19 @@
 // GPUs that give less than their published size promises.
 import { expect, test } from '@jest/globals';
-import { Judge } from '../../src/placement/scoring/scorer.js';
+import { Scorer } from '../../src/placement/scoring/scorer.js';
 import { MiB } from '../../src/model/size.js';
-import { createLedger, gpu, pod } from './fixtures.js';
+import { createScheduler, gpu, pod } from './fixtures.js';
 
 const RESERVED = { reservedBytes: 393 * MiB };
 const HALF = { memory: '7300Mi' };
 
 function nodeWith(more, policy) {
-  const { ledger, settle, reserve } = createLedger({ a: [gpu('g', 15, more)] }, policy);
+  const { scheduler, settle, reserve } = createScheduler({ a: [gpu('g', 15, more)] }, policy);
   return {
     settle: (name, wants) => settle(pod(name, wants), 'a'),
     refusal: (wants) => reserve(pod('late', wants), 'a').refusal,
-    risk: (wants) => new Judge(pod('late', wants).reading.request, ledger.policy).riskOn(ledger.fleet.loads('a')[0]),
+    risk: (wants) =>
+      new Scorer(pod('late', wants).reading.request, scheduler.policy).riskOn(scheduler.gpuCache.loads('a')[0]),
   };
 }
 
@@ -46,6 +47,6 @@ test('a GPU in exclusive mode takes one pod, and the next may wait for it to lea
   expect(node.settle('first', { memory: '1Gi' })).toEqual(['g']);
   expect(node.refusal({ memory: '1Gi' })).toEqual({
     reason: "node(s) had no suitable shared GPU (the GPU's compute mode is EXCLUSIVE_PROCESS and it has a tenant)",
-    lasting: false,
+    unresolvable: false,
   });
 });

@@ -7,8 +7,8 @@ import { amountsSchema, hostResourcesOf } from '../../model/host-resources.js';
 import { GPU_NODES_PATH, gpuNodeSchema, type GpuNode } from '../../model/inventory.js';
 import { messageOf, UserError } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
-import type { Ledger } from '../../placement/scheduler-cache.js';
-import { Reports } from '../../placement/measured/reports.js';
+import type { Scheduler } from '../../placement/scheduler.js';
+import { UsageReports } from '../../placement/measured/reports.js';
 import { podSchema } from '../../placement/pod.js';
 import type { Roster } from '../../placement/cache/pod-cache.js';
 
@@ -42,24 +42,24 @@ export async function checkAccess(client: KubeClient): Promise<void> {
 }
 
 /** Tells the ledger of pods, and of the GPUs of every node that has both a Node and a GPUNode. */
-export function startInformers(client: KubeClient, ledger: Ledger, log: Logger, roster?: Roster): Informer {
+export function startInformers(client: KubeClient, scheduler: Scheduler, log: Logger, roster?: Roster): Informer {
   const nodes = new Set<string>();
   const published = new Map<string, GpuNode['status']>();
-  const reports = new Reports((node, pods) => ledger.fleet.setUsage(node, pods), Date.now);
+  const reports = new UsageReports((node, pods) => scheduler.gpuCache.setUsage(node, pods), Date.now);
   const expiry = setInterval(() => reports.expire(), EXPIRY_ROUND_MS).unref();
   function update(node: string): void {
     const status = published.get(node);
     if (status && nodes.has(node)) {
-      ledger.fleet.setGpus(node, status.gpus);
-      ledger.fleet.setCounted(node, status.countedPods ?? []);
+      scheduler.gpuCache.setGpus(node, status.gpus);
+      scheduler.gpuCache.setCounted(node, status.countedPods ?? []);
       reports.set(node, status.usage);
     } else {
       reports.set(node, undefined);
-      ledger.fleet.removeNode(node);
+      scheduler.gpuCache.removeNode(node);
     }
   }
 
-  const watches = [
+  const informers = [
     startInformer({
       client,
       log,
@@ -67,11 +67,11 @@ export function startInformers(client: KubeClient, ledger: Ledger, log: Logger, 
       query: UNFINISHED,
       parse: (raw) => podSchema.parse(raw),
       onUpsert: (pod) => {
-        ledger.observe(pod);
+        scheduler.observe(pod);
         roster?.observe(pod);
       },
       onDelete: ({ ref }) => {
-        ledger.forget(ref);
+        scheduler.forget(ref);
         roster?.forget(ref);
       },
     }),
@@ -81,12 +81,12 @@ export function startInformers(client: KubeClient, ledger: Ledger, log: Logger, 
       path: NODES_PATH,
       parse: (raw) => nodeSchema.parse(raw),
       onUpsert: ({ metadata: { name: node }, status }) => {
-        ledger.hosts.setAllocatable(node, status?.allocatable ? hostResourcesOf(status.allocatable) : undefined);
+        scheduler.nodeCache.setAllocatable(node, status?.allocatable ? hostResourcesOf(status.allocatable) : undefined);
         nodes.add(node);
         update(node);
       },
       onDelete: ({ metadata: { name: node } }) => {
-        ledger.hosts.setAllocatable(node, undefined);
+        scheduler.nodeCache.setAllocatable(node, undefined);
         nodes.delete(node);
         update(node);
       },
@@ -107,11 +107,11 @@ export function startInformers(client: KubeClient, ledger: Ledger, log: Logger, 
     }),
   ];
   return {
-    synced: Promise.all(watches.map(({ synced }) => synced)).then(() => undefined),
-    isCurrent: () => watches.every((watch) => watch.isCurrent()),
+    synced: Promise.all(informers.map(({ synced }) => synced)).then(() => undefined),
+    isCurrent: () => informers.every((watch) => watch.isCurrent()),
     stop: () => {
       clearInterval(expiry);
-      watches.forEach((watch) => watch.stop());
+      informers.forEach((watch) => watch.stop());
     },
   };
 }

@@ -5,7 +5,7 @@ import { formatSize } from '../../model/size.js';
 import { thrashRisk } from '../../placement/scoring/thrash-risk.js';
 import type { Logger } from '../../system/log.js';
 import type { Metrics } from '../../system/metrics.js';
-import type { Fleet } from '../../placement/cache/gpu-cache.js';
+import type { GpuCache } from '../../placement/cache/gpu-cache.js';
 import { withoutExpected, type GpuLoad } from '../../placement/cache/gpu-load.js';
 import { keyOf, type PodRef } from '../../placement/pod.js';
 
@@ -17,7 +17,7 @@ function describeLoad({ gpu, tenants, declaredBytes, demands }: GpuLoad): string
 }
 
 /** Tells pods what the extender did with them. A pod's readers learn no name from another namespace. */
-export class Announcer {
+export class PodEventRecorder {
   private readonly events: EventRecorder;
   private readonly countEviction: (() => void) | undefined;
 
@@ -26,11 +26,11 @@ export class Announcer {
     this.countEviction = metrics?.tally('extender_evictions_total', 'Pods evicted for one of higher priority.');
   }
 
-  placed(pod: PodRef, fleet: Fleet): void {
-    const tenant = fleet.tenant(keyOf(pod));
+  placed(pod: PodRef, gpuCache: GpuCache): void {
+    const tenant = gpuCache.tenant(keyOf(pod));
     if (!tenant) return;
     const { node, assignment } = tenant;
-    const loads = fleet.loads(node).filter(({ gpu }) => assignment.uuids.includes(gpu.uuid));
+    const loads = gpuCache.loads(node).filter(({ gpu }) => assignment.uuids.includes(gpu.uuid));
     const note = (): string => `Placed on ${node}: ${loads.map(withoutExpected).map(describeLoad).join('; ')}`;
     this.events.record({ pod, type: 'Normal', reason: 'GPUAssigned', action: 'Binding', note });
   }

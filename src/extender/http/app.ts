@@ -7,12 +7,12 @@ import { sendJson } from '../../system/http/respond.js';
 import type { Logger } from '../../system/log.js';
 import type { CallMetrics } from './metrics.js';
 import { scoresForQuery } from './scores-query.js';
-import { Verbs, whyNotReady, type Desk } from '../verbs.js';
-import { readBindCall, readOffer } from './wire.js';
+import { Verbs, whyNotReady, type SchedulerState } from '../verbs.js';
+import { readBindCall, readExtenderArgs } from './wire.js';
 
 export interface Service {
-  desk(): Desk;
-  /** Whether calls should be sent here. A standby is ready, though its desk is not. */
+  state(): SchedulerState;
+  /** Whether calls should be sent here. A standby is ready, though its backend is not. */
   isReady(): boolean;
   /** Takes the calls that another replica should answer. */
   forward?: RequestHandler;
@@ -35,8 +35,8 @@ function answerErrors(log: Logger): ErrorRequestHandler {
 
 export function createApp(service: Service, log: Logger, admit?: RequestHandler, calls?: CallMetrics): Express {
   const verbs = (): Verbs => {
-    const { ledger, backend } = service.desk();
-    return new Verbs(ledger, backend, log);
+    const { scheduler, backend } = service.state();
+    return new Verbs(scheduler, backend, log);
   };
   const json = jsonBody(EXTENDER_LIMITS);
   const app = express().disable('x-powered-by').disable('etag');
@@ -44,8 +44,10 @@ export function createApp(service: Service, log: Logger, admit?: RequestHandler,
   if (service.forward) app.use(service.forward);
   if (calls) app.use(calls.time);
 
-  app.post('/filter', json, (request, response) => sendJson(response, verbs().filter(readOffer(request.body))));
-  app.post('/prioritize', json, (request, response) => sendJson(response, verbs().prioritize(readOffer(request.body))));
+  app.post('/filter', json, (request, response) => sendJson(response, verbs().filter(readExtenderArgs(request.body))));
+  app.post('/prioritize', json, (request, response) =>
+    sendJson(response, verbs().prioritize(readExtenderArgs(request.body))),
+  );
   app.post('/bind', json, async (request, response) => {
     const result = await verbs().bind(readBindCall(request.body));
     calls?.countBind(result.Error ? 'failed' : 'bound');
@@ -53,14 +55,14 @@ export function createApp(service: Service, log: Logger, admit?: RequestHandler,
   });
 
   const health = healthRoutes({
-    whyNotReady: () => (service.isReady() ? undefined : whyNotReady(service.desk().backend)),
+    whyNotReady: () => (service.isReady() ? undefined : whyNotReady(service.state().backend)),
     errorKey: 'Error',
   });
   for (const [path, route] of health) app.get(path, route);
   app.get('/scores', (request, response) => {
-    const { ledger, backend } = service.desk();
+    const { scheduler, backend } = service.state();
     const query = new URLSearchParams(/\?(.*)/.exec(request.url)?.[1]);
-    if (backend.isReady()) sendJson(response, scoresForQuery(ledger, query));
+    if (backend.isReady()) sendJson(response, scoresForQuery(scheduler, query));
     else sendJson(response, { Error: whyNotReady(backend) }, 503);
   });
 

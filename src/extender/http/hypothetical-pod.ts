@@ -10,7 +10,7 @@ import { readRequest, type GpuRequest } from '../../model/request.js';
 import { quote, UserError } from '../../model/user-error.js';
 
 /** The request of a would-be pod, which need not say that it opts in. */
-export function wouldBeRequest(annotations: Annotations): GpuRequest | undefined {
+export function hypotheticalRequest(annotations: Annotations): GpuRequest | undefined {
   const reading = readRequest({ [KEYS.share]: 'true', ...annotations });
   if (reading.kind === 'invalid') throw new UserError(reading.errors.join('; '));
   return reading.kind === 'request' ? reading.request : undefined;
@@ -46,10 +46,10 @@ export function requestInQuery(query: URLSearchParams, others: readonly string[]
       );
     }
   }
-  return query.size === 0 ? undefined : wouldBeRequest(annotations);
+  return query.size === 0 ? undefined : hypotheticalRequest(annotations);
 }
 
-export interface WouldBePod {
+export interface HypotheticalPod {
   request: GpuRequest;
   /** The pod or pod template, with the changed annotations. */
   raw: Record<string, unknown>;
@@ -60,7 +60,11 @@ const templateSchema = z.object({
 });
 
 /** Nothing unless the object has a pod that opts in. */
-function podIn({ template, locate }: Manifest, overrides: Annotations, warnings: string[]): WouldBePod | undefined {
+function podIn(
+  { template, locate }: Manifest,
+  overrides: Annotations,
+  warnings: string[],
+): HypotheticalPod | undefined {
   if (!template) return undefined;
   const result = check(templateSchema, template.value);
   if ('problems' in result) {
@@ -80,9 +84,9 @@ function podIn({ template, locate }: Manifest, overrides: Annotations, warnings:
 export async function requestInManifest(
   path: string,
   overrides: Annotations,
-): Promise<WouldBePod & { warnings: string[] }> {
+): Promise<HypotheticalPod & { warnings: string[] }> {
   // A bad override is not the file's fault, so it is reported first and without a line.
-  wouldBeRequest(overrides);
+  hypotheticalRequest(overrides);
   const warnings: string[] = [];
   const found = (await readManifests(path)).flatMap((manifest) => {
     const pod = podIn(manifest, overrides, warnings);

@@ -4,7 +4,7 @@ import { usableBytes } from '../../model/inventory.js';
 import { thrashRisk } from '../../placement/scoring/thrash-risk.js';
 import type { Metrics, Sample } from '../../system/metrics.js';
 import type { GpuLoad } from '../../placement/cache/gpu-load.js';
-import type { Desk } from '../verbs.js';
+import type { SchedulerState } from '../verbs.js';
 
 const VERBS = ['filter', 'prioritize', 'bind'];
 
@@ -45,12 +45,12 @@ function riskBand(load: GpuLoad): string {
 }
 
 /** Totals by model, so that the number of series does not grow with the cluster. Only the leader has any. */
-export function measureFleet(metrics: Metrics, desk: () => Desk): void {
+export function measureGpus(metrics: Metrics, state: () => SchedulerState): void {
   function sum(label: string, keyOf: (load: GpuLoad) => string, valueOf: (load: GpuLoad) => number): Sample[] {
-    const { ledger, backend } = desk();
+    const { scheduler, backend } = state();
     const totals = new Map<string, number>();
-    for (const node of backend.isReady() ? ledger.fleet.nodes() : []) {
-      for (const load of ledger.fleet.loads(node)) {
+    for (const node of backend.isReady() ? scheduler.gpuCache.nodes() : []) {
+      for (const load of scheduler.gpuCache.loads(node)) {
         if (load.gpu.healthy) totals.set(keyOf(load), (totals.get(keyOf(load)) ?? 0) + valueOf(load));
       }
     }
@@ -60,10 +60,10 @@ export function measureFleet(metrics: Metrics, desk: () => Desk): void {
     metrics.gauge(name, help, ['model'], () => sum('model', ({ gpu }) => gpu.model, valueOf));
 
   metrics.gauge('extender_leading', '1 if this replica leads and has read the cluster.', [], () =>
-    Number(desk().backend.isReady()),
+    Number(state().backend.isReady()),
   );
   metrics.gauge('extender_waiting_pods', 'Pods that every offered node refused.', [], () =>
-    desk().ledger.pending.countWaiting(),
+    state().scheduler.pending.countWaiting(),
   );
   metrics.gauge('extender_gpus', 'Healthy GPUs, by thrash risk.', ['risk'], () => sum('risk', riskBand, () => 1));
   byModel('extender_capacity_bytes', 'Memory of healthy GPUs.', ({ gpu }) => gpu.memoryBytes);

@@ -1,7 +1,7 @@
 import type { HostResources } from '../../model/host-resources.js';
 import { parseSize } from '../../model/size.js';
 import { parseFlag } from '../../model/user-error.js';
-import type { Ledger } from '../../placement/scheduler-cache.js';
+import type { Scheduler } from '../../placement/scheduler.js';
 import { reportScores, weigherOf, type ScoresReport } from '../../placement/explain/report.js';
 import { parseCores, requestInQuery, withRequests } from './hypothetical-pod.js';
 
@@ -16,8 +16,8 @@ function hostInQuery(query: URLSearchParams): HostResources | undefined {
 }
 
 /** The answer to `GET /scores`. */
-export function scoresForQuery(ledger: Ledger, query: URLSearchParams): ScoresReport {
+export function scoresForQuery(scheduler: Scheduler, query: URLSearchParams): ScoresReport {
   const request = requestInQuery(query, HOST_PARAMETERS);
-  const weigh = weigherOf(ledger, hostInQuery(query));
-  return reportScores(ledger.fleet, ledger.policy, request, { weigh });
+  const weigh = weigherOf(scheduler, hostInQuery(query));
+  return reportScores(scheduler.gpuCache, scheduler.policy, request, { weigh });
 }

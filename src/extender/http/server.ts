@@ -4,15 +4,15 @@ import { closeServer, listen, type ListenAddress } from '../../system/net/listen
 import type { Logger } from '../../system/log.js';
 import type { Metrics } from '../../system/metrics.js';
 import { createApp, type Service } from './app.js';
-import type { Ledger } from '../../placement/scheduler-cache.js';
-import { measureCalls, measureFleet } from './metrics.js';
+import type { Scheduler } from '../../placement/scheduler.js';
+import { measureCalls, measureGpus } from './metrics.js';
 import type { MutualTls } from '../../pki/mutual-tls/mutual-tls.js';
-import type { Backend, Desk } from '../verbs.js';
+import type { Backend, SchedulerState } from '../verbs.js';
 
 export interface RunningExtender {
   port: number;
   isReady(): boolean;
-  desk(): Desk;
+  state(): SchedulerState;
   /** Lets calls under way finish. */
   stop(): Promise<void>;
 }
@@ -23,18 +23,18 @@ export async function startServer(
   service: Service,
   { address, tls, log, metrics }: { address: ListenAddress; tls?: MutualTls; log: Logger; metrics?: Metrics },
 ): Promise<RunningExtender> {
-  if (metrics) measureFleet(metrics, () => service.desk());
+  if (metrics) measureGpus(metrics, () => service.state());
   if (tls) metrics?.certificateExpiry(() => tls.validTo);
   const app = createApp(service, log, tls?.gate, metrics && measureCalls(metrics));
   const guard = { limits: EXTENDER_LIMITS, errorKey: 'Error', log };
   const server = tls ? createGuardedServer(guard, app, tls.createServer.bind(tls)) : createGuardedServer(guard, app);
   const port = await listen(server, address);
-  const expiry = setInterval(() => service.desk().ledger.expire(), EXPIRY_INTERVAL_MS);
+  const expiry = setInterval(() => service.state().scheduler.expire(), EXPIRY_INTERVAL_MS);
   log.info({ port }, 'listening');
   return {
     port,
     isReady: () => server.listening && service.isReady(),
-    desk: () => service.desk(),
+    state: () => service.state(),
     stop: async () => {
       clearInterval(expiry);
       await closeServer(server);
@@ -44,14 +44,14 @@ export async function startServer(
 
 /** Plain HTTP, from one ledger. */
 export function serve(
-  ledger: Ledger,
+  scheduler: Scheduler,
   backend: Backend,
   address: ListenAddress,
   log: Logger,
   metrics?: Metrics,
 ): Promise<RunningExtender> {
   return startServer(
-    { desk: () => ({ ledger, backend }), isReady: () => backend.isReady() },
+    { state: () => ({ scheduler, backend }), isReady: () => backend.isReady() },
     { address, log, metrics },
   );
 }

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { UserError } from '../../model/user-error.js';
 import { podSchema, type PodRef, type PodView } from '../../placement/pod.js';
-import type { Refusal } from '../../placement/scoring/filter-failure.js';
+import type { Refusal } from '../../placement/scoring/refusal.js';
 import { hasPreferences, preferencesSchema } from '../../placement/scoring/shortlist.js';
 
 // The types of k8s.io/kube-scheduler/extender/v1. They have no JSON tags, so keys are Go's field names.
@@ -10,10 +10,10 @@ interface WholeNode {
   metadata: { name: string };
 }
 
-export interface Offer {
+export interface ExtenderArgs {
   pod: PodView;
   /** Whether the pod has soft placement preferences, which kube-scheduler weighs after filter. */
-  choosy: boolean;
+  hasSoftAffinity: boolean;
   names: string[];
   /** Sent unless the extender is configured as `nodeCacheCapable`. They have to go back whole. */
   nodes?: WholeNode[];
@@ -49,9 +49,9 @@ const namesSchema = z.custom<string[]>(
   'expected a list of names',
 );
 
-const choosySchema = z.object({ Pod: z.object({ spec: preferencesSchema.nullish() }) });
+const softAffinitySchema = z.object({ Pod: z.object({ spec: preferencesSchema.nullish() }) });
 
-const offerSchema = z
+const argsSchema = z
   .object({
     Pod: podSchema,
     Nodes: z.object({ items: z.array(wholeNodeSchema).nullish() }).nullish(),
@@ -79,12 +79,12 @@ function readBody<Schema extends z.ZodObject>(schema: Schema, body: unknown): z.
   throw new UserError(`the body is not what kube-scheduler sends: ${cause}`);
 }
 
-export function readOffer(body: unknown): Offer {
-  const { Pod: pod, Nodes, NodeNames } = readBody(offerSchema, body);
-  const choosy = hasPreferences(readBody(choosySchema, body).Pod.spec ?? {});
-  if (NodeNames) return { pod, choosy, names: NodeNames };
+export function readExtenderArgs(body: unknown): ExtenderArgs {
+  const { Pod: pod, Nodes, NodeNames } = readBody(argsSchema, body);
+  const hasSoftAffinity = hasPreferences(readBody(softAffinitySchema, body).Pod.spec ?? {});
+  if (NodeNames) return { pod, hasSoftAffinity, names: NodeNames };
   const nodes = Nodes?.items ?? [];
-  return { pod, choosy, names: nodes.map(({ metadata }) => metadata.name), nodes };
+  return { pod, hasSoftAffinity, names: nodes.map(({ metadata }) => metadata.name), nodes };
 }
 
 export function readBindCall(body: unknown): BindCall {
@@ -93,11 +93,17 @@ export function readBindCall(body: unknown): BindCall {
 }
 
 /** A node may be neither passed nor refused: kube-scheduler drops it all the same. */
-export function filterResult({ nodes }: Offer, passed: string[], refusals: ReadonlyMap<string, Refusal>): FilterResult {
+export function filterResult(
+  { nodes }: ExtenderArgs,
+  passed: string[],
+  refusals: ReadonlyMap<string, Refusal>,
+): FilterResult {
   const kept = new Set(nodes && passed);
-  const reasons = (lasting: boolean): Record<string, string> =>
+  const reasons = (unresolvable: boolean): Record<string, string> =>
     Object.fromEntries(
-      [...refusals].filter(([, refusal]) => refusal.lasting === lasting).map(([node, { reason }]) => [node, reason]),
+      [...refusals]
+        .filter(([, refusal]) => refusal.unresolvable === unresolvable)
+        .map(([node, { reason }]) => [node, reason]),
     );
   return {
     Nodes: nodes ? { items: nodes.filter(({ metadata }) => kept.has(metadata.name)) } : null,

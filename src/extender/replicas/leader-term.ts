@@ -5,36 +5,36 @@ import type { Policy } from '../../model/policy.js';
 import { messageOf } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
 import { pause } from '../../system/pause.js';
-import type { Announcer } from '../cluster/pod-events.js';
+import type { PodEventRecorder } from '../cluster/pod-events.js';
 import { sendBinding } from '../cluster/binder.js';
 import { fence } from './fence.js';
 import { startInformers } from '../cluster/informers.js';
-import { Ledger } from '../../placement/scheduler-cache.js';
+import { Scheduler } from '../../placement/scheduler.js';
 import { findPod, wakePod } from '../cluster/pod-api.js';
 import { keyOf, type PodRef } from '../../placement/pod.js';
 import { evictPod, listBudgets } from '../cluster/eviction-api.js';
-import { hearAppeal, type Evictor } from '../cluster/preempt.js';
-import { Preemptions, type Appeal } from '../../placement/preemption/preemptions.js';
-import type { Check } from '../../placement/cache/reservations.js';
-import type { Desk } from '../verbs.js';
+import { preempt, type Evictor } from '../cluster/preempt.js';
+import { Preemption, type Preemptor } from '../../placement/preemption/preemption.js';
+import type { BindCheck } from '../../placement/cache/reservations.js';
+import type { SchedulerState } from '../verbs.js';
 
-export interface TenureOptions {
+export interface LeaderTermOptions {
   client: KubeClient;
   policy: Policy;
   cdi?: boolean;
-  announcer?: Announcer;
+  recorder?: PodEventRecorder;
   log: Logger;
 }
 
 /** A replica's hold on the Lease, for one term. */
-export interface Lead {
+export interface HeldLease {
   /** By the local clock. */
   holds(): boolean;
   /** By the API server's word, given after `since` or else after the call. */
   confirm(since?: number): Promise<boolean>;
 }
 
-export interface Tenure extends Desk {
+export interface LeaderTerm extends SchedulerState {
   end(): void;
 }
 
@@ -54,13 +54,13 @@ async function inRounds<T>(
 }
 
 /** All the API calls that kube-scheduler does not wait for. */
-function keepUp(
-  { client, log, announcer }: TenureOptions,
-  { ledger, backend }: Desk,
+function startBackgroundLoops(
+  { client, log, recorder }: LeaderTermOptions,
+  { scheduler, backend }: SchedulerState,
   leads: Evictor['leads'],
   signal: AbortSignal,
 ): void {
-  const { pending, reservations, preemptions } = ledger;
+  const { pending, reservations, preemption } = scheduler;
   const warn = (pod: PodRef, error: unknown, message: string): void =>
     log.warn({ pod: fullName(pod), cause: messageOf(error) }, message);
 
@@ -69,63 +69,63 @@ function keepUp(
       warn(pod, error, 'could not wake a pod');
       pending.reconsider(keyOf(pod));
     });
-  const ask = ({ pod, answer }: Check): Promise<void> =>
+  const ask = ({ pod, answer }: BindCheck): Promise<void> =>
     findPod(client, pod).then(answer, (error: unknown) => warn(pod, error, 'could not check on a bind'));
 
   void inRounds((most) => (backend.isReady() ? pending.takeWakeUps(most) : []), wake, signal);
   void inRounds((most) => reservations.takeChecks(most), ask, signal);
-  if (!preemptions) return;
+  if (!preemption) return;
 
   const evictor: Evictor = {
     budgets: () => listBudgets(client),
     evict: (pod, dryRun) => evictPod(client, pod, dryRun),
-    onEvicted: (victim, by, node) => announcer?.evicted(victim, by, node),
+    onEvicted: (victim, by, node) => recorder?.evicted(victim, by, node),
     leads,
     log,
   };
   // One at a time, so that each sees the room that the last one took.
-  const appeals = (): Appeal[] =>
-    [backend.isReady() ? preemptions.takeAppeal() : undefined].flatMap((appeal) => appeal ?? []);
-  void inRounds(appeals, (appeal) => hearAppeal(preemptions, appeal, evictor), signal);
-  void inRounds((most) => (backend.isReady() ? preemptions.takeWakeUps(most) : []), wake, signal);
+  const preemptors = (): Preemptor[] =>
+    [backend.isReady() ? preemption.takePreemptor() : undefined].flatMap((preemptor) => preemptor ?? []);
+  void inRounds(preemptors, (preemptor) => preempt(preemption, preemptor, evictor), signal);
+  void inRounds((most) => (backend.isReady() ? preemption.takeWakeUps(most) : []), wake, signal);
 }
 
 /**
  * A stretch of being the only one that binds. Its ledger starts empty and is filled by consistent lists, so it lacks
  * nothing that was bound before, as one kept by a lagging watch might.
  */
-export function beginTenure(options: TenureOptions, lead?: Lead): Tenure {
+export function beginLeaderTerm(options: LeaderTermOptions, lease?: HeldLease): LeaderTerm {
   const { client, policy, cdi, log } = options;
   const ending = new AbortController();
   const { signal } = ending;
   const confirmLead =
-    lead && (async (since?: number): Promise<boolean> => (await lead.confirm(since)) && !signal.aborted);
+    lease && (async (since?: number): Promise<boolean> => (await lease.confirm(since)) && !signal.aborted);
   let synced = false;
-  const desk: Desk = {
+  const state: SchedulerState = {
     // The Lease's keeper compares the ledger's times with its own.
-    ledger: new Ledger(policy, () => SYSTEM_CLOCK.now()),
+    scheduler: new Scheduler(policy, () => SYSTEM_CLOCK.now()),
     backend: {
       // A watch that falls behind later only delays the freeing of room, since every bind goes through this ledger.
-      isReady: () => synced && (lead?.holds() ?? true),
+      isReady: () => synced && (lease?.holds() ?? true),
       findPod: (pod) => findPod(client, pod),
       bind: async (binding) => {
         await sendBinding(binding, { client, cdi, confirmLead });
-        options.announcer?.placed(binding.pod, desk.ledger.fleet);
+        options.recorder?.placed(binding.pod, state.scheduler.gpuCache);
       },
     },
   };
-  if (policy.preemption) desk.ledger.preemptions = new Preemptions(desk.ledger.fleet, policy, Date.now);
+  if (policy.preemption) state.scheduler.preemption = new Preemption(state.scheduler.gpuCache, policy, Date.now);
 
   async function takeOver(): Promise<void> {
-    if (lead) await fence(client, log, signal);
+    if (lease) await fence(client, log, signal);
     if (signal.aborted) return;
-    const watches = startInformers(client, desk.ledger, log, desk.ledger.preemptions?.roster);
-    signal.addEventListener('abort', () => watches.stop());
-    await watches.synced;
+    const informers = startInformers(client, state.scheduler, log, state.scheduler.preemption?.roster);
+    signal.addEventListener('abort', () => informers.stop());
+    await informers.synced;
     synced = true;
     log.info('ready');
-    keepUp(options, desk, confirmLead ?? (() => Promise.resolve(!signal.aborted)), signal);
+    startBackgroundLoops(options, state, confirmLead ?? (() => Promise.resolve(!signal.aborted)), signal);
   }
   void takeOver();
-  return { ...desk, end: () => ending.abort() };
+  return { ...state, end: () => ending.abort() };
 }

@@ -5,9 +5,9 @@ import { LeaseApi } from '../../kube/leader-election/lease.js';
 import type { NamespacedName } from '../../model/object-name.js';
 import { messageOf } from '../../model/user-error.js';
 import { checkAccess } from '../cluster/informers.js';
-import { Ledger } from '../../placement/scheduler-cache.js';
-import { beginTenure, type Lead, type Tenure, type TenureOptions } from './leader-term.js';
-import { BindRefused, type Desk } from '../verbs.js';
+import { Scheduler } from '../../placement/scheduler.js';
+import { beginLeaderTerm, type HeldLease, type LeaderTerm, type LeaderTermOptions } from './leader-term.js';
+import { BindRefused, type SchedulerState } from '../verbs.js';
 
 export type Leadership = { lease: NamespacedName; intervalMs?: number } & (
   { kind: 'follow'; hostname: string } | { kind: 'elect'; advertise: string; leaseSeconds?: number }
@@ -25,10 +25,10 @@ function roleFor(leadership: Leadership): Role {
   return new Candidate(`${advertise}_${randomUUID()}`, leaseSeconds, SYSTEM_CLOCK);
 }
 
-function standbyDesk({ policy }: TenureOptions): Desk {
+function standbyState({ policy }: LeaderTermOptions): SchedulerState {
   const refuse = (): Promise<never> => Promise.reject(new BindRefused(STANDBY));
   return {
-    ledger: new Ledger(policy, () => performance.now()),
+    scheduler: new Scheduler(policy, () => performance.now()),
     backend: { isReady: () => false, whyNotReady: STANDBY, findPod: refuse, bind: refuse },
   };
 }
@@ -36,37 +36,37 @@ function standbyDesk({ policy }: TenureOptions): Desk {
 /** One of several extenders. It has a tenure for each term in which it leads. */
 export class Replica {
   private readonly role: Role;
-  private readonly keeper: LeaderElector;
-  private readonly standby: Desk;
-  private current: { term: string; tenure: Tenure } | undefined;
+  private readonly elector: LeaderElector;
+  private readonly standby: SchedulerState;
+  private current: { term: string; leaderTerm: LeaderTerm } | undefined;
   private access: 'unknown' | 'checking' | 'granted' = 'unknown';
 
   constructor(
-    private readonly options: TenureOptions,
+    private readonly options: LeaderTermOptions,
     leadership: Leadership,
   ) {
-    this.standby = standbyDesk(options);
+    this.standby = standbyState(options);
     this.role = roleFor(leadership);
-    this.keeper = new LeaderElector({
+    this.elector = new LeaderElector({
       api: new LeaseApi(options.client, leadership.lease),
       role: this.role,
       intervalMs: leadership.intervalMs ?? INTERVAL_MS[leadership.kind],
       onRound: () => {
-        this.keepInStep();
+        this.syncTerm();
         if (this.access === 'unknown') void this.tryAccess();
       },
       log: options.log,
     });
   }
 
-  desk(): Desk {
-    this.keepInStep();
-    return this.current?.tenure ?? this.standby;
+  state(): SchedulerState {
+    this.syncTerm();
+    return this.current?.leaderTerm ?? this.standby;
   }
 
   /** Able to lead. A rollout so stops at a replica that lacks the rights to. */
   isReady(): boolean {
-    return this.keeper.inTouch && this.access === 'granted';
+    return this.elector.inTouch && this.access === 'granted';
   }
 
   /** Who else leads: the address that it advertises, or the hostname of its kube-scheduler. */
@@ -75,24 +75,24 @@ export class Replica {
   }
 
   async stop(): Promise<void> {
-    const released = this.keeper.stop();
-    this.keepInStep();
+    const released = this.elector.stop();
+    this.syncTerm();
     await released;
   }
 
-  private keepInStep(): void {
-    const term = this.keeper.term();
+  private syncTerm(): void {
+    const term = this.elector.term();
     if (term === this.current?.term) return;
     if (this.current) this.options.log.info('stopped leading');
-    this.current?.tenure.end();
+    this.current?.leaderTerm.end();
     this.current = undefined;
     if (term === undefined) return;
     this.options.log.info('started leading');
-    const lead: Lead = {
-      holds: () => this.keeper.term() === term,
-      confirm: (since) => this.keeper.confirm(term, since),
+    const lease: HeldLease = {
+      holds: () => this.elector.term() === term,
+      confirm: (since) => this.elector.confirm(term, since),
     };
-    this.current = { term, tenure: beginTenure(this.options, lead) };
+    this.current = { term, leaderTerm: beginLeaderTerm(this.options, lease) };
   }
 
   private async tryAccess(): Promise<void> {

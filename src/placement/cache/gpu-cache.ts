@@ -2,21 +2,21 @@ import { isDeepStrictEqual } from 'node:util';
 import type { CountedPod, Gpu } from '../../model/inventory.js';
 import type { PodUsage } from '../../model/usage.js';
 import { countedTenants } from './counted-pods.js';
-import type { Judge } from '../scoring/scorer.js';
+import type { Scorer } from '../scoring/scorer.js';
 import { withUsage } from '../measured/reports.js';
 import { loadOf, type GpuLoad, type Tenant } from './gpu-load.js';
-import { judgeNode, type NodeVerdict } from '../scoring/node-fit.js';
+import { evaluateNode, type NodeEvaluation } from '../scoring/node-fit.js';
 import { keyOf } from '../pod.js';
 
 /** What was worked out for a node since it last changed. */
 interface Digest {
   loads: GpuLoad[];
-  judge?: Judge;
-  verdict?: NodeVerdict;
+  scorer?: Scorer;
+  evaluation?: NodeEvaluation;
 }
 
 /** GPUs and their tenants. The two are kept apart, so a GPU that vanishes and returns finds its tenants again. */
-export class Fleet {
+export class GpuCache {
   /** Counts the changes that may have made room. */
   epoch = 0;
   onChange?: (node: string) => void;
@@ -93,13 +93,13 @@ export class Fleet {
   }
 
   /** Worked out once for as long as the node and the judge stay the same. */
-  verdict(judge: Judge, node: string): NodeVerdict {
+  evaluation(scorer: Scorer, node: string): NodeEvaluation {
     const digest = this.digest(node);
-    if (digest.judge !== judge || !digest.verdict) {
-      digest.judge = judge;
-      digest.verdict = judgeNode(judge, node, digest.loads);
+    if (digest.scorer !== scorer || !digest.evaluation) {
+      digest.scorer = scorer;
+      digest.evaluation = evaluateNode(scorer, node, digest.loads);
     }
-    return digest.verdict;
+    return digest.evaluation;
   }
 
   /** The nodes that may have gained room after an epoch, each with the epoch at which it last did. */
@@ -136,7 +136,7 @@ export class Fleet {
     const tenants = [...assigned, ...countedTenants(node, this.counted.get(node) ?? [], assigned)];
     const loads = gpus.map((gpu) => loadOf(gpu, tenants));
     // With every field from the start, all digests have one compact shape.
-    const digest = { loads, judge: undefined, verdict: undefined };
+    const digest = { loads, scorer: undefined, evaluation: undefined };
     this.digests.set(node, digest);
     return digest;
   }

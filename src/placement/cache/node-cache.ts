@@ -1,7 +1,7 @@
 import type { HostResources } from '../../model/host-resources.js';
 import { keyOf, type PodView } from '../pod.js';
 
-export interface Host {
+export interface NodeInfo {
   /** Absent until the Node has been seen. */
   allocatable?: HostResources;
   /** By all its pods, whoever scheduled them. */
@@ -17,19 +17,19 @@ interface Resident extends HostResources {
 }
 
 /** The CPU and RAM of nodes, and what bound pods request of them. It steers scores, and never refuses a pod. */
-export class Hosts {
+export class NodeCache {
   /** Counts arrivals and departures of tenants. */
   turnover = 0;
   onChange?: (node: string) => void;
-  private readonly hosts = new Map<string, Host>();
+  private readonly nodeCache = new Map<string, NodeInfo>();
   private readonly residents = new Map<string, Resident>();
 
-  get(node: string): Readonly<Host> | undefined {
-    return this.hosts.get(node);
+  get(node: string): Readonly<NodeInfo> | undefined {
+    return this.nodeCache.get(node);
   }
 
-  entries(): Iterable<[string, Readonly<Host>]> {
-    return this.hosts;
+  entries(): Iterable<[string, Readonly<NodeInfo>]> {
+    return this.nodeCache;
   }
 
   setAllocatable(node: string, allocatable: HostResources | undefined): void {
@@ -67,16 +67,16 @@ export class Hosts {
     });
   }
 
-  private change(node: string, edit: (host: Host) => void): void {
-    const host = this.hosts.get(node) ?? {
+  private change(node: string, edit: (host: NodeInfo) => void): void {
+    const host = this.nodeCache.get(node) ?? {
       allocatable: undefined,
       requested: { cpu: 0, memory: 0 },
       requestedByTenants: { cpu: 0, memory: 0 },
       pods: 0,
     };
     edit(host);
-    if (host.allocatable || host.pods > 0) this.hosts.set(node, host);
-    else this.hosts.delete(node);
+    if (host.allocatable || host.pods > 0) this.nodeCache.set(node, host);
+    else this.nodeCache.delete(node);
     this.onChange?.(node);
   }
 }

@@ -1,16 +1,16 @@
-import type { Fleet } from './gpu-cache.js';
+import type { GpuCache } from './gpu-cache.js';
 import type { Tenant } from './gpu-load.js';
 import { keyOf, type PodRef, type PodView } from '../pod.js';
 
 /** How long after we stop waiting for it a Binding could still take effect: the API server's own request timeout. */
-export const DOUBT_MS = 60_000;
+export const BIND_SETTLE_MS = 60_000;
 /** How long the watch gets to show a pod before we ask for it. */
 export const CHECK_INTERVAL_MS = 5000;
 
 export type BindOutcome = 'bound' | 'failed' | 'unknown';
 
 /** To be told what the API server said of the pod, or nothing if it has no pod of that name. */
-export interface Check {
+export interface BindCheck {
   pod: PodRef;
   answer: (found: PodView | undefined) => void;
 }
@@ -28,7 +28,7 @@ export class Reservations {
   private readonly open = new Map<string, Reservation>();
 
   constructor(
-    private readonly fleet: Fleet,
+    private readonly gpuCache: GpuCache,
     private readonly now: () => number,
     private readonly onFreed: (key: string) => void,
   ) {}
@@ -39,12 +39,12 @@ export class Reservations {
     const reservation = this.open.get(key) ?? { pod: tenant.pod, bindsUnderWay: 0, checkAt: 0 };
     reservation.bindsUnderWay++;
     this.open.set(key, reservation);
-    this.fleet.put({ ...tenant, state: 'reserved' });
+    this.gpuCache.put({ ...tenant, state: 'reserved' });
     return (outcome) => {
       if (this.open.get(key) !== reservation) return;
       reservation.bindsUnderWay--;
       reservation.checkAt = this.now() + CHECK_INTERVAL_MS;
-      if (outcome !== 'failed') reservation.mayLandUntil = this.now() + DOUBT_MS;
+      if (outcome !== 'failed') reservation.mayLandUntil = this.now() + BIND_SETTLE_MS;
       if (reservation.bindsUnderWay === 0 && reservation.mayLandUntil === undefined) this.free(key);
     };
   }
@@ -55,7 +55,7 @@ export class Reservations {
   }
 
   /** A watch never shows a pod that came and went while it was down, so overdue pods have to be asked for. */
-  takeChecks(most: number): Check[] {
+  takeChecks(most: number): BindCheck[] {
     const askedAt = this.now();
     return [...this.open.values()]
       .filter(({ bindsUnderWay, checkAt }) => bindsUnderWay === 0 && checkAt <= askedAt)
@@ -76,7 +76,7 @@ export class Reservations {
       if (reservation.bindsUnderWay === 0 && askedAt >= (reservation.mayLandUntil ?? 0)) this.free(key);
     } else if (found.assignment) {
       // It stays open: only a pod that the watch has shown is sure to have its deletion shown too.
-      this.fleet.put({ pod: found.ref, node: found.node, assignment: found.assignment, state: 'reserved' });
+      this.gpuCache.put({ pod: found.ref, node: found.node, assignment: found.assignment, state: 'reserved' });
     } else {
       this.free(key);
     }
@@ -84,7 +84,7 @@ export class Reservations {
 
   private free(key: string): void {
     this.open.delete(key);
-    this.fleet.remove(key);
+    this.gpuCache.remove(key);
     this.onFreed(key);
   }
 }

@@ -1,9 +1,9 @@
 import { isReleased } from '../../model/driver-state.js';
 import { fullName, REQUEST_ANNOTATIONS as KEYS } from '../../model/names.js';
-import { podLevers, policyLevers, type Lever, type Step, type Trial } from './tunables.js';
-import { Judge } from '../scoring/scorer.js';
+import { podTunables, policyTunables, type Tunable, type TunableValue, type WhatIf } from './tunables.js';
+import { Scorer } from '../scoring/scorer.js';
 import { loadOf, memoryOn, type GpuLoad, type Tenant } from '../cache/gpu-load.js';
-import { judgeNode } from '../scoring/node-fit.js';
+import { evaluateNode } from '../scoring/node-fit.js';
 
 /** One change after which the extender would pass `nodes`. */
 export type Advice = { nodes: string[] } & (
@@ -13,35 +13,37 @@ export type Advice = { nodes: string[] } & (
 );
 
 export type Loads = ReadonlyMap<string, readonly GpuLoad[]>;
-type Choice = Map<Lever, Step>;
+type Choice = Map<Tunable, TunableValue>;
 
 const MAX_LEAVINGS = 3;
 
-const takes = (judge: Judge, loads: readonly GpuLoad[]): boolean => judgeNode(judge, '', loads).fit !== undefined;
+const takes = (scorer: Scorer, loads: readonly GpuLoad[]): boolean => evaluateNode(scorer, '', loads).fit !== undefined;
 
-const applied = (trial: Trial, choice: Choice): Trial =>
-  [...choice.values()].reduce((so, step) => step.apply(so), trial);
+const applied = (whatIf: WhatIf, choice: Choice): WhatIf =>
+  [...choice.values()].reduce((so, step) => step.apply(so), whatIf);
 
-function judgeOf({ request, policy }: Trial): Judge {
-  return new Judge(request, policy);
+function scorerOf({ request, policy }: WhatIf): Scorer {
+  return new Scorer(request, policy);
 }
 
-function nodesTaking(judge: Judge, nodes: Loads): string[] {
-  return [...nodes].filter(([, loads]) => takes(judge, loads)).map(([name]) => name);
+function nodesTaking(scorer: Scorer, nodes: Loads): string[] {
+  return [...nodes].filter(([, loads]) => takes(scorer, loads)).map(([name]) => name);
 }
 
 /** Starts from the boldest steps, then gives back all that it can. Whatever it returns has passed `works`. */
-function mildest(levers: readonly Lever[], works: (choice: Choice) => boolean): Choice | undefined {
-  let choice: Choice = new Map(levers.flatMap((lever) => lever.steps.slice(-1).map((step) => [lever, step] as const)));
+function mildest(tunables: readonly Tunable[], works: (choice: Choice) => boolean): Choice | undefined {
+  let choice: Choice = new Map(
+    tunables.flatMap((tunable) => tunable.steps.slice(-1).map((step) => [tunable, step] as const)),
+  );
   if (choice.size === 0 || !works(choice)) return undefined;
-  for (const lever of levers) {
-    const without = new Map([...choice].filter(([other]) => other !== lever));
+  for (const tunable of tunables) {
+    const without = new Map([...choice].filter(([other]) => other !== tunable));
     if (works(without)) choice = without;
   }
-  for (const lever of [...choice.keys()]) {
-    for (let low = 0, high = lever.steps.length - 1; low < high;) {
+  for (const tunable of [...choice.keys()]) {
+    for (let low = 0, high = tunable.steps.length - 1; low < high;) {
       const middle = Math.floor((low + high) / 2);
-      const milder = new Map(choice).set(lever, lever.steps[middle] as Step);
+      const milder = new Map(choice).set(tunable, tunable.steps[middle] as TunableValue);
       if (works(milder)) [choice, high] = [milder, middle];
       else low = middle + 1;
     }
@@ -50,29 +52,29 @@ function mildest(levers: readonly Lever[], works: (choice: Choice) => boolean): 
 }
 
 /** Each setting that is enough alone; failing that, several together. */
-function adviseSettings(kind: 'pod' | 'policy', levers: Lever[], trial: Trial, nodes: Loads): Advice[] {
+function adviseSettings(kind: 'pod' | 'policy', tunables: Tunable[], whatIf: WhatIf, nodes: Loads): Advice[] {
   const all = [...nodes.values()];
   function works(choice: Choice): boolean {
-    const judge = judgeOf(applied(trial, choice));
-    return all.some((loads) => takes(judge, loads));
+    const scorer = scorerOf(applied(whatIf, choice));
+    return all.some((loads) => takes(scorer, loads));
   }
-  const alone = levers.flatMap((lever) => mildest([lever], works) ?? []);
-  const choices = alone.length > 0 ? alone : [mildest(levers, works) ?? []].flat();
+  const alone = tunables.flatMap((tunable) => mildest([tunable], works) ?? []);
+  const choices = alone.length > 0 ? alone : [mildest(tunables, works) ?? []].flat();
   return choices.map((choice) => {
-    const changed = applied(trial, choice);
+    const changed = applied(whatIf, choice);
     const set = Object.fromEntries([...choice].map(([{ key }, { value }]) => [key, value]));
     // A working set above the memory would be refused.
     const { memory, workingSet } = changed.request;
-    if (workingSet !== trial.request.workingSet && workingSet === memory)
+    if (workingSet !== whatIf.request.workingSet && workingSet === memory)
       set[KEYS.workingSet] = set[KEYS.memory] ?? set[KEYS.workingSet] ?? null;
-    return { kind, set, nodes: nodesTaking(judgeOf(changed), nodes) };
+    return { kind, set, nodes: nodesTaking(scorerOf(changed), nodes) };
   });
 }
 
 const nameOf = ({ pod }: Tenant): string => fullName(pod);
 
 /** Pods whose leaving makes room, none of which could stay. */
-function leavers(judge: Judge, loads: readonly GpuLoad[]): string[] | undefined {
+function leavers(scorer: Scorer, loads: readonly GpuLoad[]): string[] | undefined {
   const without = (gone: ReadonlySet<string>): GpuLoad[] =>
     loads.map(({ gpu, tenants }) =>
       loadOf(
@@ -84,27 +86,27 @@ function leavers(judge: Judge, loads: readonly GpuLoad[]): string[] | undefined 
     tenants.map((each) => ({ name: nameOf(each), bytes: memoryOn(gpu, each.assignment.share) })),
   );
   const gone = new Set(sized.sort((a, b) => a.bytes - b.bytes).map(({ name }) => name));
-  if (!takes(judge, without(gone))) return undefined;
+  if (!takes(scorer, without(gone))) return undefined;
   for (const name of [...gone]) {
     gone.delete(name);
-    if (!takes(judge, without(gone))) gone.add(name);
+    if (!takes(scorer, without(gone))) gone.add(name);
   }
   return [...gone].sort();
 }
 
-function adviseLeaving(judge: Judge, nodes: Loads): Advice[] {
+function adviseLeaving(scorer: Scorer, nodes: Loads): Advice[] {
   const found = [...nodes].flatMap(([node, loads]) => {
-    const pods = leavers(judge, loads);
+    const pods = leavers(scorer, loads);
     return pods ? { kind: 'leave' as const, pods, nodes: [node] } : [];
   });
   return found.sort((a, b) => a.pods.length - b.pods.length).slice(0, MAX_LEAVINGS);
 }
 
-function adviseRepair(judge: Judge, nodes: Loads): Advice[] {
+function adviseRepair(scorer: Scorer, nodes: Loads): Advice[] {
   function withHealthy(isChosen: (gpu: GpuLoad['gpu']) => boolean): string[] {
     const fix = (load: GpuLoad): GpuLoad =>
       isChosen(load.gpu) ? { ...load, gpu: { ...load.gpu, healthy: true } } : load;
-    return nodesTaking(judge, new Map([...nodes].map(([name, loads]) => [name, loads.map(fix)])));
+    return nodesTaking(scorer, new Map([...nodes].map(([name, loads]) => [name, loads.map(fix)])));
   }
   const resumed = withHealthy(isReleased);
   if (resumed.length > 0) return [{ kind: 'repair', released: true, nodes: resumed }];
@@ -113,12 +115,12 @@ function adviseRepair(judge: Judge, nodes: Loads): Advice[] {
 }
 
 /** What would make a pod fit on one of `nodes`, all of which refuse it. The extender's judge has passed each. */
-export function advise(trial: Trial, nodes: Loads): Advice[] {
+export function advise(whatIf: WhatIf, nodes: Loads): Advice[] {
   const largestGpu = [...nodes.values()].flat().reduce((most, { gpu }) => Math.max(most, gpu.memoryBytes), 0);
   return [
-    ...adviseSettings('pod', podLevers(trial.request, largestGpu), trial, nodes),
-    ...adviseLeaving(judgeOf(trial), nodes),
-    ...adviseRepair(judgeOf(trial), nodes),
-    ...adviseSettings('policy', policyLevers(trial.policy), trial, nodes),
+    ...adviseSettings('pod', podTunables(whatIf.request, largestGpu), whatIf, nodes),
+    ...adviseLeaving(scorerOf(whatIf), nodes),
+    ...adviseRepair(scorerOf(whatIf), nodes),
+    ...adviseSettings('policy', policyTunables(whatIf.policy), whatIf, nodes),
   ];
 }

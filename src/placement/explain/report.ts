@@ -4,12 +4,12 @@ import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
 import { thrashRisk } from '../scoring/thrash-risk.js';
 import type { PodUsage } from '../../model/usage.js';
-import type { Fleet } from '../cache/gpu-cache.js';
-import { Judge, type GpuVerdict } from '../scoring/scorer.js';
-import type { Ledger } from '../scheduler-cache.js';
+import type { GpuCache } from '../cache/gpu-cache.js';
+import { Scorer, type GpuEvaluation } from '../scoring/scorer.js';
+import type { Scheduler } from '../scheduler.js';
 import { demandOn, memoryOn, type GpuLoad, type TenantState } from '../cache/gpu-load.js';
-import { bestOf, judgeNode, scoreOf, type NodeVerdict } from '../scoring/node-fit.js';
-import { describeObstacle, describeRefusal } from '../scoring/filter-failure.js';
+import { bestOf, evaluateNode, scoreOf, type NodeEvaluation } from '../scoring/node-fit.js';
+import { describeUnfit, describeRefusal } from '../scoring/refusal.js';
 
 interface TenantReport {
   namespace: string;
@@ -73,48 +73,53 @@ function reportLoad({ gpu, tenants, demands, declaredBytes }: GpuLoad): GpuRepor
   };
 }
 
-function reportGpu(judge: Judge, verdict: GpuVerdict, { fit }: NodeVerdict): GpuReport {
-  const { load, obstacle } = verdict;
+function reportGpu(scorer: Scorer, evaluation: GpuEvaluation, { fit }: NodeEvaluation): GpuReport {
+  const { load, unfit } = evaluation;
   return {
     ...reportLoad(load),
-    oversubscriptionWithPod: verdict.fullness,
-    thrashRiskWithPod: judge.riskOn(load),
+    oversubscriptionWithPod: evaluation.fullness,
+    thrashRiskWithPod: scorer.riskOn(load),
     chosen: fit?.uuids.includes(load.gpu.uuid) ?? false,
-    score: obstacle ? 0 : judge.score(verdict),
-    reason: obstacle && describeObstacle(judge, load, obstacle),
+    score: unfit ? 0 : scorer.score(evaluation),
+    reason: unfit && describeUnfit(scorer, load, unfit),
   };
 }
 
 /** What a pod's request does not tell. */
 interface Setting {
-  weigh?: (verdicts: readonly NodeVerdict[]) => readonly NodeVerdict[];
+  weigh?: (evaluations: readonly NodeEvaluation[]) => readonly NodeEvaluation[];
   isOffered?: (node: string) => boolean;
 }
 
-function reportNodes(fleet: Fleet, judge: Judge, { weigh, isOffered }: Setting): NodeReport[] {
-  const byGpus = fleet.nodes().map((node) => judgeNode(judge, node, fleet.loads(node)));
-  const verdicts = weigh?.(byGpus) ?? byGpus;
+function reportNodes(gpuCache: GpuCache, scorer: Scorer, { weigh, isOffered }: Setting): NodeReport[] {
+  const byGpus = gpuCache.nodes().map((node) => evaluateNode(scorer, node, gpuCache.loads(node)));
+  const evaluations = weigh?.(byGpus) ?? byGpus;
   const best = bestOf(
-    judge,
-    verdicts.filter(({ node }) => isOffered?.(node) ?? true),
+    scorer,
+    evaluations.filter(({ node }) => isOffered?.(node) ?? true),
   );
-  return verdicts.map((verdict) => ({
-    name: verdict.node,
-    score: scoreOf(judge, verdict, best),
-    reason: verdict.fit ? undefined : describeRefusal(judge, verdict).reason.replace('node(s) had ', ''),
-    gpus: verdict.gpus.map((gpu) => reportGpu(judge, gpu, verdict)),
+  return evaluations.map((evaluation) => ({
+    name: evaluation.node,
+    score: scoreOf(scorer, evaluation, best),
+    reason: evaluation.fit ? undefined : describeRefusal(scorer, evaluation).reason.replace('node(s) had ', ''),
+    gpus: evaluation.gpus.map((gpu) => reportGpu(scorer, gpu, evaluation)),
   }));
 }
 
 /** Stranding, where prioritize weighs it. That takes the pod's requests for CPU and RAM. */
-export function weigherOf({ policy, stranding }: Ledger, host: HostResources | undefined): Setting['weigh'] {
-  return host && policy.strategy === 'pack' ? (verdicts) => stranding.weigh(verdicts, host) : undefined;
+export function weigherOf({ policy, stranding }: Scheduler, host: HostResources | undefined): Setting['weigh'] {
+  return host && policy.strategy === 'pack' ? (evaluations) => stranding.weigh(evaluations, host) : undefined;
 }
 
 /** Every GPU as it stands, and what filter and prioritize would say to `request`. Nothing is held for it. */
-export function reportScores(fleet: Fleet, policy: Policy, request?: GpuRequest, setting: Setting = {}): ScoresReport {
+export function reportScores(
+  gpuCache: GpuCache,
+  policy: Policy,
+  request?: GpuRequest,
+  setting: Setting = {},
+): ScoresReport {
   const nodes = request
-    ? reportNodes(fleet, new Judge(request, policy), setting)
-    : fleet.nodes().map((name) => ({ name, gpus: fleet.loads(name).map(reportLoad) }));
+    ? reportNodes(gpuCache, new Scorer(request, policy), setting)
+    : gpuCache.nodes().map((name) => ({ name, gpus: gpuCache.loads(name).map(reportLoad) }));
   return { version: 1, policy, request, nodes };
 }

@@ -5,23 +5,23 @@ import { parseActivity, type GpuRequest } from '../../model/request.js';
 import { GiB, MiB } from '../../model/size.js';
 
 /** What is judged. */
-export interface Trial {
+export interface WhatIf {
   request: GpuRequest;
   policy: Policy;
 }
 
 /** One value of one setting. */
-export interface Step {
+export interface TunableValue {
   /** As it would be typed; null to remove the annotation. */
   value: string | null;
-  apply(trial: Trial): Trial;
+  apply(whatIf: WhatIf): WhatIf;
 }
 
 /** A setting that could be changed. */
-export interface Lever {
+export interface Tunable {
   key: string;
   /** From the mildest to the boldest. */
-  steps: Step[];
+  steps: TunableValue[];
 }
 
 const SIZE_STEP = 256 * MiB;
@@ -40,23 +40,23 @@ const risksAbove = (risk: number): number[] =>
     .filter((each) => each > risk);
 const typedSize = (bytes: number): string => `${bytes / GiB}Gi`;
 
-function ofPod(value: string | null, change: (request: GpuRequest) => Partial<GpuRequest>): Step {
+function ofPod(value: string | null, change: (request: GpuRequest) => Partial<GpuRequest>): TunableValue {
   return { value, apply: ({ request, policy }) => ({ request: { ...request, ...change(request) }, policy }) };
 }
 
-function ofPolicy(value: string, change: Partial<Policy>): Step {
+function ofPolicy(value: string, change: Partial<Policy>): TunableValue {
   return { value, apply: ({ request, policy }) => ({ request, policy: { ...policy, ...change } }) };
 }
 
 /** Those that the pod gives up least by come last. */
-export function podLevers(request: GpuRequest, largestGpu: number): Lever[] {
+export function podTunables(request: GpuRequest, largestGpu: number): Tunable[] {
   const { memory = Infinity, workingSet = memory, activity, maxThrashRisk = 1, gpus, models } = request;
-  const lowerMemory = (bytes: number): Step =>
+  const lowerMemory = (bytes: number): TunableValue =>
     ofPod(typedSize(bytes), ({ workingSet }) => ({
       memory: bytes,
       workingSet: workingSet && Math.min(workingSet, bytes),
     }));
-  const lowerWorkingSet = (bytes: number): Step =>
+  const lowerWorkingSet = (bytes: number): TunableValue =>
     ofPod(typedSize(bytes), ({ memory = bytes }) => ({ workingSet: Math.min(memory, bytes) }));
   const calmer = ['inference', 'interactive'].filter((name) => parseActivity(name) < activity);
   return [
@@ -77,7 +77,7 @@ export function podLevers(request: GpuRequest, largestGpu: number): Lever[] {
   ];
 }
 
-export function policyLevers({ maxOversubscription, maxThrashRisk, maxTenantsPerGpu }: Policy): Lever[] {
+export function policyTunables({ maxOversubscription, maxThrashRisk, maxTenantsPerGpu }: Policy): Tunable[] {
   return [
     {
       key: 'maxOversubscription',

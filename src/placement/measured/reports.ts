@@ -12,7 +12,7 @@ export function withUsage(tenants: Tenant[], pods: readonly PodUsage[] = []): Te
 }
 
 /** Passes on the daemons' reports while they are fresh, and takes them back when they no longer are. */
-export class Reports {
+export class UsageReports {
   private readonly latest = new Map<string, { reportedAt: string; freshUntil: number }>();
 
   constructor(

@@ -21,7 +21,7 @@ export interface Labelled {
 }
 
 /** A budget that evicting all of these would overdraw. Dry runs cannot tell, since each is judged alone. */
-export function overdrawn(budgets: readonly Budget[], pods: readonly Labelled[]): Budget | undefined {
+export function violatedBudget(budgets: readonly Budget[], pods: readonly Labelled[]): Budget | undefined {
   return budgets.find(({ namespace, selector, allowed }) => {
     if (!selector) return false;
     const covered = pods.filter(({ ref, labels = {} }) => ref.namespace === namespace && selects(selector, labels));

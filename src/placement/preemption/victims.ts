@@ -1,16 +1,16 @@
-import { isLasting, type Judge } from '../scoring/scorer.js';
+import { isUnresolvable, type Scorer } from '../scoring/scorer.js';
 import { loadOf, type GpuLoad, type Tenant } from '../cache/gpu-load.js';
 
-export interface Rules {
+export interface VictimRules {
   /** It will give up its room without being evicted. */
   isLeaving(tenant: Tenant): boolean;
   /** Nothing unless it may be evicted for this pod. */
   victimPriority(tenant: Tenant): number | undefined;
   /** Whether disruption budgets let all of these go. */
-  affordable(victims: readonly Tenant[]): boolean;
+  withinBudgets(victims: readonly Tenant[]): boolean;
 }
 
-export interface Plan {
+export interface EvictionPlan {
   node: string;
   uuids: string[];
   victims: Tenant[];
@@ -35,8 +35,8 @@ class Search {
   private trials = 0;
 
   constructor(
-    private readonly judge: Judge,
-    private readonly rules: Rules,
+    private readonly scorer: Scorer,
+    private readonly rules: VictimRules,
   ) {}
 
   /** For sorting, best first: the fewest victims, then the lowest top priority, then the lowest sum. */
@@ -48,10 +48,10 @@ class Search {
   };
 
   /** Takes one GPU after another, each time the cheapest. A victim with several GPUs frees them all. */
-  onNode(node: string, loads: readonly GpuLoad[], most: number): Plan | undefined {
+  onNode(node: string, loads: readonly GpuLoad[], most: number): EvictionPlan | undefined {
     const chosen: GpuLoad[] = [];
     let victims: Tenant[] = [];
-    while (chosen.length < this.judge.request.gpus) {
+    while (chosen.length < this.scorer.request.gpus) {
       let best: { load: GpuLoad; victims: Tenant[] } | undefined;
       for (const load of loads.filter((each) => !chosen.includes(each))) {
         const found = this.onGpu(load, victims, best?.victims.length ?? most);
@@ -73,7 +73,7 @@ class Search {
 
   private fits({ gpu, tenants }: GpuLoad, gone: readonly Tenant[]): boolean {
     const staying = tenants.filter((tenant) => !gone.includes(tenant) && !this.rules.isLeaving(tenant));
-    return !this.judge.verdictOn(loadOf(gpu, staying)).obstacle;
+    return !this.scorer.evaluate(loadOf(gpu, staying)).unfit;
   }
 
   /** Lets off every victim that is not needed, the highest priority first. */
@@ -91,10 +91,10 @@ class Search {
     const { rules } = this;
     const candidates = load.tenants
       .filter((each) => !already.includes(each) && !rules.isLeaving(each) && this.priorityOf(each) < Infinity)
-      .filter((each) => rules.affordable([...already, each]))
+      .filter((each) => rules.withinBudgets([...already, each]))
       .sort((a, b) => this.priorityOf(a) - this.priorityOf(b));
     if (candidates.length === 0 && !load.tenants.some((each) => already.includes(each) || rules.isLeaving(each))) {
-      return this.judge.verdictOn(load).obstacle ? undefined : already;
+      return this.scorer.evaluate(load).unfit ? undefined : already;
     }
     if (this.fits(load, already)) return already;
     if (!this.fits(load, [...already, ...candidates])) return undefined;
@@ -103,10 +103,10 @@ class Search {
       for (const subset of subsets(candidates, size)) {
         if (++this.trials > MAX_TRIALS) {
           const found = [...already, ...this.spare(candidates, (gone) => this.fits(load, [...already, ...gone]))];
-          return found.length <= most && rules.affordable(found) ? found : undefined;
+          return found.length <= most && rules.withinBudgets(found) ? found : undefined;
         }
         const victims = [...already, ...subset];
-        if (this.fits(load, victims) && rules.affordable(victims)) return victims;
+        if (this.fits(load, victims) && rules.withinBudgets(victims)) return victims;
       }
     }
     return undefined;
@@ -115,20 +115,20 @@ class Search {
 
 /** The cheapest way to make the judge's pod fit on one of these nodes. Nothing if no eviction would. */
 export function planEvictions(
-  judge: Judge,
+  scorer: Scorer,
   nodes: readonly string[],
   loadsOf: (node: string) => readonly GpuLoad[],
-  rules: Rules,
-): Plan | undefined {
-  const search = new Search(judge, rules);
+  rules: VictimRules,
+): EvictionPlan | undefined {
+  const search = new Search(scorer, rules);
   // Nodes that are freeing room come first, or the bound on plans could hide one that needs no victim.
   const isFreeing = (node: string): boolean =>
     loadsOf(node).some(({ tenants }) => tenants.some((tenant) => rules.isLeaving(tenant)));
   const freeing = new Set(nodes.filter(isFreeing));
-  let best: Plan | undefined;
+  let best: EvictionPlan | undefined;
   let plans = 0;
   for (const node of new Set([...freeing, ...nodes.toSorted()])) {
-    const usable = loadsOf(node).filter(({ gpu }) => !isLasting(judge.verdictOn(loadOf(gpu, [])).obstacle));
+    const usable = loadsOf(node).filter(({ gpu }) => !isUnresolvable(scorer.evaluate(loadOf(gpu, [])).unfit));
     const plan = search.onNode(node, usable, best?.victims.length ?? Infinity);
     if (!plan) continue;
     if (!best || search.compare(plan.victims, best.victims) < 0) best = plan;

@@ -1,13 +1,13 @@
 import { usableBytes } from '../../model/inventory.js';
 import type { Policy } from '../../model/policy.js';
 import { risklessRoom } from './thrash-risk.js';
-import type { Fleet } from '../cache/gpu-cache.js';
-import type { Hosts } from '../cache/node-cache.js';
-import { limitOn, type Judge } from './scorer.js';
+import type { GpuCache } from '../cache/gpu-cache.js';
+import type { NodeCache } from '../cache/node-cache.js';
+import { limitOn, type Scorer } from './scorer.js';
 import { asDeclared, type GpuLoad } from '../cache/gpu-load.js';
 import { NodeRows } from './node-rows.js';
-import type { Fit, Prospect } from './node-fit.js';
-import { spareOn, type Gauge } from './stranding.js';
+import type { Fit, NodeFit } from './node-fit.js';
+import { spareOn, type StrandingGauge } from './stranding.js';
 
 // A node's row: these numbers, then the next ones for each of its healthy GPUs, in the order in which any pod would
 // take them if it brought risk to none.
@@ -28,25 +28,25 @@ function rank(loads: readonly GpuLoad[], { strategy }: Policy): GpuLoad[] {
  * The fits that `judgeNode` finds, for thousands of nodes a pod. A riskless GPU beats every other, and a few numbers
  * tell whether a GPU is one. Only nodes that have too few are judged in full.
  */
-export class Survey {
+export class FitIndex {
   private readonly rows = new NodeRows(NODE_CELLS + MAX_RANKED * GPU_CELLS, (node) => this.rowOf(node));
   private readonly models: string[] = [];
 
   constructor(
-    private readonly fleet: Fleet,
-    private readonly hosts: Hosts,
+    private readonly gpuCache: GpuCache,
+    private readonly nodeCache: NodeCache,
     private readonly policy: Policy,
   ) {
-    const changed = (node: string): void => (fleet.has(node) ? this.rows.outdate(node) : this.rows.remove(node));
-    fleet.onChange = changed;
-    hosts.onChange = changed;
+    const changed = (node: string): void => (gpuCache.has(node) ? this.rows.outdate(node) : this.rows.remove(node));
+    gpuCache.onChange = changed;
+    nodeCache.onChange = changed;
   }
 
   /** The judge has to go by the survey's policy. */
-  prospects(judge: Judge, nodes: readonly string[], gauge?: Gauge): Prospect[] {
+  nodeFits(scorer: Scorer, nodes: readonly string[], gauge?: StrandingGauge): NodeFit[] {
     return nodes.map((node) => {
       const start = this.rows.startOf(node);
-      const fit = this.risklessFit(judge, start) ?? this.fleet.verdict(judge, node).fit;
+      const fit = this.risklessFit(scorer, start) ?? this.gpuCache.evaluation(scorer, node).fit;
       if (!fit) return { node, fit };
       const { risk, fullness, takes } = fit;
       const stranded = gauge
@@ -64,17 +64,17 @@ export class Survey {
     return this.rows.cells[index] ?? 0;
   }
 
-  private risklessFit(judge: Judge, start: number): Fit | undefined {
+  private risklessFit(scorer: Scorer, start: number): Fit | undefined {
     const memoryBytes = this.cell(start + GPU_BYTES);
     const model = this.models[this.cell(start + MODEL)] ?? '';
-    if (judge.lastingObstacle({ model, memoryBytes, healthy: true })) return undefined;
-    const { gpus, memory = memoryBytes, workingSet = memory } = judge.request;
+    if (scorer.unresolvableReason({ model, memoryBytes, healthy: true })) return undefined;
+    const { gpus, memory = memoryBytes, workingSet = memory } = scorer.request;
     const end = start + NODE_CELLS + this.cell(start + RANKED) * GPU_CELLS;
     let found = 0;
     let fullness = 0;
     let takes = 0;
     for (let gpu = start + NODE_CELLS; gpu < end; gpu += GPU_CELLS) {
-      const room = judge.isPromisedNoRisk(this.cell(gpu + RISK_CEILING)) ? DECLARED_ROOM : MEASURED_ROOM;
+      const room = scorer.isPromisedNoRisk(this.cell(gpu + RISK_CEILING)) ? DECLARED_ROOM : MEASURED_ROOM;
       const declared = this.cell(gpu + DECLARED);
       if (workingSet > this.cell(gpu + room) || declared + memory > this.cell(gpu + LIMIT)) continue;
       const full = (declared + memory) / memoryBytes;
@@ -86,11 +86,11 @@ export class Survey {
   }
 
   private rowOf(node: string): number[] | undefined {
-    if (!this.fleet.has(node)) return undefined;
-    const ranked = rank(this.fleet.loads(node), this.policy);
+    if (!this.gpuCache.has(node)) return undefined;
+    const ranked = rank(this.gpuCache.loads(node), this.policy);
     const { model = '', memoryBytes = 0 } = ranked[0]?.gpu ?? {};
     if (!this.models.includes(model)) this.models.push(model);
-    const spare = spareOn(node, this.fleet, this.hosts);
+    const spare = spareOn(node, this.gpuCache, this.nodeCache);
     const row = [ranked.length, memoryBytes, this.models.indexOf(model), spare.gpus, spare.cpu, spare.memory];
     for (const load of ranked) {
       const rooms = [load, asDeclared(load)].map(({ demands }) => risklessRoom(demands, usableBytes(load.gpu)));

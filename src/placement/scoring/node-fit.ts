@@ -1,41 +1,44 @@
-import type { GpuVerdict, Judge, Merit } from './scorer.js';
+import type { GpuEvaluation, Scorer, RawScore } from './scorer.js';
 import { takenOf, withoutExpected, type GpuLoad } from '../cache/gpu-load.js';
 
-export interface Fit extends Merit {
+export interface Fit extends RawScore {
   /** How much GPU that nobody has declared the pod would use up, in GPUs. */
   takes: number;
 }
 
 /** All that scoring needs to know of a node. */
-export interface Prospect {
+export interface NodeFit {
   node: string;
   /** Absent if the node has too few GPUs for the pod. */
   fit?: Fit;
 }
 
-export interface NodeVerdict extends Prospect {
-  gpus: GpuVerdict[];
+export interface NodeEvaluation extends NodeFit {
+  gpus: GpuEvaluation[];
   /** With the GPUs that the pod would get. */
   fit?: Fit & { uuids: string[] };
 }
 
-const uuidOf = ({ load }: GpuVerdict): string => load.gpu.uuid;
+const uuidOf = ({ load }: GpuEvaluation): string => load.gpu.uuid;
 
-function suitable(judge: Judge, verdicts: GpuVerdict[]): GpuVerdict[] {
-  return verdicts.filter(({ obstacle }) => !obstacle).sort(judge.compare);
+function suitable(scorer: Scorer, evaluations: GpuEvaluation[]): GpuEvaluation[] {
+  return evaluations.filter(({ unfit }) => !unfit).sort(scorer.compare);
 }
 
-export function judgeNode(judge: Judge, node: string, loads: readonly GpuLoad[]): NodeVerdict {
-  const gpus = loads.map((load) => judge.verdictOn(load));
-  const chosen = suitable(judge, gpus).slice(0, judge.request.gpus);
-  return { node, gpus, fit: chosen.length < judge.request.gpus ? undefined : fitOn(chosen) };
+export function evaluateNode(scorer: Scorer, node: string, loads: readonly GpuLoad[]): NodeEvaluation {
+  const gpus = loads.map((load) => scorer.evaluate(load));
+  const chosen = suitable(scorer, gpus).slice(0, scorer.request.gpus);
+  return { node, gpus, fit: chosen.length < scorer.request.gpus ? undefined : fitOn(chosen) };
 }
 
-function fitOn(chosen: readonly GpuVerdict[]): NodeVerdict['fit'] {
+function fitOn(chosen: readonly GpuEvaluation[]): NodeEvaluation['fit'] {
   // A job on several GPUs runs at the pace of the most contended.
-  const risk = chosen.reduce((most, verdict) => Math.max(most, verdict.risk), 0);
-  const fullness = chosen.reduce((sum, verdict) => sum + verdict.fullness, 0) / chosen.length;
-  const takes = chosen.reduce((sum, verdict) => sum + Math.min(1, verdict.fullness) - takenOf(verdict.load), 0);
+  const risk = chosen.reduce((most, evaluation) => Math.max(most, evaluation.risk), 0);
+  const fullness = chosen.reduce((sum, evaluation) => sum + evaluation.fullness, 0) / chosen.length;
+  const takes = chosen.reduce(
+    (sum, evaluation) => sum + Math.min(1, evaluation.fullness) - takenOf(evaluation.load),
+    0,
+  );
   return { risk, fullness, takes, uuids: chosen.map(uuidOf) };
 }
 
@@ -43,27 +46,30 @@ function fitOn(chosen: readonly GpuVerdict[]): NodeVerdict['fit'] {
  * The verdict at bind. Only certain tenants can refuse the pod. Of the GPUs that they allow, it takes those that were
  * kept for it, then those that leave the room kept for others.
  */
-export function judgeBind(judge: Judge, node: string, loads: readonly GpuLoad[], kept: string[]): NodeVerdict {
-  const verdict = judgeNode(judge, node, loads.map(withoutExpected));
-  if (!verdict.fit) return verdict;
-  const allowed = suitable(judge, verdict.gpus).map(uuidOf);
-  const considerate = suitable(judge, judgeNode(judge, node, loads).gpus).map(uuidOf);
+export function evaluateBind(scorer: Scorer, node: string, loads: readonly GpuLoad[], kept: string[]): NodeEvaluation {
+  const evaluation = evaluateNode(scorer, node, loads.map(withoutExpected));
+  if (!evaluation.fit) return evaluation;
+  const allowed = suitable(scorer, evaluation.gpus).map(uuidOf);
+  const considerate = suitable(scorer, evaluateNode(scorer, node, loads).gpus).map(uuidOf);
   const preferred = new Set([...kept, ...considerate, ...allowed].filter((uuid) => allowed.includes(uuid)));
-  return { ...verdict, fit: { ...verdict.fit, uuids: [...preferred].slice(0, judge.request.gpus) } };
+  return { ...evaluation, fit: { ...evaluation.fit, uuids: [...preferred].slice(0, scorer.request.gpus) } };
 }
 
 /** Names settle ties, since kube-scheduler lists nodes in no fixed order. */
-export function bestOf<Verdict extends Prospect>(judge: Judge, verdicts: readonly Verdict[]): Verdict | undefined {
-  let best: Verdict | undefined;
-  for (const verdict of verdicts) {
-    if (!verdict.fit) continue;
-    const order = best?.fit ? judge.compare(verdict.fit, best.fit) || (verdict.node < best.node ? -1 : 1) : -1;
-    if (order < 0) best = verdict;
+export function bestOf<Candidate extends NodeFit>(
+  scorer: Scorer,
+  evaluations: readonly Candidate[],
+): Candidate | undefined {
+  let best: Candidate | undefined;
+  for (const evaluation of evaluations) {
+    if (!evaluation.fit) continue;
+    const order = best?.fit ? scorer.compare(evaluation.fit, best.fit) || (evaluation.node < best.node ? -1 : 1) : -1;
+    if (order < 0) best = evaluation;
   }
   return best;
 }
 
 /** The best node gets a point more. kube-scheduler breaks ties at random, and room is kept on that node only. */
-export function scoreOf(judge: Judge, verdict: Prospect, best: Prospect | undefined): number {
-  return verdict.fit ? judge.score(verdict.fit) + (verdict === best ? 1 : 0) : 0;
+export function scoreOf(scorer: Scorer, evaluation: NodeFit, best: NodeFit | undefined): number {
+  return evaluation.fit ? scorer.score(evaluation.fit) + (evaluation === best ? 1 : 0) : 0;
 }

@@ -6,10 +6,10 @@ import { matchesModel } from './gpu-model.js';
 import { asDeclared, demandOn, memoryOn, type GpuLoad } from '../cache/gpu-load.js';
 
 /** Obstacles that would remain on an empty GPU. */
-const LASTING = ['unhealthy', 'model', 'size'] as const;
+const UNRESOLVABLE = ['unhealthy', 'model', 'size'] as const;
 
-export type Obstacle =
-  | (typeof LASTING)[number]
+export type UnfitReason =
+  | (typeof UNRESOLVABLE)[number]
   | 'exclusive'
   | 'tenants'
   | 'contexts'
@@ -19,12 +19,12 @@ export type Obstacle =
   | 'ownRisk'
   | 'residentRisk';
 
-export function isLasting(obstacle: Obstacle | undefined): boolean {
-  return LASTING.some((lasting) => lasting === obstacle);
+export function isUnresolvable(unfit: UnfitReason | undefined): boolean {
+  return UNRESOLVABLE.some((unresolvable) => unresolvable === unfit);
 }
 
 /** How good a place would be with the pod in it. */
-export interface Merit {
+export interface RawScore {
   risk: number;
   /** Declared memory as a multiple of the GPU's size. */
   fullness: number;
@@ -33,34 +33,34 @@ export interface Merit {
 }
 
 /** GPU left over beside the pod and GPU stranded on its node weigh the same. */
-const tightness = ({ fullness, stranded = 0 }: Merit): number => fullness - stranded;
+const tightness = ({ fullness, stranded = 0 }: RawScore): number => fullness - stranded;
 
-const crowding = ({ fullness, stranded = 0 }: Merit): number => fullness + stranded;
+const crowding = ({ fullness, stranded = 0 }: RawScore): number => fullness + stranded;
 
 /** No risk is a band of its own, and the others are 10% wide. */
-const bandOf = ({ risk }: Merit): number => (risk > 0 ? Math.floor(risk * 10) : -1);
+const bandOf = ({ risk }: RawScore): number => (risk > 0 ? Math.floor(risk * 10) : -1);
 
 const quarterOf = (share: number): number => Math.max(0, Math.min(3, Math.floor(share * 4)));
 
-export interface GpuVerdict extends Merit {
+export interface GpuEvaluation extends RawScore {
   load: GpuLoad;
   /** Absent if the pod may go there. */
-  obstacle?: Obstacle;
+  unfit?: UnfitReason;
 }
 
 /** The most memory that a GPU's tenants may declare once there is one more, and what stops a pod that would pass it. */
-export function limitOn({ gpu, tenants }: GpuLoad, policy: Policy): { bytes: number; obstacle?: Obstacle } {
+export function limitOn({ gpu, tenants }: GpuLoad, policy: Policy): { bytes: number; unfit?: UnfitReason } {
   if (tenants.length === 0) return { bytes: Infinity };
-  if (gpu.exclusive) return { bytes: -Infinity, obstacle: 'exclusive' };
-  if (tenants.length >= policy.maxTenantsPerGpu) return { bytes: -Infinity, obstacle: 'tenants' };
+  if (gpu.exclusive) return { bytes: -Infinity, unfit: 'exclusive' };
+  if (tenants.length >= policy.maxTenantsPerGpu) return { bytes: -Infinity, unfit: 'tenants' };
   const room = usableBytes(gpu) - (tenants.length + 1) * CONTEXT_MEMORY;
-  if (room <= 0) return { bytes: -Infinity, obstacle: 'contexts' };
-  if (policy.maxOversubscription === 1 || !gpu.managedMemory) return { bytes: room, obstacle: 'swap' };
-  return { bytes: policy.maxOversubscription * gpu.memoryBytes, obstacle: 'declared' };
+  if (room <= 0) return { bytes: -Infinity, unfit: 'contexts' };
+  if (policy.maxOversubscription === 1 || !gpu.managedMemory) return { bytes: room, unfit: 'swap' };
+  return { bytes: policy.maxOversubscription * gpu.memoryBytes, unfit: 'declared' };
 }
 
 /** Judges GPUs for one request. */
-export class Judge {
+export class Scorer {
   private readonly acceptedModels = new Map<string, boolean>();
 
   constructor(
@@ -68,14 +68,14 @@ export class Judge {
     readonly policy: Policy,
   ) {}
 
-  verdictOn(load: GpuLoad): GpuVerdict {
+  evaluate(load: GpuLoad): GpuEvaluation {
     const { gpu } = load;
     const declared = load.declaredBytes + memoryOn(gpu, this.request);
     const fullness = declared / gpu.memoryBytes;
-    const obstacle = this.lastingObstacle(gpu) ?? this.roomObstacle(load, declared);
-    if (obstacle) return { load, fullness, risk: NaN, obstacle };
+    const unfit = this.unresolvableReason(gpu) ?? this.capacityReason(load, declared);
+    if (unfit) return { load, fullness, risk: NaN, unfit };
     const risk = this.riskOn(load);
-    return { load, fullness, risk, obstacle: this.riskObstacle(load, risk) };
+    return { load, fullness, risk, unfit: this.riskReason(load, risk) };
   }
 
   riskOn(load: GpuLoad): number {
@@ -87,16 +87,16 @@ export class Judge {
    * For sorting, best first. Riskless places go by the policy's strategy. Risks within one band are as good as equal,
    * and the emptier place wins: it has the less to swap if its tenants turn out to be busy at the same hours.
    */
-  readonly compare = (a: Merit, b: Merit): number => {
+  readonly compare = (a: RawScore, b: RawScore): number => {
     if (a.risk > 0 || b.risk > 0) return bandOf(a) - bandOf(b) || crowding(a) - crowding(b) || a.risk - b.risk;
     return this.policy.strategy === 'pack' ? tightness(b) - tightness(a) : a.fullness - b.fullness;
   };
 
   /** 1 to 5 with some risk, 6 to 9 with none. It never disagrees with `compare`. */
-  score(merit: Merit): number {
-    const { risk, fullness } = merit;
+  score(raw: RawScore): number {
+    const { risk, fullness } = raw;
     if (risk > 0) return Math.max(1, 5 - Math.floor(risk * 5));
-    return this.policy.strategy === 'pack' ? 6 + quarterOf(tightness(merit)) : 9 - quarterOf(fullness);
+    return this.policy.strategy === 'pack' ? 6 + quarterOf(tightness(raw)) : 9 - quarterOf(fullness);
   }
 
   /** Pods may yet grow to what they declared, so a ceiling of zero cannot rest on what they have used so far. */
@@ -104,22 +104,22 @@ export class Judge {
     return riskCeiling === 0 || this.request.maxThrashRisk === 0 || this.policy.maxThrashRisk === 0;
   }
 
-  lastingObstacle({
+  unresolvableReason({
     model,
     healthy,
     memoryBytes,
-  }: Pick<Gpu, 'model' | 'healthy' | 'memoryBytes'>): Obstacle | undefined {
+  }: Pick<Gpu, 'model' | 'healthy' | 'memoryBytes'>): UnfitReason | undefined {
     if (!this.acceptsModel(model)) return 'model';
     if (!healthy) return 'unhealthy';
     return (this.request.memory ?? this.request.workingSet ?? 0) > memoryBytes ? 'size' : undefined;
   }
 
-  private roomObstacle(load: GpuLoad, declared: number): Obstacle | undefined {
-    const { bytes, obstacle } = limitOn(load, this.policy);
-    return declared > bytes ? obstacle : undefined;
+  private capacityReason(load: GpuLoad, declared: number): UnfitReason | undefined {
+    const { bytes, unfit } = limitOn(load, this.policy);
+    return declared > bytes ? unfit : undefined;
   }
 
-  private riskObstacle({ riskCeiling }: GpuLoad, risk: number): Obstacle | undefined {
+  private riskReason({ riskCeiling }: GpuLoad, risk: number): UnfitReason | undefined {
     if (risk > (this.request.maxThrashRisk ?? 1)) return 'ownRisk';
     if (risk > this.policy.maxThrashRisk) return 'policyRisk';
     return risk > riskCeiling ? 'residentRisk' : undefined;

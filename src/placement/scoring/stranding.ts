@@ -1,8 +1,8 @@
 import type { HostResources } from '../../model/host-resources.js';
-import type { Fleet } from '../cache/gpu-cache.js';
-import type { Hosts } from '../cache/node-cache.js';
+import type { GpuCache } from '../cache/gpu-cache.js';
+import type { NodeCache } from '../cache/node-cache.js';
 import { spareOf, takenOf } from '../cache/gpu-load.js';
-import type { NodeVerdict } from './node-fit.js';
+import type { NodeEvaluation } from './node-fit.js';
 import { keyOf, type PodView } from '../pod.js';
 
 /** The typical needs are worked out afresh once this many tenants have come or gone for each GPU in use. */
@@ -16,12 +16,12 @@ interface Spare extends HostResources {
 }
 
 /** By how many GPUs a pod that takes so much GPU of a node changes what is stranded there. */
-export type Gauge = (node: string, takes: number, spare: Spare) => number;
+export type StrandingGauge = (node: string, takes: number, spare: Spare) => number;
 
 /** CPU and RAM that are not known strand nothing. */
-export function spareOn(node: string, fleet: Fleet, hosts: Hosts): Spare {
-  const gpus = fleet.loads(node).reduce((sum, load) => sum + spareOf(load), 0);
-  const { allocatable, requested = NOTHING } = hosts.get(node) ?? {};
+export function spareOn(node: string, gpuCache: GpuCache, nodeCache: NodeCache): Spare {
+  const gpus = gpuCache.loads(node).reduce((sum, load) => sum + spareOf(load), 0);
+  const { allocatable, requested = NOTHING } = nodeCache.get(node) ?? {};
   if (!allocatable) return { gpus, cpu: Infinity, memory: Infinity };
   return { gpus, cpu: allocatable.cpu - requested.cpu, memory: allocatable.memory - requested.memory };
 }
@@ -41,8 +41,8 @@ export class Stranding {
   private staleAt = 0;
 
   constructor(
-    private readonly fleet: Fleet,
-    private readonly hosts: Hosts,
+    private readonly gpuCache: GpuCache,
+    private readonly nodeCache: NodeCache,
   ) {}
 
   expect({ ref, host }: PodView): void {
@@ -51,7 +51,7 @@ export class Stranding {
   }
 
   /** For a pod that wants so much of its host. Absent while no tenant requests CPU or RAM. */
-  gauge(wants: HostResources): Gauge | undefined {
+  gauge(wants: HostResources): StrandingGauge | undefined {
     const perGpu = this.typicalNeeds();
     if (perGpu.cpu <= 0 && perGpu.memory <= 0) return undefined;
     const coming = this.comingByNode();
@@ -66,25 +66,25 @@ export class Stranding {
   }
 
   /** The verdicts, with `stranded` set where the pod would change it. Those given are left as they are. */
-  weigh(verdicts: readonly NodeVerdict[], wants: HostResources): readonly NodeVerdict[] {
+  weigh(evaluations: readonly NodeEvaluation[], wants: HostResources): readonly NodeEvaluation[] {
     const gauge = this.gauge(wants);
-    return verdicts.map((verdict) => {
-      const { node, fit } = verdict;
-      const change = fit && gauge?.(node, fit.takes, spareOn(node, this.fleet, this.hosts));
-      return fit && change ? { ...verdict, fit: { ...fit, stranded: change } } : verdict;
+    return evaluations.map((evaluation) => {
+      const { node, fit } = evaluation;
+      const change = fit && gauge?.(node, fit.takes, spareOn(node, this.gpuCache, this.nodeCache));
+      return fit && change ? { ...evaluation, fit: { ...fit, stranded: change } } : evaluation;
     });
   }
 
   private dropSettled(): void {
     for (const key of this.underWay.keys()) {
-      if ((this.fleet.tenant(key)?.state ?? 'bound') === 'bound') this.underWay.delete(key);
+      if ((this.gpuCache.tenant(key)?.state ?? 'bound') === 'bound') this.underWay.delete(key);
     }
   }
 
   private comingByNode(): Map<string, HostResources> {
     const coming = new Map<string, HostResources>();
     for (const [key, { cpu, memory }] of this.underWay) {
-      const tenant = this.fleet.tenant(key);
+      const tenant = this.gpuCache.tenant(key);
       if (!tenant || tenant.state === 'bound') continue;
       const sum = coming.get(tenant.node) ?? NOTHING;
       coming.set(tenant.node, { cpu: sum.cpu + cpu, memory: sum.memory + memory });
@@ -94,17 +94,17 @@ export class Stranding {
 
   /** What the bound tenants request, for each GPU's worth of memory that they take. */
   private typicalNeeds(): HostResources {
-    if (this.hosts.turnover < this.staleAt) return this.perGpu;
+    if (this.nodeCache.turnover < this.staleAt) return this.perGpu;
     let [gpus, cpu, memory] = [0, 0, 0];
-    for (const [node, { requestedByTenants }] of this.hosts.entries()) {
-      const loads = this.fleet.loads(node);
+    for (const [node, { requestedByTenants }] of this.nodeCache.entries()) {
+      const loads = this.gpuCache.loads(node);
       if (loads.length === 0) continue;
       cpu += requestedByTenants.cpu;
       memory += requestedByTenants.memory;
       for (const load of loads) if (load.tenants.some(({ state }) => state === 'bound')) gpus += takenOf(load);
     }
     this.perGpu = gpus > 0 ? { cpu: cpu / gpus, memory: memory / gpus } : NOTHING;
-    this.staleAt = this.hosts.turnover + Math.max(1, gpus * STALE_TURNOVER);
+    this.staleAt = this.nodeCache.turnover + Math.max(1, gpus * STALE_TURNOVER);
     return this.perGpu;
   }
 }

@@ -7,12 +7,12 @@ import type { Policy } from '../../model/policy.js';
 import { messageOf, UserError } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
 import { checkAccess, startInformers } from '../../extender/cluster/informers.js';
-import { Ledger } from '../../placement/scheduler-cache.js';
+import { Scheduler } from '../../placement/scheduler.js';
 import { evictPod, listBudgets } from '../../extender/cluster/eviction-api.js';
-import { hostSchema, workloadPodSchema, type WorkloadPod } from './objects.js';
+import { nodeObjectSchema, workloadPodSchema, type WorkloadPod } from './objects.js';
 import type { Move, Snapshot } from './plan.js';
 
-export interface Outcome {
+export interface MoveResult {
   /** `elsewhere`: the replacement was bound, but not where the plan had it. */
   result: 'moved' | 'elsewhere' | 'failed' | 'skipped';
   detail?: string;
@@ -25,19 +25,19 @@ export async function readSnapshot(client: KubeClient, policy: Policy, log: Logg
   const budgets = await listBudgets(client).catch((error: unknown) => {
     throw new UserError(`cannot list disruption budgets (${messageOf(error)}); use a kubeconfig that may`);
   });
-  const ledger = new Ledger(policy, () => performance.now());
-  const watches = startInformers(client, ledger, log);
-  await watches.synced;
-  watches.stop();
+  const scheduler = new Scheduler(policy, () => performance.now());
+  const informers = startInformers(client, scheduler, log);
+  await informers.synced;
+  informers.stop();
   return {
-    loads: new Map(ledger.fleet.nodes().map((node) => [node, ledger.fleet.loads(node)])),
-    hosts: await listAll(client, '/api/v1/nodes', hostSchema),
+    loads: new Map(scheduler.gpuCache.nodes().map((node) => [node, scheduler.gpuCache.loads(node)])),
+    hosts: await listAll(client, '/api/v1/nodes', nodeObjectSchema),
     pods: await listAll(client, '/api/v1/pods', workloadPodSchema, UNFINISHED),
     budgets,
   };
 }
 
-async function carryOutMove(client: KubeClient, { pod, owner, to }: Move, timeoutMs: number): Promise<Outcome> {
+async function carryOutMove(client: KubeClient, { pod, owner, to }: Move, timeoutMs: number): Promise<MoveResult> {
   const path = podsPath(pod.namespace);
   const siblings = async (): Promise<WorkloadPod[]> =>
     (await listAll(client, path, workloadPodSchema, UNFINISHED)).filter((each) => each.owner?.uid === owner.uid);
@@ -67,15 +67,15 @@ export async function carryOut(
   moves: readonly Move[],
   timeoutMs: number,
   onStart: (move: Move) => void,
-): Promise<Outcome[]> {
-  const outcomes: Outcome[] = [];
+): Promise<MoveResult[]> {
+  const outcomes: MoveResult[] = [];
   for (const move of moves) {
     if (outcomes.some(({ result }) => result !== 'moved')) {
       outcomes.push({ result: 'skipped' });
       continue;
     }
     onStart(move);
-    const failed = (error: unknown): Outcome => ({ result: 'failed', detail: messageOf(error) });
+    const failed = (error: unknown): MoveResult => ({ result: 'failed', detail: messageOf(error) });
     outcomes.push(await carryOutMove(client, move, timeoutMs).catch(failed));
   }
   return outcomes;

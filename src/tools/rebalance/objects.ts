@@ -71,7 +71,7 @@ export type WorkloadPod = z.output<typeof workloadPodSchema>;
 
 const taintSchema = z.object({ key: z.string(), value: z.string().default(''), effect: z.string() });
 
-export const hostSchema = z
+export const nodeObjectSchema = z
   .object({
     metadata: z.object({ name: z.string(), labels }),
     spec: z
@@ -82,4 +82,4 @@ export const hostSchema = z
   .transform(({ metadata, spec, status }) => ({ ...metadata, ...spec, ...status }));
 
 /** A Node. */
-export type Host = z.output<typeof hostSchema>;
+export type NodeObject = z.output<typeof nodeObjectSchema>;

@@ -3,27 +3,27 @@ import { hostResourcesOf } from '../../model/host-resources.js';
 import { usableBytes } from '../../model/inventory.js';
 import type { Policy } from '../../model/policy.js';
 import { thrashRisk } from '../../placement/scoring/thrash-risk.js';
-import { Fleet } from '../../placement/cache/gpu-cache.js';
-import { Hosts } from '../../placement/cache/node-cache.js';
-import { Judge } from '../../placement/scoring/scorer.js';
+import { GpuCache } from '../../placement/cache/gpu-cache.js';
+import { NodeCache } from '../../placement/cache/node-cache.js';
+import { Scorer } from '../../placement/scoring/scorer.js';
 import { loadOf, type GpuLoad, type Tenant } from '../../placement/cache/gpu-load.js';
-import { bestOf, judgeNode, type NodeVerdict } from '../../placement/scoring/node-fit.js';
+import { bestOf, evaluateNode, type NodeEvaluation } from '../../placement/scoring/node-fit.js';
 import { keyOf, type PodRef } from '../../placement/pod.js';
-import { overdrawn, type Budget } from '../../placement/preemption/budgets.js';
+import { violatedBudget, type Budget } from '../../placement/preemption/budgets.js';
 import { Stranding } from '../../placement/scoring/stranding.js';
-import type { Host, WorkloadPod } from './objects.js';
-import { Offers } from './offers.js';
+import type { NodeObject, WorkloadPod } from './objects.js';
+import { NodeFilters } from './node-filters.js';
 
 export interface Snapshot {
   /** By node. */
   loads: ReadonlyMap<string, readonly GpuLoad[]>;
-  hosts: readonly Host[];
+  hosts: readonly NodeObject[];
   /** All that are unfinished, with or without a GPU. */
   pods: readonly WorkloadPod[];
   budgets: readonly Budget[];
 }
 
-export interface Limits {
+export interface RebalanceLimits {
   /** By how much a move must lower the pod's thrash risk. */
   minGain: number;
   maxMoves: number;
@@ -78,28 +78,28 @@ const joinedBy = (loads: readonly GpuLoad[], tenant: Tenant): GpuLoad[] =>
 
 class Planner {
   readonly moves: Move[] = [];
-  private readonly fleet = new Fleet();
-  private readonly hosts = new Hosts();
-  private readonly stranding = new Stranding(this.fleet, this.hosts);
-  private readonly offers: Offers;
+  private readonly gpuCache = new GpuCache();
+  private readonly hosts = new NodeCache();
+  private readonly stranding = new Stranding(this.gpuCache, this.hosts);
+  private readonly nodeFilters: NodeFilters;
   private readonly pods: Map<string, WorkloadPod>;
   private readonly moved: WorkloadPod[] = [];
 
   constructor(
     private readonly snapshot: Snapshot,
     private readonly policy: Policy,
-    private readonly limits: Limits,
+    private readonly limits: RebalanceLimits,
   ) {
     for (const [node, loads] of snapshot.loads) {
-      this.fleet.setGpus(
+      this.gpuCache.setGpus(
         node,
         loads.map(({ gpu }) => gpu),
       );
-      for (const tenant of loads.flatMap(({ tenants }) => tenants)) this.fleet.put(tenant);
+      for (const tenant of loads.flatMap(({ tenants }) => tenants)) this.gpuCache.put(tenant);
     }
     for (const { name, allocatable } of snapshot.hosts) this.hosts.setAllocatable(name, hostResourcesOf(allocatable));
     for (const pod of snapshot.pods) this.hosts.observe(pod);
-    this.offers = new Offers(snapshot.hosts, snapshot.pods);
+    this.nodeFilters = new NodeFilters(snapshot.hosts, snapshot.pods);
     this.pods = new Map(snapshot.pods.map((pod) => [keyOf(pod.ref), pod]));
   }
 
@@ -146,19 +146,19 @@ class Planner {
     const gain = Math.round((from.thrashRisk - to.thrashRisk) * 1e9) / 1e9;
     if (gain <= 0 || gain < this.limits.minGain) return 'no better place';
     if (riskOf(vacated, from.gpus) > from.thrashRisk) return 'its leaving would not relieve the GPU';
-    const budget = overdrawn(this.snapshot.budgets, [...this.moved, pod]);
+    const budget = violatedBudget(this.snapshot.budgets, [...this.moved, pod]);
     if (budget) return `the disruption budget ${budget.name} allows no more`;
 
-    this.fleet.put(replacement);
+    this.gpuCache.put(replacement);
     this.hosts.observe({ ...pod, node });
-    this.offers.move(pod, from.node, node);
+    this.nodeFilters.move(pod, from.node, node);
     this.moved.push(pod);
     this.moves.push({ pod: pod.ref, owner: { kind: owner.kind, name: owner.name, uid: owner.uid }, from, to });
     return undefined;
   }
 
   private loadsOf(node: string): readonly GpuLoad[] {
-    return this.fleet.loads(node);
+    return this.gpuCache.loads(node);
   }
 
   /**
@@ -167,12 +167,16 @@ class Planner {
    */
   private replacementOf(tenant: Tenant, pod: WorkloadPod): Tenant | undefined {
     if (pod.reading.kind !== 'request') return undefined;
-    const judge = new Judge(pod.reading.request, this.policy);
-    const verdicts = this.offers.offeredTo(pod).map((node) => judgeNode(judge, node, this.loadsOf(node)));
-    const vacated = judgeNode(judge, tenant.node, without(this.loadsOf(tenant.node), tenant));
-    const afterwards = verdicts.map((verdict): NodeVerdict => (verdict.node === tenant.node ? vacated : verdict));
-    const [early, late] = [verdicts, afterwards].map((each) =>
-      bestOf(judge, this.policy.strategy === 'pack' ? this.stranding.weigh(each, pod.host) : each),
+    const scorer = new Scorer(pod.reading.request, this.policy);
+    const evaluations = this.nodeFilters
+      .feasibleNodes(pod)
+      .map((node) => evaluateNode(scorer, node, this.loadsOf(node)));
+    const vacated = evaluateNode(scorer, tenant.node, without(this.loadsOf(tenant.node), tenant));
+    const afterwards = evaluations.map((evaluation): NodeEvaluation =>
+      evaluation.node === tenant.node ? vacated : evaluation,
+    );
+    const [early, late] = [evaluations, afterwards].map((each) =>
+      bestOf(scorer, this.policy.strategy === 'pack' ? this.stranding.weigh(each, pod.host) : each),
     );
     if (!early?.fit || early.node !== late?.node || !isDeepStrictEqual(early.fit.uuids, late.fit?.uuids))
       return undefined;
@@ -182,7 +186,7 @@ class Planner {
 }
 
 /** Each move is judged on the cluster as the moves before it leave it. No pod moves twice. */
-export function planRebalance(snapshot: Snapshot, policy: Policy, limits: Limits): RebalancePlan {
+export function planRebalance(snapshot: Snapshot, policy: Policy, limits: RebalanceLimits): RebalancePlan {
   const planner = new Planner(snapshot, policy, limits);
   const refused = planner.contended().flatMap((tenant) => {
     const reason = planner.isContended(tenant) ? planner.tryMove(tenant) : undefined;

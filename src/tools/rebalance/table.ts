@@ -1,13 +1,13 @@
 import { formatPercent } from '../../model/fraction.js';
 import { fullName } from '../../model/names.js';
 import { formatTable } from '../terminal/table.js';
-import type { Outcome } from './cluster.js';
+import type { MoveResult } from './cluster.js';
 import type { Move, Place, Stay } from './plan.js';
 
 export interface RebalanceReport {
   version: 1;
   /** With their outcomes if they were carried out. */
-  moves: (Move & Partial<Outcome>)[];
+  moves: (Move & Partial<MoveResult>)[];
   stays: Stay[];
 }
 

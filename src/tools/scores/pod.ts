@@ -6,20 +6,20 @@ import { podPath, UNFINISHED } from '../../kube/pods.js';
 import { fullName, REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../../model/names.js';
 import { readRequest } from '../../model/request.js';
 import { messageOf, quote, UserError } from '../../model/user-error.js';
-import type { Ledger } from '../../placement/scheduler-cache.js';
-import { hostSchema, workloadPodSchema } from '../rebalance/objects.js';
-import { Offers } from '../rebalance/offers.js';
-import type { Subject } from '../../placement/explain/pod-report.js';
+import type { Scheduler } from '../../placement/scheduler.js';
+import { nodeObjectSchema, workloadPodSchema } from '../rebalance/objects.js';
+import { NodeFilters } from '../rebalance/node-filters.js';
+import type { ScoredPod } from '../../placement/explain/pod-report.js';
 
 const annotatedSchema = z.object({ metadata: z.object({ annotations: z.record(z.string(), z.string()).nullish() }) });
 
 /** A pod of the cluster, as if it arrived now: the ledger forgets it. */
-export async function podAsSubject(
+export async function readScoredPod(
   client: KubeClient,
-  ledger: Ledger,
+  scheduler: Scheduler,
   { namespace, name }: { namespace: string; name: string },
   overrides: Annotations,
-): Promise<Subject> {
+): Promise<ScoredPod> {
   const shown = fullName({ namespace, name });
   const raw = await client.request('GET', podPath({ namespace, name })).catch((error: unknown) => {
     throw new UserError(
@@ -36,21 +36,21 @@ export async function podAsSubject(
   }
 
   const pod = workloadPodSchema.parse(raw);
-  ledger.forget(pod.ref);
+  scheduler.forget(pod.ref);
   const [hosts, pods] = await Promise.all([
-    listAll(client, '/api/v1/nodes', hostSchema),
+    listAll(client, '/api/v1/nodes', nodeObjectSchema),
     listAll(client, '/api/v1/pods', workloadPodSchema, UNFINISHED),
   ]).catch((error: unknown) => {
     throw new UserError(`cannot list nodes and pods (${messageOf(error)}); try again`);
   });
-  const offers = new Offers(
+  const nodeFilters = new NodeFilters(
     hosts,
     pods.filter(({ ref }) => ref.uid !== pod.ref.uid),
   );
   return {
     request: reading.request,
     host: pod.host,
-    hindrances: offers.hindrances(pod),
+    filterFailures: nodeFilters.filterFailures(pod),
     pod: { namespace, name, node: pod.node, unscheduledBecause: pod.unscheduledBecause },
   };
 }

@@ -3,7 +3,7 @@ import { fullName } from '../../model/names.js';
 import { someOf } from '../../model/words.js';
 import { printable } from '../../model/printable.js';
 import type { Advice } from '../../placement/explain/advice.js';
-import type { Explanation } from '../../placement/explain/pod-report.js';
+import type { PodReport } from '../../placement/explain/pod-report.js';
 
 const some = (nodes: readonly string[]): string => someOf(nodes, 3);
 
@@ -24,25 +24,27 @@ function describeChange(advice: Advice): string {
   }
 }
 
-function describeFixes({ nodes, advice = [] }: Explanation): string[] {
-  const hindrances = new Map(nodes.map(({ name, hindrance }) => [name, hindrance]));
-  const byHindrance = new Map<string, string[]>();
-  for (const { name, hindrance, reason } of nodes) {
-    if (hindrance !== undefined && reason === undefined)
-      byHindrance.set(hindrance, [...(byHindrance.get(hindrance) ?? []), name]);
+function describeFixes({ nodes, advice = [] }: PodReport): string[] {
+  const filterFailures = new Map(nodes.map(({ name, filterFailure }) => [name, filterFailure]));
+  const byFilterFailure = new Map<string, string[]>();
+  for (const { name, filterFailure, reason } of nodes) {
+    if (filterFailure !== undefined && reason === undefined)
+      byFilterFailure.set(filterFailure, [...(byFilterFailure.get(filterFailure) ?? []), name]);
   }
   const fixes = advice.map((each) => {
     const [first = ''] = each.nodes;
-    const hindrance = hindrances.get(first);
-    return `  - ${describeChange(each)} (${hindrance === undefined ? `fits on ${some(each.nodes)}` : `fits on ${first}, but ${hindrance}`})`;
+    const filterFailure = filterFailures.get(first);
+    return `  - ${describeChange(each)} (${filterFailure === undefined ? `fits on ${some(each.nodes)}` : `fits on ${first}, but ${filterFailure}`})`;
   });
-  const roomy = [...byHindrance].map(([hindrance, names]) => `There is room on ${some(names)}, but ${hindrance}.`);
+  const roomy = [...byFilterFailure].map(
+    ([filterFailure, names]) => `There is room on ${some(names)}, but ${filterFailure}.`,
+  );
   if (fixes.length > 0) return [...roomy, 'Any one of these would make room:', ...fixes];
   return roomy.length > 0 ? roomy : ['No change to the pod or the policy would help; add a GPU.'];
 }
 
 /** The lines below the table. */
-export function describeVerdict(explanation: Explanation): string {
+export function summarize(explanation: PodReport): string {
   const { pod, fitsOn = [], policy } = explanation;
   const [best] = fitsOn;
   const subject = pod ? `Pod ${fullName(pod)}` : 'The pod';

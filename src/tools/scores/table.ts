@@ -4,9 +4,9 @@ import { fullName } from '../../model/names.js';
 import { formatSize } from '../../model/size.js';
 import { paintTable, type Colour, type Row } from '../terminal/colour.js';
 import type { GpuReport } from '../../placement/explain/report.js';
-import type { Explanation } from '../../placement/explain/pod-report.js';
+import type { PodReport } from '../../placement/explain/pod-report.js';
 
-type Node = Explanation['nodes'][number];
+type Node = PodReport['nodes'][number];
 type Column = [heading: string, cell: (gpu: GpuReport, node: Node) => string];
 
 const times = (multiple: number): string => `${Number(multiple.toFixed(2))}x`;
@@ -35,16 +35,16 @@ const WIDE: Column[] = [
 
 function note(node: Node, gpu: GpuReport | undefined): string {
   if (gpu?.healthy === false) return describeProblem(gpu);
-  const refusals = [gpu?.reason ?? node.reason, node.hindrance].filter(Boolean).join('; ');
+  const refusals = [gpu?.reason ?? node.reason, node.filterFailure].filter(Boolean).join('; ');
   return refusals || (gpu?.chosen && node.gpus.length > 1 ? 'chosen on this node' : '');
 }
 
 /** A row for each GPU, and one for a node that has none. */
-export function formatScores({ request, nodes, fitsOn }: Explanation, { wide = false, colour = false } = {}): string {
+export function formatScores({ request, nodes, fitsOn }: PodReport, { wide = false, colour = false } = {}): string {
   const columns = [...STATE, ...(request ? SCORES : []), ...(wide ? WIDE : [])];
   function colourOf(node: Node, gpu: GpuReport | undefined): Colour | undefined {
     if (gpu?.healthy === false) return isReleased(gpu) ? 'yellow' : 'red';
-    if (gpu?.reason ?? node.reason ?? node.hindrance) return 'yellow';
+    if (gpu?.reason ?? node.reason ?? node.filterFailure) return 'yellow';
     return gpu?.chosen && node.name === fitsOn?.[0] ? 'green' : undefined;
   }
   const rows = nodes.flatMap((node) =>

@@ -1,4 +1,4 @@
-import { Ledger } from '../../placement/scheduler-cache.js';
+import { Scheduler } from '../../placement/scheduler.js';
 import type { PodView } from '../../placement/pod.js';
 import type { HostResources } from '../../model/host-resources.js';
 import type { Gpu } from '../../model/inventory.js';
@@ -52,7 +52,7 @@ function take({ free }: NodeState, { cpu, memory }: HostResources, sign: 1 | -1)
 
 /** A model of kube-scheduler around the extender's real ledger, which learns of each pod only as it arrives. */
 export class ReplayCluster {
-  private readonly ledger: Ledger;
+  private readonly scheduler: Scheduler;
   private readonly nodes: NodeState[];
   private readonly homes = new Map<string, NodeState>();
 
@@ -62,11 +62,11 @@ export class ReplayCluster {
     private readonly random: Random,
   ) {
     // Each pod is bound before the next is scored, so nothing is ever left to expire.
-    this.ledger = new Ledger(policy, () => 0);
+    this.scheduler = new Scheduler(policy, () => 0);
     this.nodes = nodes.map((node) => ({ ...node, free: { ...node.allocatable } }));
     for (const { name, gpus, allocatable } of nodes) {
-      this.ledger.fleet.setGpus(name, gpus);
-      this.ledger.hosts.setAllocatable(name, allocatable);
+      this.scheduler.gpuCache.setGpus(name, gpus);
+      this.scheduler.nodeCache.setAllocatable(name, allocatable);
     }
   }
 
@@ -75,10 +75,10 @@ export class ReplayCluster {
     const view = viewOf(pod);
     const node = this.choose(view);
     if (!node) return undefined;
-    const grant = pod.request && this.ledger.reserve(view.ref, pod.request, node.name);
+    const grant = pod.request && this.scheduler.reserve(view.ref, pod.request, node.name);
     if (grant && 'refusal' in grant) throw new Error(`${pod.name} was scored but not bound: ${grant.refusal.reason}`);
     grant?.settle('bound');
-    this.ledger.observe({ ...view, node: node.name, assignment: grant?.assignment });
+    this.scheduler.observe({ ...view, node: node.name, assignment: grant?.assignment });
     take(node, pod.host, 1);
     this.homes.set(pod.name, node);
     return grant?.assignment.uuids ?? [];
@@ -88,14 +88,14 @@ export class ReplayCluster {
     const node = this.homes.get(pod.name);
     if (node) take(node, pod.host, -1);
     this.homes.delete(pod.name);
-    this.ledger.forget(viewOf(pod).ref);
+    this.scheduler.forget(viewOf(pod).ref);
   }
 
   private choose(pod: PodView): NodeState | undefined {
     const roomy = this.nodes.filter(({ free }) => free.cpu >= pod.host.cpu && free.memory >= pod.host.memory);
     const names = roomy.map(({ name }) => name);
     // Only pods with a GPU reach the extender. It scores 0 exactly where its filter refuses, so one call does for both.
-    const scores = pod.reading.kind === 'request' ? this.ledger.prioritize(pod, names) : undefined;
+    const scores = pod.reading.kind === 'request' ? this.scheduler.prioritize(pod, names) : undefined;
     let best: NodeState | undefined;
     let most = -Infinity;
     roomy.forEach((node, index) => {

@@ -1,11 +1,11 @@
 import { checkAccess, startInformers } from '../../extender/cluster/informers.js';
-import { Ledger } from '../../placement/scheduler-cache.js';
+import { Scheduler } from '../../placement/scheduler.js';
 import type { KubeClient } from '../../kube/client.js';
 import type { Policy } from '../../model/policy.js';
 import { quote, UserError } from '../../model/user-error.js';
 import { findDaemons, readDaemonStatus } from '../daemon-client/remote.js';
 import type { Logger } from '../../system/log.js';
-import { fromLedger, type PageSource } from './source.js';
+import { fromGpuCache, type PageSource } from './source.js';
 import { timelineOf } from './timeline.js';
 
 export interface ClusterOptions {
@@ -22,13 +22,13 @@ export async function clusterSource(
   { title, policy, namespace, log }: ClusterOptions,
 ): Promise<PageSource & { stop(): void }> {
   await checkAccess(client);
-  const ledger = new Ledger(policy, () => performance.now());
-  const watches = startInformers(client, ledger, log);
-  await watches.synced;
+  const scheduler = new Scheduler(policy, () => performance.now());
+  const informers = startInformers(client, scheduler, log);
+  await informers.synced;
   return {
     title,
-    ...fromLedger(() => {
-      if (watches.isCurrent()) return ledger;
+    ...fromGpuCache(() => {
+      if (informers.isCurrent()) return scheduler;
       throw new UserError('the connection to the cluster is lost and is being retried; the terminal shows why');
     }),
     timeline: async (node) => {
@@ -36,6 +36,6 @@ export async function clusterSource(
       if (!daemon) throw new UserError(`no daemon is running on ${quote(node)}; run "gpubaton doctor"`);
       return timelineOf(await readDaemonStatus(client, daemon));
     },
-    stop: () => watches.stop(),
+    stop: () => informers.stop(),
   };
 }

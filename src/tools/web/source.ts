@@ -1,4 +1,4 @@
-import type { Ledger } from '../../placement/scheduler-cache.js';
+import type { Scheduler } from '../../placement/scheduler.js';
 import { reportScores, type ScoresReport } from '../../placement/explain/report.js';
 import type { GpuRequest } from '../../model/request.js';
 import { UserError } from '../../model/user-error.js';
@@ -14,13 +14,15 @@ export interface PageSource {
 }
 
 /** The part of a source that a ledger can answer. `current` is asked each time, since an extender replaces its ledger. */
-export function fromLedger(current: () => Pick<Ledger, 'fleet' | 'policy'>): Pick<PageSource, 'scores' | 'hasNode'> {
+export function fromGpuCache(
+  current: () => Pick<Scheduler, 'gpuCache' | 'policy'>,
+): Pick<PageSource, 'scores' | 'hasNode'> {
   return {
     scores: (request) => {
-      const { fleet, policy } = current();
-      return reportScores(fleet, policy, request);
+      const { gpuCache, policy } = current();
+      return reportScores(gpuCache, policy, request);
     },
-    hasNode: (node) => current().fleet.loads(node).length > 0,
+    hasNode: (node) => current().gpuCache.loads(node).length > 0,
   };
 }
 

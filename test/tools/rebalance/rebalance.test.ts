@@ -1,15 +1,15 @@
 import { expect, test } from '@jest/globals';
-import { hostSchema, workloadPodSchema } from '../../../src/tools/rebalance/objects.js';
+import { nodeObjectSchema, workloadPodSchema } from '../../../src/tools/rebalance/objects.js';
 import { planRebalance } from '../../../src/tools/rebalance/plan.js';
 import { writeAssignment } from '../../../src/model/assignment.js';
 import { GiB } from '../../../src/model/size.js';
-import { createLedger, gpu, pod, rawPod } from '../../placement/fixtures.js';
+import { createScheduler, gpu, pod, rawPod } from '../../placement/fixtures.js';
 
 const WANTS = { memory: '12Gi', activity: 'batch' };
 
 /** Three batch pods on node a, and `spare` empty GPUs on node b. */
 function plan({ kind = 'ReplicaSet', spec = {}, b = {}, spare = 2, budgets = [], limits = {}, usage = [] } = {}) {
-  const { ledger } = createLedger({ a: [gpu('a0')], b: Array.from({ length: spare }, (_, n) => gpu(`b${n}`)) });
+  const { scheduler } = createScheduler({ a: [gpu('a0')], b: Array.from({ length: spare }, (_, n) => gpu(`b${n}`)) });
   const pods = ['p0', 'p1', 'p2'].map((name) => {
     const raw = rawPod(name, WANTS, { spec: { nodeName: 'a', ...spec } });
     Object.assign(
@@ -19,15 +19,15 @@ function plan({ kind = 'ReplicaSet', spec = {}, b = {}, spare = 2, budgets = [],
     raw.metadata.ownerReferences = kind ? [{ kind, name: 'web', uid: 'web', controller: true }] : [];
     return workloadPodSchema.parse(raw);
   });
-  for (const each of pods) ledger.observe(each);
-  ledger.fleet.setUsage('a', usage);
+  for (const each of pods) scheduler.observe(each);
+  scheduler.gpuCache.setUsage('a', usage);
   const status = { allocatable: { pods: '110', memory: '64Gi' } };
   const hosts = [
     { metadata: { name: 'a' }, status },
     { metadata: { name: 'b' }, status, ...b },
-  ].map((raw) => hostSchema.parse(raw));
-  const loads = new Map(['a', 'b'].map((node) => [node, ledger.fleet.loads(node)]));
-  const { moves, stays } = planRebalance({ loads, hosts, pods, budgets }, ledger.policy, {
+  ].map((raw) => nodeObjectSchema.parse(raw));
+  const loads = new Map(['a', 'b'].map((node) => [node, scheduler.gpuCache.loads(node)]));
+  const { moves, stays } = planRebalance({ loads, hosts, pods, budgets }, scheduler.policy, {
     minGain: 0.1,
     maxMoves: 10,
     jobs: false,

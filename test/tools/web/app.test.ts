@@ -10,10 +10,10 @@ import { extenderSource } from '../../../src/tools/web/extender-source.js';
 import { timelineOf } from '../../../src/tools/web/timeline.js';
 import { startFakeApiServer } from '../../support/fake-api-server.js';
 import { waitFor } from '../../support/processes.js';
-import { fleetOf, gpu, log, sourceOf } from './fleet.js';
+import { gpuCacheOf, gpu, log, sourceOf } from './fixtures.js';
 
 const serve = (source, loopback = true) => request(createPageApp(source, { loopback, log }));
-const get = (path) => serve(sourceOf(fleetOf(40))).get(path);
+const get = (path) => serve(sourceOf(gpuCacheOf(40))).get(path);
 const nodesIn = ({ body }) => body.rows.map(({ node }) => node);
 
 describe('the list of GPUs', () => {
@@ -37,7 +37,7 @@ describe('the list of GPUs', () => {
     expect(body.outlook).toEqual({
       fittingNodes: 10,
       best: { node: 'node-0', score: body.rows[0].verdict.nodeScore, ties: 0 },
-      refusals: [{ reason: "no suitable shared GPU (thrash risk would pass this pod's 0%)", nodes: 30 }],
+      refusals: [{ reason: "no suitable shared GPU (thrash risk would exceed this pod's limit of 0%)", nodes: 30 }],
     });
     expect(body.rows.map(({ verdict }) => verdict.chosen).lastIndexOf(true)).toBe(9);
   });
@@ -69,12 +69,12 @@ describe('guards', () => {
   });
 
   test('elsewhere any Host is served', async () => {
-    const page = serve(sourceOf(fleetOf(1)), false);
+    const page = serve(sourceOf(gpuCacheOf(1)), false);
     expect((await page.get('/api/gpus').set('Host', 'gpus.example.com')).status).toBe(200);
   });
 
   test('refuses writes, and calls from other sites', async () => {
-    expect((await serve(sourceOf(fleetOf(1))).post('/bind')).status).toBe(405);
+    expect((await serve(sourceOf(gpuCacheOf(1))).post('/bind')).status).toBe(405);
     expect((await get('/api/gpus').set('Sec-Fetch-Site', 'cross-site')).status).toBe(403);
   });
 

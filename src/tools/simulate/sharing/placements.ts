@@ -2,21 +2,21 @@ import type { Policy } from '../../../model/policy.js';
 import { gpusOf, ReplayCluster, type ReplayPod } from '../cluster.js';
 import type { Random } from '../random.js';
 import { sum } from '../statistics.js';
-import type { Service } from './services.js';
+import type { TracedPod } from './services.js';
 
 /** For each GPU, the services that it ever has. One that was refused is on none. */
-export type Layout = Service[][];
+export type Layout = TracedPod[][];
 
-const declaredAt = (services: readonly Service[], time: number): number =>
+const declaredAt = (services: readonly TracedPod[], time: number): number =>
   sum(services.filter(({ end }) => end > time).map(({ memory }) => memory));
 
-function podOf({ name, memory, activity }: Service): ReplayPod {
+function podOf({ name, memory, activity }: TracedPod): ReplayPod {
   return { name, host: { cpu: 0, memory: 0 }, request: { gpus: 1, models: [], memory, activity } };
 }
 
 /** Each GPU is on a node of its own, with CPU and RAM to spare. */
 export function placeByExtender(
-  services: readonly Service[],
+  services: readonly TracedPod[],
   { gpus, gpuMemory, policy }: { gpus: number; gpuMemory: number; policy: Policy },
   random: Random,
 ): Layout {
@@ -25,8 +25,8 @@ export function placeByExtender(
     return { name, allocatable: { cpu: 1, memory: 1 }, gpus: gpusOf(name, 1, 'replayed', gpuMemory) };
   });
   const cluster = new ReplayCluster(nodes, policy, random);
-  const layout = new Map(nodes.flatMap((node) => node.gpus.map(({ uuid }): [string, Service[]] => [uuid, []])));
-  const running = new Set<Service>();
+  const layout = new Map(nodes.flatMap((node) => node.gpus.map(({ uuid }): [string, TracedPod[]] => [uuid, []])));
+  const running = new Set<TracedPod>();
   for (const service of services) {
     for (const other of running) if (other.end <= service.start && running.delete(other)) cluster.remove(podOf(other));
     const [uuid] = cluster.schedule(podOf(service)) ?? [];
@@ -38,8 +38,8 @@ export function placeByExtender(
 }
 
 /** Each goes to the GPU with the least declared memory, however much that is. */
-export function placeByMemory(services: readonly Service[], gpus: number): Layout {
-  const layout = Array.from({ length: gpus }, (): Service[] => []);
+export function placeByMemory(services: readonly TracedPod[], gpus: number): Layout {
+  const layout = Array.from({ length: gpus }, (): TracedPod[] => []);
   for (const service of services) {
     const declared = layout.map((residents) => declaredAt(residents, service.start));
     layout[declared.indexOf(declared.reduce((a, b) => Math.min(a, b)))]?.push(service);
@@ -48,7 +48,7 @@ export function placeByMemory(services: readonly Service[], gpus: number): Layou
 }
 
 /** The GPUs needed if declared memory may never pass a GPU's size, by best fit in order of arrival. */
-export function gpusToPartition(services: readonly Service[], gpuMemory: number): number {
+export function gpusToPartition(services: readonly TracedPod[], gpuMemory: number): number {
   const layout: Layout = [];
   for (const service of services) {
     const [fullest] = layout

@@ -7,7 +7,7 @@ import { seededRandom } from '../random.js';
 import { mean, quantile, sum } from '../statistics.js';
 import type { UsageTrace } from '../traces/usage.js';
 import { gpusToPartition, placeByExtender, placeByMemory, type Layout } from './placements.js';
-import { servicesOf, type Burst, type Service } from './services.js';
+import { servicesOf, type Burst, type TracedPod } from './services.js';
 import { runOnGpu } from './virtual-gpu.js';
 
 /** The default sizes of the cluster, as shares of what partitioning needs. */
@@ -77,7 +77,7 @@ function measure(
   };
 }
 
-function checkSizes(services: readonly Service[], gpuMemory: number): void {
+function checkSizes(services: readonly TracedPod[], gpuMemory: number): void {
   const { name, memory } = services.reduce((largest, each) => (each.memory > largest.memory ? each : largest));
   if (memory <= gpuMemory) return;
   throw new UserError(

@@ -13,7 +13,7 @@ export interface Burst {
 }
 
 /** A pod of a usage trace: what it declares, which placement sees, and its bursts, which placement does not. */
-export interface Service {
+export interface TracedPod {
   name: string;
   start: number;
   end: number;
@@ -22,7 +22,7 @@ export interface Service {
   bursts: Burst[];
 }
 
-function serviceOf({ name, duty, memory }: PodUsage, period: number, origin: number, seed: number): Service {
+function serviceOf({ name, duty, memory }: PodUsage, period: number, origin: number, seed: number): TracedPod {
   const random = seededRandom('bursts', seed, name);
   const bursts: Burst[] = [];
   let latest = 0;
@@ -43,7 +43,7 @@ function serviceOf({ name, duty, memory }: PodUsage, period: number, origin: num
 }
 
 /** In order of arrival, on a clock that starts with the first. */
-export function servicesOf({ pods, period }: UsageTrace, seed: number): Service[] {
+export function servicesOf({ pods, period }: UsageTrace, seed: number): TracedPod[] {
   const origin = pods.reduce((first, { duty }) => Math.min(first, duty[0]?.time ?? first), Infinity);
   return pods.map((pod) => serviceOf(pod, period, origin, seed)).sort((a, b) => a.start - b.start);
 }

@@ -4,7 +4,7 @@ import type { ClientEvent, Effect, LockEvent } from '../../../lock/events.js';
 import { LockScheduler } from '../../../lock/scheduler.js';
 import type { LockSettings } from '../../../lock/settings.js';
 import { Residency } from './residency.js';
-import type { Burst, Service } from './services.js';
+import type { Burst, TracedPod } from './services.js';
 
 /** The library keeps up to half a second of work queued, so on average half of that drains after a yield. */
 const DRAIN_MS = 250;
@@ -15,7 +15,7 @@ const GPU = 'gpu';
 /** One service's process. Times are milliseconds. */
 interface Process {
   readonly id: number;
-  readonly service: Service;
+  readonly service: TracedPod;
   connected: boolean;
   /** The index of its first burst that has not begun. */
   next: number;
@@ -48,7 +48,7 @@ class VirtualGpu {
   private tickAt = Infinity;
 
   constructor(
-    services: readonly Service[],
+    services: readonly TracedPod[],
     private readonly memory: number,
     settings: LockSettings,
   ) {
@@ -175,6 +175,6 @@ class VirtualGpu {
   }
 }
 
-export function runOnGpu(services: readonly Service[], memory: number, settings: LockSettings): GpuOutcome {
+export function runOnGpu(services: readonly TracedPod[], memory: number, settings: LockSettings): GpuOutcome {
   return new VirtualGpu(services, memory, settings).run();
 }

@@ -1,25 +1,25 @@
 import { describe, expect, test } from '@jest/globals';
-import { HOLD_MS } from '../../src/placement/scheduler-cache.js';
-import { UNWATCHED_MEMORY_MS, WAKE_INTERVAL_MS } from '../../src/placement/cache/pending-pods.js';
-import { CHECK_INTERVAL_MS, DOUBT_MS } from '../../src/placement/cache/reservations.js';
-import { bound, createLedger, gpu, pod } from './fixtures.js';
+import { ASSUME_MS } from '../../src/placement/scheduler.js';
+import { UNOBSERVED_TTL_MS, WAKE_INTERVAL_MS } from '../../src/placement/pending-pods.js';
+import { CHECK_INTERVAL_MS, BIND_SETTLE_MS } from '../../src/placement/cache/reservations.js';
+import { bound, createScheduler, gpu, pod } from './fixtures.js';
 
 const big = (name, more = {}) => pod(name, { memory: '12Gi' }, more);
 /** Each node has room for one big pod. */
-const twoNodes = () => createLedger({ a: [gpu('a0')], b: [gpu('b0')] }, { maxOversubscription: 1 });
-const wakeUps = (ledger, most = 10) => ledger.pending.takeWakeUps(most).map(({ name }) => name);
+const twoNodes = () => createScheduler({ a: [gpu('a0')], b: [gpu('b0')] }, { maxOversubscription: 1 });
+const wakeUps = (scheduler, most = 10) => scheduler.pending.takeWakeUps(most).map(({ name }) => name);
 
 describe('holds', () => {
   test.each(['pack', 'spread'])('under %s, a burst that is scored before any bind has none refused', (strategy) => {
     const names = ['a', 'b', 'c', 'd', 'e'];
     const nodes = Object.fromEntries(names.map((name) => [name, [gpu(`${name}0`), gpu(`${name}1`)]]));
-    const { ledger, reserve } = createLedger(nodes, { strategy });
+    const { scheduler, reserve } = createScheduler(nodes, { strategy });
     const sent = [];
     for (let index = 0; index < 200; index++) {
       const each = pod(`p${index}`, { memory: `${1 + ((index * 7) % 12)}Gi` });
-      const refusals = ledger.filter(each, names);
+      const refusals = scheduler.filter(each, names);
       const left = names.filter((name) => !refusals.has(name));
-      const scores = left.length > 1 ? ledger.prioritize(each, left) : [0];
+      const scores = left.length > 1 ? scheduler.prioritize(each, left) : [0];
       if (left.length > 0) sent.push([each, left[scores.indexOf(Math.max(...scores))]]);
     }
     expect(sent.length).toBeGreaterThan(80);
@@ -27,45 +27,45 @@ describe('holds', () => {
   });
 
   test('a hold expires, and that wakes the pod that it kept out', () => {
-    const { ledger, advance, tenants } = twoNodes();
-    ledger.filter(big('p'), ['a']);
-    expect(ledger.filter(big('q'), ['a']).size).toBe(1);
-    advance(HOLD_MS - 1);
-    expect(wakeUps(ledger)).toEqual([]);
+    const { scheduler, advance, tenants } = twoNodes();
+    scheduler.filter(big('p'), ['a']);
+    expect(scheduler.filter(big('q'), ['a']).size).toBe(1);
+    advance(ASSUME_MS - 1);
+    expect(wakeUps(scheduler)).toEqual([]);
     advance(1);
     expect(tenants('a')).toEqual([]);
-    expect(wakeUps(ledger)).toEqual(['q']);
+    expect(wakeUps(scheduler)).toEqual(['q']);
   });
 
   test('a pod is not kept out by its own hold, which follows it to the node that the scheduler chose', () => {
-    const { ledger, reserve, tenants } = twoNodes();
-    ledger.filter(big('p'), ['a']);
-    expect(ledger.filter(big('p'), ['a', 'b']).size).toBe(0);
+    const { scheduler, reserve, tenants } = twoNodes();
+    scheduler.filter(big('p'), ['a']);
+    expect(scheduler.filter(big('p'), ['a', 'b']).size).toBe(0);
     reserve(big('p'), 'b');
     expect([tenants('a'), tenants('b')]).toEqual([[], ['p reserved']]);
   });
 
   test("a bind avoids another pod's hold where it can, and overrides it where it cannot", () => {
-    const { ledger, reserve } = createLedger({ a: [gpu('g0'), gpu('g1')] }, { maxOversubscription: 1 });
-    ledger.filter(big('held'), ['a']);
+    const { scheduler, reserve } = createScheduler({ a: [gpu('g0'), gpu('g1')] }, { maxOversubscription: 1 });
+    scheduler.filter(big('held'), ['a']);
     expect(reserve(big('p'), 'a').assignment.uuids).toEqual(['g1']);
     expect(reserve(big('q'), 'a').assignment.uuids).toEqual(['g0']);
     expect(reserve(big('held'), 'a').refusal).toBeDefined();
   });
 
   test('a pod that is deleted between filter and bind leaves nothing, in either order of news', () => {
-    const { ledger, advance, tenants } = twoNodes();
-    ledger.filter(big('p'), ['a']);
-    ledger.forget(big('p').ref);
+    const { scheduler, advance, tenants } = twoNodes();
+    scheduler.filter(big('p'), ['a']);
+    scheduler.forget(big('p').ref);
     expect(tenants('a')).toEqual([]);
-    ledger.filter(big('p'), ['a']);
-    advance(UNWATCHED_MEMORY_MS);
-    expect([tenants('a'), ledger.pending.get('uid-p')]).toEqual([[], undefined]);
+    scheduler.filter(big('p'), ['a']);
+    advance(UNOBSERVED_TTL_MS);
+    expect([tenants('a'), scheduler.pending.get('uid-p')]).toEqual([[], undefined]);
   });
 });
 
 describe('reservations', () => {
-  const answer = (ledger, found) => ledger.reservations.takeChecks(10).forEach((check) => check.answer(found));
+  const answer = (scheduler, found) => scheduler.reservations.takeChecks(10).forEach((check) => check.answer(found));
 
   test('a refused Binding frees its share at once', () => {
     const { reserve, tenants } = twoNodes();
@@ -74,38 +74,38 @@ describe('reservations', () => {
   });
 
   test('time alone frees nothing, nor does a stale view of the pod', () => {
-    const { ledger, reserve, advance, tenants } = twoNodes();
+    const { scheduler, reserve, advance, tenants } = twoNodes();
     reserve(big('p'), 'a').settle('bound');
-    ledger.observe(big('p'));
-    advance(100 * DOUBT_MS);
+    scheduler.observe(big('p'));
+    advance(100 * BIND_SETTLE_MS);
     expect(tenants('a')).toEqual(['p reserved']);
   });
 
   test('a Binding of unknown outcome is kept until the pod is seen unbound after it can no longer land', () => {
-    const { ledger, reserve, advance, tenants } = twoNodes();
+    const { scheduler, reserve, advance, tenants } = twoNodes();
     reserve(big('p'), 'a').settle('unknown');
     advance(CHECK_INTERVAL_MS);
-    const [early] = ledger.reservations.takeChecks(10);
-    advance(DOUBT_MS);
+    const [early] = scheduler.reservations.takeChecks(10);
+    advance(BIND_SETTLE_MS);
     early.answer(big('p'));
     expect(tenants('a')).toEqual(['p reserved']);
-    answer(ledger, big('p'));
+    answer(scheduler, big('p'));
     expect(tenants('a')).toEqual([]);
   });
 
   test('meanwhile the pod can only go to the same GPUs, and is woken when it is let go', () => {
-    const { ledger, reserve, advance, tenants } = twoNodes();
+    const { scheduler, reserve, advance, tenants } = twoNodes();
     reserve(big('p'), 'a').settle('unknown');
     const reason = 'node(s) had to wait for the outcome of a bind to a shared GPU of a';
-    expect([...ledger.filter(big('p'), ['a', 'b'])]).toEqual([['b', { reason, lasting: true }]]);
+    expect([...scheduler.filter(big('p'), ['a', 'b'])]).toEqual([['b', { reason, unresolvable: true }]]);
     expect(reserve(big('p'), 'b').refusal.reason).toBe(reason);
     reserve(big('p'), 'a').settle('failed');
     expect(tenants('a')).toEqual(['p reserved']);
 
-    ledger.filter(big('p'), ['b']);
-    advance(DOUBT_MS);
-    answer(ledger, big('p'));
-    expect(wakeUps(ledger)).toEqual(['p']);
+    scheduler.filter(big('p'), ['b']);
+    advance(BIND_SETTLE_MS);
+    answer(scheduler, big('p'));
+    expect(wakeUps(scheduler)).toEqual(['p']);
   });
 
   test.each([
@@ -113,22 +113,22 @@ describe('reservations', () => {
     ['was replaced', { ...big('p'), ref: { ...big('p').ref, uid: 'another' } }],
     ['has finished', big('p', { status: { phase: 'Failed' } })],
   ])('a bound pod that the watch never shows is freed when it %s', (_name, found) => {
-    const { ledger, reserve, advance, tenants } = twoNodes();
+    const { scheduler, reserve, advance, tenants } = twoNodes();
     const { assignment, settle } = reserve(big('p'), 'a');
     settle('bound');
-    advance(DOUBT_MS);
-    answer(ledger, bound(big('p'), 'a', assignment));
+    advance(BIND_SETTLE_MS);
+    answer(scheduler, bound(big('p'), 'a', assignment));
     expect(tenants('a')).toEqual(['p reserved']);
     advance(CHECK_INTERVAL_MS);
-    answer(ledger, found);
+    answer(scheduler, found);
     expect(tenants('a')).toEqual([]);
   });
 
   test('a late reply to a Binding changes nothing once the watch has spoken', () => {
-    const { ledger, reserve, tenants } = twoNodes();
+    const { scheduler, reserve, tenants } = twoNodes();
     const [first, second] = [reserve(big('p'), 'a'), reserve(big('q'), 'b')];
-    ledger.forget(big('p').ref);
-    ledger.observe(bound(big('q'), 'b', second.assignment));
+    scheduler.forget(big('p').ref);
+    scheduler.observe(bound(big('q'), 'b', second.assignment));
     first.settle('bound');
     second.settle('failed');
     expect([tenants('a'), tenants('b')]).toEqual([[], ['q bound']]);
@@ -137,34 +137,34 @@ describe('reservations', () => {
 
 describe('the watch', () => {
   test('an assignment on an unbound pod counts for nothing and does not steer its bind', () => {
-    const { ledger, settle, tenants } = twoNodes();
+    const { scheduler, settle, tenants } = twoNodes();
     const forged = pod('p', { memory: '12Gi', assigned: 'a0' });
-    ledger.observe(forged);
+    scheduler.observe(forged);
     expect(tenants('a')).toEqual([]);
     expect(settle(forged, 'b')).toEqual(['b0']);
   });
 
   test('a pod that another scheduler bound gives up its hold', () => {
-    const { ledger, tenants } = twoNodes();
-    ledger.filter(big('p'), ['a']);
-    ledger.observe(big('p', { spec: { nodeName: 'b' } }));
+    const { scheduler, tenants } = twoNodes();
+    scheduler.filter(big('p'), ['a']);
+    scheduler.observe(big('p', { spec: { nodeName: 'b' } }));
     expect([tenants('a'), tenants('b')]).toEqual([[], []]);
   });
 
   test('a running pod keeps its share when its annotations are removed', () => {
-    const { ledger, settle, tenants } = twoNodes();
+    const { scheduler, settle, tenants } = twoNodes();
     settle(big('p'), 'a');
-    ledger.observe(pod('p', {}, { spec: { nodeName: 'a' } }));
+    scheduler.observe(pod('p', {}, { spec: { nodeName: 'a' } }));
     expect(tenants('a')).toEqual(['p bound']);
   });
 
   test('a GPU that vanishes takes nobody, and returns with its tenants', () => {
-    const { ledger, settle, reserve, tenants } = twoNodes();
+    const { scheduler, settle, reserve, tenants } = twoNodes();
     settle(big('p'), 'a');
-    ledger.fleet.setGpus('a', []);
+    scheduler.gpuCache.setGpus('a', []);
     expect(reserve(pod('q', { memory: '1Gi' }), 'a').refusal.reason).toBe('node(s) had no shared GPU');
-    ledger.fleet.removeNode('a');
-    ledger.fleet.setGpus('a', [gpu('a0')]);
+    scheduler.gpuCache.removeNode('a');
+    scheduler.gpuCache.setGpus('a', [gpu('a0')]);
     expect(tenants('a')).toEqual(['p bound']);
   });
 });
@@ -178,45 +178,45 @@ describe('waking', () => {
   }
 
   test('only pods that now fit, on a node that they were offered, are woken, and only once', () => {
-    const { ledger, advance } = full();
-    ledger.filter(big('fits'), ['a', 'b']);
-    ledger.filter(big('pinned'), ['b']);
-    ledger.filter(pod('huge', { memory: '20Gi' }), ['a', 'b']);
-    expect(wakeUps(ledger)).toEqual([]);
-    ledger.forget(big('on-a').ref);
-    expect(wakeUps(ledger)).toEqual(['fits']);
+    const { scheduler, advance } = full();
+    scheduler.filter(big('fits'), ['a', 'b']);
+    scheduler.filter(big('pinned'), ['b']);
+    scheduler.filter(pod('huge', { memory: '20Gi' }), ['a', 'b']);
+    expect(wakeUps(scheduler)).toEqual([]);
+    scheduler.forget(big('on-a').ref);
+    expect(wakeUps(scheduler)).toEqual(['fits']);
     advance(WAKE_INTERVAL_MS);
-    expect(wakeUps(ledger)).toEqual([]);
+    expect(wakeUps(scheduler)).toEqual([]);
   });
 
   test('higher priorities go first, and the rest sleep on if the room is taken', () => {
-    const { ledger, settle } = full();
-    ledger.filter(big('low'), ['a']);
-    ledger.filter(big('high', { spec: { priority: 5 } }), ['a']);
-    ledger.forget(big('on-a').ref);
-    expect(wakeUps(ledger, 1)).toEqual(['high']);
+    const { scheduler, settle } = full();
+    scheduler.filter(big('low'), ['a']);
+    scheduler.filter(big('high', { spec: { priority: 5 } }), ['a']);
+    scheduler.forget(big('on-a').ref);
+    expect(wakeUps(scheduler, 1)).toEqual(['high']);
     settle(big('high'), 'a');
-    expect(wakeUps(ledger)).toEqual([]);
+    expect(wakeUps(scheduler)).toEqual([]);
   });
 
   test('a pod is woken at most once in an interval, and the later gain is not lost', () => {
-    const { ledger, advance } = full();
-    ledger.filter(big('p'), ['a', 'b']);
-    ledger.forget(big('on-a').ref);
-    expect(wakeUps(ledger)).toEqual(['p']);
-    ledger.forget(big('on-b').ref);
-    expect(wakeUps(ledger)).toEqual([]);
+    const { scheduler, advance } = full();
+    scheduler.filter(big('p'), ['a', 'b']);
+    scheduler.forget(big('on-a').ref);
+    expect(wakeUps(scheduler)).toEqual(['p']);
+    scheduler.forget(big('on-b').ref);
+    expect(wakeUps(scheduler)).toEqual([]);
     advance(WAKE_INTERVAL_MS);
-    expect(wakeUps(ledger)).toEqual(['p']);
+    expect(wakeUps(scheduler)).toEqual(['p']);
   });
 
   test('after a restart, the pods whose condition quotes a refusal of ours are woken', () => {
-    const { ledger } = twoNodes();
+    const { scheduler } = twoNodes();
     const stuck = (name, message) =>
       big(name, { status: { conditions: [{ type: 'PodScheduled', status: 'False', message }] } });
-    ledger.observe(stuck('ours', '0/2 nodes are available: 2 node(s) had no shared GPU.'));
-    ledger.observe(stuck('other', '0/2 nodes are available: 2 Insufficient cpu.'));
-    ledger.observe(big('untried'));
-    expect(wakeUps(ledger)).toEqual(['ours']);
+    scheduler.observe(stuck('ours', '0/2 nodes are available: 2 node(s) had no shared GPU.'));
+    scheduler.observe(stuck('other', '0/2 nodes are available: 2 Insufficient cpu.'));
+    scheduler.observe(big('untried'));
+    expect(wakeUps(scheduler)).toEqual(['ours']);
   });
 });

@@ -1,23 +1,23 @@
 import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
-import type { Fleet } from '../cache/gpu-cache.js';
-import { Judge } from '../scoring/scorer.js';
+import type { GpuCache } from '../cache/gpu-cache.js';
+import { Scorer } from '../scoring/scorer.js';
 import { loadOf, type GpuLoad, type Tenant } from '../cache/gpu-load.js';
-import { judgeNode } from '../scoring/node-fit.js';
+import { evaluateNode } from '../scoring/node-fit.js';
 import { keyOf, type PodRef, type PodView } from '../pod.js';
-import { overdrawn, type Budget } from './budgets.js';
+import { violatedBudget, type Budget } from './budgets.js';
 import { Roster } from '../cache/pod-cache.js';
-import { planEvictions, type Plan, type Rules } from './victims.js';
+import { planEvictions, type EvictionPlan, type VictimRules } from './victims.js';
 
 /** How long kube-scheduler's word that the pod could run on a node is acted on. */
-const OFFER_MS = 30_000;
+const CANDIDATES_TTL_MS = 30_000;
 export const RETRY_MS = 2000;
 /** How long freed room is kept for a pod that kube-scheduler does not bring back. */
-export const KEEP_MS = 60_000;
+export const NOMINATION_TTL_MS = 60_000;
 const WAKE_MS = 5000;
 
 /** A pod that every offered node refused. */
-export interface Appeal {
+export interface Preemptor {
   pod: PodRef;
   priority: number;
   request: GpuRequest;
@@ -27,7 +27,7 @@ export interface Appeal {
 }
 
 interface Nomination {
-  appeal: Appeal;
+  preemptor: Preemptor;
   /** Stands in for the pod, under a key of its own so that the ledger does not take the pod for placed. */
   tenant: Tenant;
   awaited: PodRef[];
@@ -38,14 +38,14 @@ interface Nomination {
 const standInFor = (pod: PodRef): PodRef => ({ ...pod, uid: `${keyOf(pod)}/nominated` });
 
 /** Which pods may evict others, and the room that is kept for those that did. It does no I/O and starts no timer. */
-export class Preemptions {
+export class Preemption {
   readonly roster: Roster;
-  private readonly appeals = new Map<string, Appeal>();
+  private readonly preemptors = new Map<string, Preemptor>();
   /** By the key of the stand-in. */
   private readonly nominations = new Map<string, Nomination>();
 
   constructor(
-    private readonly fleet: Fleet,
+    private readonly gpuCache: GpuCache,
     private readonly policy: Policy,
     /** Unix time in milliseconds. */
     private readonly now: () => number,
@@ -56,99 +56,106 @@ export class Preemptions {
   /** A pod must not be refused on account of the room that is kept for it, nor get what is kept for another. */
   beforeFilter({ ref }: PodView): void {
     if (this.nominations.size === 0) return;
-    for (const { appeal, tenant } of this.nominations.values()) {
+    for (const { preemptor, tenant } of this.nominations.values()) {
       // It passed filter, but its hold has lapsed or its bind has failed.
-      const isUncounted = !this.fleet.tenant(keyOf(appeal.pod)) && !this.fleet.tenant(keyOf(tenant.pod));
-      if (isUncounted && this.isPending(appeal.pod)) this.fleet.put(tenant);
+      const isUncounted = !this.gpuCache.tenant(keyOf(preemptor.pod)) && !this.gpuCache.tenant(keyOf(tenant.pod));
+      if (isUncounted && this.isPending(preemptor.pod)) this.gpuCache.put(tenant);
     }
-    this.fleet.remove(keyOf(standInFor(ref)));
+    this.gpuCache.remove(keyOf(standInFor(ref)));
   }
 
   afterFilter({ ref, priority, reading }: PodView, nodes: readonly string[]): void {
     // The ledger holds room for a pod that passed.
-    const refused = !this.fleet.tenant(keyOf(ref));
+    const refused = !this.gpuCache.tenant(keyOf(ref));
     const nomination = this.nominations.get(keyOf(standInFor(ref)));
-    this.appeals.delete(keyOf(ref));
+    this.preemptors.delete(keyOf(ref));
     if (!refused) return;
     if (nomination && this.isAwaiting(nomination)) {
-      this.fleet.put(nomination.tenant);
+      this.gpuCache.put(nomination.tenant);
       return;
     }
     if (nomination) this.release(ref);
     if (reading.kind !== 'request') return;
     const now = this.now();
-    const appeal = { pod: ref, priority, request: reading.request, nodes, until: now + OFFER_MS, tryAt: now };
-    if (this.outranksAnyone(priority) || this.hasUnsettled(nodes)) this.appeals.set(keyOf(ref), appeal);
+    const preemptor = {
+      pod: ref,
+      priority,
+      request: reading.request,
+      nodes,
+      until: now + CANDIDATES_TTL_MS,
+      tryAt: now,
+    };
+    if (this.outranksAnyone(priority) || this.hasUnsettled(nodes)) this.preemptors.set(keyOf(ref), preemptor);
   }
 
   /** The appeal to hear next, the highest priority first. It comes up again until it is closed or too old. */
-  takeAppeal(): Appeal | undefined {
+  takePreemptor(): Preemptor | undefined {
     const now = this.now();
-    let next: Appeal | undefined;
-    for (const [key, appeal] of this.appeals) {
-      if (appeal.until <= now) this.appeals.delete(key);
-      if (appeal.until <= now || appeal.tryAt > now || !this.mayPreempt(appeal)) continue;
-      if (!next || (appeal.priority - next.priority || next.tryAt - appeal.tryAt) > 0) next = appeal;
+    let next: Preemptor | undefined;
+    for (const [key, preemptor] of this.preemptors) {
+      if (preemptor.until <= now) this.preemptors.delete(key);
+      if (preemptor.until <= now || preemptor.tryAt > now || !this.mayPreempt(preemptor)) continue;
+      if (!next || (preemptor.priority - next.priority || next.tryAt - preemptor.tryAt) > 0) next = preemptor;
     }
     if (next) next.tryAt = now + RETRY_MS;
     return next;
   }
 
   /** Gives the appeal up, unless binds under way could still change the answer. */
-  dismiss(appeal: Appeal): void {
-    if (this.isOpen(appeal) && !this.hasUnsettled(appeal.nodes)) this.appeals.delete(keyOf(appeal.pod));
+  dismiss(preemptor: Preemptor): void {
+    if (this.isOpen(preemptor) && !this.hasUnsettled(preemptor.nodes)) this.preemptors.delete(keyOf(preemptor.pod));
   }
 
   /** `immune` has the keys of pods that the API server would not evict. */
-  plan(appeal: Appeal, budgets: readonly Budget[], immune: ReadonlySet<string>): Plan | undefined {
-    if (!this.isOpen(appeal) || !this.mayPreempt(appeal)) return undefined;
+  plan(preemptor: Preemptor, budgets: readonly Budget[], unevictable: ReadonlySet<string>): EvictionPlan | undefined {
+    if (!this.isOpen(preemptor) || !this.mayPreempt(preemptor)) return undefined;
     const { roster } = this;
-    const judge = new Judge(appeal.request, this.policy);
+    const scorer = new Scorer(preemptor.request, this.policy);
     // A hold may lapse, so it is no ground for an eviction.
-    if (appeal.nodes.some((node) => this.fitsWithout(judge, node, ({ state }) => state === 'expected')))
+    if (preemptor.nodes.some((node) => this.fitsWithout(scorer, node, ({ state }) => state === 'expected')))
       return undefined;
-    const isLesserHold = ({ pod, state }: Tenant): boolean =>
-      state === 'expected' && (roster.get(pod)?.priority ?? Infinity) < appeal.priority;
-    const rules: Rules = {
-      isLeaving: (tenant) => roster.isLeaving(tenant.pod) || this.isOutranked(tenant, appeal),
+    const isLesserAssumed = ({ pod, state }: Tenant): boolean =>
+      state === 'expected' && (roster.get(pod)?.priority ?? Infinity) < preemptor.priority;
+    const rules: VictimRules = {
+      isLeaving: (tenant) => roster.isLeaving(tenant.pod) || this.isOutranked(tenant, preemptor),
       victimPriority: ({ pod, state }) => {
-        const view = state === 'bound' && !immune.has(keyOf(pod)) ? roster.get(pod) : undefined;
-        return view && view.deleteBy === undefined && view.priority < appeal.priority ? view.priority : undefined;
+        const view = state === 'bound' && !unevictable.has(keyOf(pod)) ? roster.get(pod) : undefined;
+        return view && view.deleteBy === undefined && view.priority < preemptor.priority ? view.priority : undefined;
       },
-      affordable: (victims) =>
-        !overdrawn(
+      withinBudgets: (victims) =>
+        !violatedBudget(
           budgets,
           victims.flatMap(({ pod }) => roster.get(pod) ?? []),
         ),
     };
-    return planEvictions(judge, appeal.nodes, (node) => this.loadsWithout(node, isLesserHold), rules);
+    return planEvictions(scorer, preemptor.nodes, (node) => this.loadsWithout(node, isLesserAssumed), rules);
   }
 
   /** Keeps the plan's room for the pod from now on, taking it from pods of lower priority that it was kept for. */
-  nominate(appeal: Appeal, { node, uuids, victims, leaving }: Plan): void {
+  nominate(preemptor: Preemptor, { node, uuids, victims, leaving }: EvictionPlan): void {
     for (const { pod } of leaving) {
       const outranked = this.nominations.get(keyOf(pod));
-      if (outranked) this.release(outranked.appeal.pod);
+      if (outranked) this.release(outranked.preemptor.pod);
     }
     for (const { pod } of victims) this.roster.setEvicted(pod, true);
-    const assignment = { uuids, share: appeal.request };
-    const tenant: Tenant = { pod: standInFor(appeal.pod), node, assignment, state: 'nominated' };
+    const assignment = { uuids, share: preemptor.request };
+    const tenant: Tenant = { pod: standInFor(preemptor.pod), node, assignment, state: 'nominated' };
     const awaited = [...victims, ...leaving].map(({ pod }) => pod);
-    this.appeals.delete(keyOf(appeal.pod));
-    this.nominations.set(keyOf(tenant.pod), { appeal, tenant, awaited, wakeAt: 0 });
-    this.fleet.put(tenant);
+    this.preemptors.delete(keyOf(preemptor.pod));
+    this.nominations.set(keyOf(tenant.pod), { preemptor, tenant, awaited, wakeAt: 0 });
+    this.gpuCache.put(tenant);
   }
 
-  isNominated({ pod }: Appeal): boolean {
+  isNominated({ pod }: Preemptor): boolean {
     return this.nominations.has(keyOf(standInFor(pod)));
   }
 
   /** A plan broke off, and these of its victims stay. */
-  abandon(appeal: Appeal, spared: readonly Tenant[]): void {
+  abandon(preemptor: Preemptor, spared: readonly Tenant[]): void {
     for (const { pod } of spared) this.roster.setEvicted(pod, false);
-    if (!this.isNominated(appeal)) return;
-    this.release(appeal.pod);
-    this.appeals.set(keyOf(appeal.pod), appeal);
+    if (!this.isNominated(preemptor)) return;
+    this.release(preemptor.pod);
+    this.preemptors.set(keyOf(preemptor.pod), preemptor);
   }
 
   /** Lets go of room that is no longer needed, and gives up to `most` pods whose room has come free. */
@@ -156,10 +163,10 @@ export class Preemptions {
     const now = this.now();
     const woken: PodRef[] = [];
     for (const nomination of this.nominations.values()) {
-      const { pod } = nomination.appeal;
+      const { pod } = nomination.preemptor;
       if (nomination.clearedAt === undefined && this.isClear(nomination)) nomination.clearedAt = now;
-      const isDue = nomination.clearedAt !== undefined && nomination.wakeAt <= now && !this.fleet.tenant(keyOf(pod));
-      if (!this.isPending(pod) || now >= (nomination.clearedAt ?? Infinity) + KEEP_MS) {
+      const isDue = nomination.clearedAt !== undefined && nomination.wakeAt <= now && !this.gpuCache.tenant(keyOf(pod));
+      if (!this.isPending(pod) || now >= (nomination.clearedAt ?? Infinity) + NOMINATION_TTL_MS) {
         this.release(pod);
       } else if (isDue && woken.length < most) {
         nomination.wakeAt = now + WAKE_MS;
@@ -172,11 +179,11 @@ export class Preemptions {
   private release(pod: PodRef): void {
     const key = keyOf(standInFor(pod));
     this.nominations.delete(key);
-    this.fleet.remove(key);
+    this.gpuCache.remove(key);
   }
 
-  private isOpen(appeal: Appeal): boolean {
-    return this.appeals.get(keyOf(appeal.pod)) === appeal && this.now() < appeal.until;
+  private isOpen(preemptor: Preemptor): boolean {
+    return this.preemptors.get(keyOf(preemptor.pod)) === preemptor && this.now() < preemptor.until;
   }
 
   private isPending(ref: PodRef): boolean {
@@ -184,17 +191,17 @@ export class Preemptions {
     return pod !== undefined && pod.node === undefined && pod.deleteBy === undefined;
   }
 
-  private mayPreempt({ pod, priority }: Appeal): boolean {
+  private mayPreempt({ pod, priority }: Preemptor): boolean {
     return this.isPending(pod) && !this.roster.get(pod)?.neverPreempts && this.outranksAnyone(priority);
   }
 
   private outranksAnyone(priority: number): boolean {
     const nominated = [...this.nominations.values()];
-    return this.roster.hasBoundBelow(priority) || nominated.some(({ appeal }) => appeal.priority < priority);
+    return this.roster.hasBoundBelow(priority) || nominated.some(({ preemptor }) => preemptor.priority < priority);
   }
 
-  private isOutranked({ pod, state }: Tenant, by: Appeal): boolean {
-    return state === 'nominated' && (this.nominations.get(keyOf(pod))?.appeal.priority ?? Infinity) < by.priority;
+  private isOutranked({ pod, state }: Tenant, by: Preemptor): boolean {
+    return state === 'nominated' && (this.nominations.get(keyOf(pod))?.preemptor.priority ?? Infinity) < by.priority;
   }
 
   private isAwaiting({ awaited }: Nomination): boolean {
@@ -203,24 +210,24 @@ export class Preemptions {
 
   private hasUnsettled(nodes: readonly string[]): boolean {
     const isUnsettled = ({ state }: Tenant): boolean => state === 'expected' || state === 'reserved';
-    return nodes.some((node) => this.fleet.loads(node).some(({ tenants }) => tenants.some(isUnsettled)));
+    return nodes.some((node) => this.gpuCache.loads(node).some(({ tenants }) => tenants.some(isUnsettled)));
   }
 
   /** Not every pod that is leaving need be gone before there is room. */
   private isClear(nomination: Nomination): boolean {
-    const { appeal, tenant } = nomination;
-    const judge = new Judge(appeal.request, this.policy);
-    return !this.isAwaiting(nomination) || this.fitsWithout(judge, tenant.node, (each) => each === tenant);
+    const { preemptor, tenant } = nomination;
+    const scorer = new Scorer(preemptor.request, this.policy);
+    return !this.isAwaiting(nomination) || this.fitsWithout(scorer, tenant.node, (each) => each === tenant);
   }
 
   private loadsWithout(node: string, isLeftOut: (tenant: Tenant) => boolean): GpuLoad[] {
-    return this.fleet.loads(node).map((load) => {
+    return this.gpuCache.loads(node).map((load) => {
       const others = load.tenants.filter((tenant) => !isLeftOut(tenant));
       return others.length === load.tenants.length ? load : loadOf(load.gpu, others);
     });
   }
 
-  private fitsWithout(judge: Judge, node: string, isLeftOut: (tenant: Tenant) => boolean): boolean {
-    return judgeNode(judge, node, this.loadsWithout(node, isLeftOut)).fit !== undefined;
+  private fitsWithout(scorer: Scorer, node: string, isLeftOut: (tenant: Tenant) => boolean): boolean {
+    return evaluateNode(scorer, node, this.loadsWithout(node, isLeftOut)).fit !== undefined;
   }
 }

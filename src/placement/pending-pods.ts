@@ -1,15 +1,15 @@
-import type { Policy } from '../../model/policy.js';
-import type { Fleet } from './gpu-cache.js';
-import { Judge } from '../scoring/scorer.js';
-import { judgeNode } from '../scoring/node-fit.js';
-import { keyOf, type PodRef, type PodView } from '../pod.js';
-import { quotesRefusal } from '../scoring/filter-failure.js';
+import type { Policy } from '../model/policy.js';
+import type { GpuCache } from './cache/gpu-cache.js';
+import { Scorer } from './scoring/scorer.js';
+import { evaluateNode } from './scoring/node-fit.js';
+import { keyOf, type PodRef, type PodView } from './pod.js';
+import { quotesRefusal } from './scoring/refusal.js';
 
 /** A pod may be filtered after the watch showed its deletion. Nothing else would remove it. */
-export const UNWATCHED_MEMORY_MS = 10 * 60_000;
+export const UNOBSERVED_TTL_MS = 10 * 60_000;
 export const WAKE_INTERVAL_MS = 1000;
 /** A pod that was offered more nodes than this is taken to accept any, which spares keeping long lists. */
-const LONGEST_KEPT_OFFER = 64;
+const MAX_KEPT_CANDIDATES = 64;
 
 interface Entry {
   pod: PodView;
@@ -27,7 +27,7 @@ export class PendingPods {
   private readonly entries = new Map<string, Entry>();
 
   constructor(
-    private readonly fleet: Fleet,
+    private readonly gpuCache: GpuCache,
     private readonly policy: Policy,
     private readonly now: () => number,
   ) {}
@@ -55,10 +55,10 @@ export class PendingPods {
     const entry = this.entryFor(pod);
     this.update(entry, pod);
     entry.filtered = true;
-    entry.forgetAt = Math.max(entry.forgetAt, this.now() + UNWATCHED_MEMORY_MS);
+    entry.forgetAt = Math.max(entry.forgetAt, this.now() + UNOBSERVED_TTL_MS);
     entry.waiting = refusedOn && {
-      since: this.fleet.epoch,
-      nodes: refusedOn.length <= LONGEST_KEPT_OFFER ? new Set(refusedOn) : undefined,
+      since: this.gpuCache.epoch,
+      nodes: refusedOn.length <= MAX_KEPT_CANDIDATES ? new Set(refusedOn) : undefined,
     };
   }
 
@@ -80,13 +80,13 @@ export class PendingPods {
   /** Up to `most` refused pods that now fit, the highest priority first. Each is given once for each gain of room. */
   takeWakeUps(most: number): PodRef[] {
     const now = this.now();
-    const { epoch } = this.fleet;
+    const { epoch } = this.gpuCache;
     const due = [...this.entries.values()]
       .filter(({ waiting, wokenAt }) => waiting && waiting.since < epoch && now - wokenAt >= WAKE_INTERVAL_MS)
       .sort((a, b) => b.pod.priority - a.pod.priority || a.wokenAt - b.wokenAt);
     if (due.length === 0) return [];
 
-    const freed = this.fleet.freedSince(
+    const freed = this.gpuCache.freedSince(
       due.reduce((first, { waiting }) => Math.min(first, waiting?.since ?? 0), epoch),
     );
     const woken: PodRef[] = [];
@@ -109,12 +109,12 @@ export class PendingPods {
 
   private fitsOnAny({ pod, waiting }: Entry, freed: [string, number][]): boolean {
     if (!waiting || pod.reading.kind !== 'request') return false;
-    const judge = new Judge(pod.reading.request, this.policy);
+    const scorer = new Scorer(pod.reading.request, this.policy);
     return freed.some(
       ([node, epoch]) =>
         epoch > waiting.since &&
         (waiting.nodes?.has(node) ?? true) &&
-        judgeNode(judge, node, this.fleet.loads(node)).fit,
+        evaluateNode(scorer, node, this.gpuCache.loads(node)).fit,
     );
   }
 

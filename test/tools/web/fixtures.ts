@@ -1,8 +1,8 @@
 import { pino } from 'pino';
-import { Fleet } from '../../../src/placement/cache/gpu-cache.js';
+import { GpuCache } from '../../../src/placement/cache/gpu-cache.js';
 import { DEFAULT_POLICY } from '../../../src/model/policy.js';
 import { GiB } from '../../../src/model/size.js';
-import { fromLedger, noTimeline } from '../../../src/tools/web/source.js';
+import { fromGpuCache, noTimeline } from '../../../src/tools/web/source.js';
 
 export const log = pino({ level: 'silent' });
 
@@ -11,25 +11,25 @@ export const gpu = (uuid, index = 0, more = {}) => ({
   ...more,
 });
 
-export function place(fleet, node, uuid, name, gib, activity = 0.3) {
+export function place(gpuCache, node, uuid, name, gib, activity = 0.3) {
   const assignment = { uuids: [uuid], share: { memory: gib * GiB, activity } };
-  fleet.put({ pod: { namespace: 'team', name, uid: name }, node, assignment, state: 'bound' });
+  gpuCache.put({ pod: { namespace: 'team', name, uid: name }, node, assignment, state: 'bound' });
 }
 
 /** Node N has N % 4 pods of 12Gi on its first GPU, so a risk of 0, 0, 30% or 51%. */
-export function fleetOf(nodes, gpusEach = 1) {
-  const fleet = new Fleet();
+export function gpuCacheOf(nodes, gpusEach = 1) {
+  const gpuCache = new GpuCache();
   for (let n = 0; n < nodes; n++) {
     const gpus = Array.from({ length: gpusEach }, (_, index) => gpu(`GPU-${n}-${index}`, index));
-    fleet.setGpus(`node-${n}`, gpus);
-    for (let pod = 0; pod < n % 4; pod++) place(fleet, `node-${n}`, `GPU-${n}-0`, `job-${n}-${pod}`, 12);
+    gpuCache.setGpus(`node-${n}`, gpus);
+    for (let pod = 0; pod < n % 4; pod++) place(gpuCache, `node-${n}`, `GPU-${n}-0`, `job-${n}-${pod}`, 12);
   }
-  return fleet;
+  return gpuCache;
 }
 
-export const sourceOf = (fleet, more = {}) => ({
+export const sourceOf = (gpuCache, more = {}) => ({
   title: 'test',
-  ...fromLedger(() => ({ fleet, policy: DEFAULT_POLICY })),
+  ...fromGpuCache(() => ({ gpuCache, policy: DEFAULT_POLICY })),
   timeline: noTimeline('none was recorded'),
   ...more,
 });

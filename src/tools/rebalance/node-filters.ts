@@ -1,7 +1,7 @@
 import { peakRequest } from '../../model/host-resources.js';
 import { parseQuantity, wholeQuantity, type Quantity } from '../../model/quantity.js';
 import { meets, selects } from '../../model/selector.js';
-import type { Host, WorkloadPod } from './objects.js';
+import type { NodeObject, WorkloadPod } from './objects.js';
 
 type Amounts = Map<string, Quantity>;
 
@@ -20,7 +20,7 @@ function requestsOf({ spec }: WorkloadPod): Amounts {
   return total;
 }
 
-function tolerates({ spec }: WorkloadPod, taint: Host['taints'][number]): boolean {
+function tolerates({ spec }: WorkloadPod, taint: NodeObject['taints'][number]): boolean {
   return spec.tolerations.some(
     ({ key, operator, value, effect }) =>
       (key === '' || key === taint.key) &&
@@ -29,7 +29,7 @@ function tolerates({ spec }: WorkloadPod, taint: Host['taints'][number]): boolea
   );
 }
 
-function accepts({ spec }: WorkloadPod, { name, labels }: Host): boolean {
+function accepts({ spec }: WorkloadPod, { name, labels }: NodeObject): boolean {
   const terms = spec.affinity.nodeAffinity?.requiredDuringSchedulingIgnoredDuringExecution?.nodeSelectorTerms;
   const affine = terms?.some(
     ({ matchExpressions, matchFields }) =>
@@ -54,11 +54,11 @@ function isTiedToNode({ spec }: WorkloadPod): boolean {
 }
 
 /** Foresees which nodes kube-scheduler would offer to a pod's replacement. */
-export class Offers {
+export class NodeFilters {
   private readonly free = new Map<string, Amounts>();
 
   constructor(
-    private readonly hosts: readonly Host[],
+    private readonly hosts: readonly NodeObject[],
     pods: readonly WorkloadPod[],
   ) {
     for (const { name, allocatable } of hosts) {
@@ -68,16 +68,16 @@ export class Offers {
   }
 
   /** The pod itself still counts, since it may be terminating when its replacement is placed. */
-  offeredTo(pod: WorkloadPod): string[] {
-    const hindered = this.hindrances(pod);
+  feasibleNodes(pod: WorkloadPod): string[] {
+    const filteredOut = this.filterFailures(pod);
     const tied = isTiedToNode(pod);
-    return this.hosts.map(({ name }) => name).filter((name) => !hindered.has(name) && (!tied || name === pod.node));
+    return this.hosts.map(({ name }) => name).filter((name) => !filteredOut.has(name) && (!tied || name === pod.node));
   }
 
   /** The nodes that the pod's own spec rules out, each with the first cause. */
-  hindrances(pod: WorkloadPod): Map<string, string> {
+  filterFailures(pod: WorkloadPod): Map<string, string> {
     const requests = [...requestsOf(pod)];
-    const causeOn = (host: Host): string | undefined => {
+    const causeOn = (host: NodeObject): string | undefined => {
       if (host.unschedulable) return 'the node is cordoned';
       if (!accepts(pod, host)) return "the pod's node selector or affinity rules the node out";
       const taint = host.taints.find((each) => each.effect !== 'PreferNoSchedule' && !tolerates(pod, each));

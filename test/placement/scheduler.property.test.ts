@@ -1,10 +1,10 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
-import { UNWATCHED_MEMORY_MS } from '../../src/placement/cache/pending-pods.js';
-import { CHECK_INTERVAL_MS, DOUBT_MS } from '../../src/placement/cache/reservations.js';
+import { UNOBSERVED_TTL_MS } from '../../src/placement/pending-pods.js';
+import { CHECK_INTERVAL_MS, BIND_SETTLE_MS } from '../../src/placement/cache/reservations.js';
 import { CONTEXT_MEMORY } from '../../src/model/inventory.js';
 import { thrashRisk } from '../../src/placement/scoring/thrash-risk.js';
-import { bound, createLedger, gpu, pod } from './fixtures.js';
+import { bound, createScheduler, gpu, pod } from './fixtures.js';
 
 const INVENTORY = { a: [gpu('a0'), gpu('a1', 24)], b: [gpu('b0', 16, { managedMemory: false })] };
 const NODES = Object.keys(INVENTORY);
@@ -24,8 +24,8 @@ class World {
   landed = 0;
 
   constructor(policy) {
-    this.cluster = createLedger(INVENTORY, policy);
-    this.ledger = this.cluster.ledger;
+    this.cluster = createScheduler(INVENTORY, policy);
+    this.scheduler = this.cluster.scheduler;
   }
 
   write(name, view) {
@@ -35,8 +35,8 @@ class World {
   }
 
   show(name, view) {
-    if (view) this.ledger.observe(view);
-    else if (this.shown.has(name)) this.ledger.forget(this.shown.get(name).ref);
+    if (view) this.scheduler.observe(view);
+    else if (this.shown.has(name)) this.scheduler.forget(this.shown.get(name).ref);
     if (view) this.shown.set(name, view);
     else this.shown.delete(name);
   }
@@ -59,15 +59,15 @@ class World {
   score({ pick }) {
     const view = this.recent(pick);
     if (!view) return;
-    const refusals = this.ledger.filter(view, NODES);
-    const scores = this.ledger.prioritize(view, NODES);
+    const refusals = this.scheduler.filter(view, NODES);
+    const scores = this.scheduler.prioritize(view, NODES);
     NODES.forEach((node, index) => refusals.has(node) && expect(scores[index]).toBe(0));
   }
 
   bind({ pick, node }) {
     const view = this.recent(pick);
     if (!view) return;
-    const isNew = [undefined, 'expected'].includes(this.ledger.fleet.tenant(view.ref.uid)?.state);
+    const isNew = [undefined, 'expected'].includes(this.scheduler.gpuCache.tenant(view.ref.uid)?.state);
     const { assignment, settle } = this.cluster.reserve(view, node);
     if (!assignment) return;
     expect(new Set(assignment.uuids).size).toBe(view.reading.request.gpus);
@@ -91,7 +91,7 @@ class World {
     const binding = this.bindings[pick % this.bindings.length];
     if (!binding?.settle) return;
     binding.settle('unknown');
-    Object.assign(binding, { settle: undefined, diesAt: this.time + DOUBT_MS });
+    Object.assign(binding, { settle: undefined, diesAt: this.time + BIND_SETTLE_MS });
   }
 
   reply({ pick }) {
@@ -111,34 +111,34 @@ class World {
     this.time += ms;
     this.bindings = this.bindings.filter(({ diesAt = Infinity }) => diesAt > this.time);
     this.cluster.advance(ms);
-    for (const { pod: ref, answer } of this.ledger.reservations.takeChecks(Infinity)) {
+    for (const { pod: ref, answer } of this.scheduler.reservations.takeChecks(Infinity)) {
       const found = this.pods.get(ref.name);
       this.replies.push(() => answer(found));
     }
   }
 
   flap({ node, pick }) {
-    this.ledger.fleet.setGpus(node, INVENTORY[node].slice(pick % 4 === 0 ? 1 : 0));
+    this.scheduler.gpuCache.setGpus(node, INVENTORY[node].slice(pick % 4 === 0 ? 1 : 0));
   }
 
   running = () => [...this.pods.values()].filter(({ node, finished }) => node && !finished);
 
   /** Risk is a limit at admission only, since a tenant's leaving can raise the average of the rest. */
   checkRisk(node, { uuids }) {
-    for (const { gpu: card, tenants } of this.ledger.fleet.loads(node)) {
+    for (const { gpu: card, tenants } of this.scheduler.gpuCache.loads(node)) {
       if (!uuids.includes(card.uuid)) continue;
       const shares = tenants.filter(({ state }) => state !== 'expected').map(({ assignment }) => assignment.share);
       const demands = shares.map(({ memory = card.memoryBytes, activity }) => ({ workingSet: memory, activity }));
-      const ceiling = Math.min(this.ledger.policy.maxThrashRisk, ...shares.map((share) => share.maxThrashRisk ?? 1));
+      const ceiling = Math.min(this.scheduler.policy.maxThrashRisk, ...shares.map((share) => share.maxThrashRisk ?? 1));
       expect(thrashRisk(demands, card.memoryBytes)).toBeLessThanOrEqual(ceiling);
     }
   }
 
   /** Judged on the truth, not on the ledger's books. */
   violations() {
-    const { maxTenantsPerGpu, maxOversubscription } = this.ledger.policy;
+    const { maxTenantsPerGpu, maxOversubscription } = this.scheduler.policy;
     const uncounted = this.running().filter(({ ref, node, assignment }) => {
-      const tenant = this.ledger.fleet.tenant(ref.uid);
+      const tenant = this.scheduler.gpuCache.tenant(ref.uid);
       return (
         tenant?.node !== node || tenant.state === 'expected' || `${tenant.assignment.uuids}` !== `${assignment.uuids}`
       );
@@ -158,7 +158,7 @@ class World {
   /** Every message arrives, and time passes. */
   calmDown() {
     while (this.bindings.length > 0) this.land({ pick: 1 });
-    for (const ms of [0, UNWATCHED_MEMORY_MS, 0]) {
+    for (const ms of [0, UNOBSERVED_TTL_MS, 0]) {
       this.wait({ ms });
       while (this.replies.length > 0) this.reply({ pick: 0 });
       while (this.events.length > 0) this.watch({ pick: 0 });
@@ -184,7 +184,7 @@ const step = fc.record({
   action: fc.noBias(fc.constantFrom(...Object.entries(ACTIONS).flatMap(([name, weight]) => Array(weight).fill(name)))),
   pick: fc.nat(419),
   node: fc.constantFrom(...NODES),
-  ms: fc.constantFrom(1000, CHECK_INTERVAL_MS, DOUBT_MS - 1, DOUBT_MS),
+  ms: fc.constantFrom(1000, CHECK_INTERVAL_MS, BIND_SETTLE_MS - 1, BIND_SETTLE_MS),
   wants: fc.record(
     {
       share: fc.constant('true'),
@@ -216,7 +216,7 @@ test('in any order of events, no GPU passes a limit, no running pod is uncounted
       }
       world.calmDown();
       expect(world.violations()).toEqual([]);
-      const counted = world.created.filter(({ ref }) => world.ledger.fleet.tenant(ref.uid));
+      const counted = world.created.filter(({ ref }) => world.scheduler.gpuCache.tenant(ref.uid));
       expect(counted.map(({ ref }) => ref.name)).toEqual(world.running().map(({ ref }) => ref.name));
       landed += world.landed;
     }),
@@ -233,9 +233,9 @@ test('whatever leaves, exactly the refused pods that now fit are woken', () => {
   let woken = 0;
   fc.assert(
     fc.property(policy, wishes, fc.nat(), (settings, wants, pick) => {
-      const { ledger, settle } = createLedger(INVENTORY, settings);
+      const { scheduler, settle } = createScheduler(INVENTORY, settings);
       const firstFit = (view) => {
-        const refusals = ledger.filter(view, NODES);
+        const refusals = scheduler.filter(view, NODES);
         return NODES.find((node) => !refusals.has(node));
       };
       const [placed, refused] = [[], []];
@@ -246,12 +246,12 @@ test('whatever leaves, exactly the refused pods that now fit are woken', () => {
       }
       fc.pre(placed.length > 0);
       const leaving = placed[pick % placed.length];
-      ledger.forget(leaving.view.ref);
+      scheduler.forget(leaving.view.ref);
 
-      const names = ledger.pending.takeWakeUps(Infinity).map(({ name }) => name);
+      const names = scheduler.pending.takeWakeUps(Infinity).map(({ name }) => name);
       for (const { view } of refused) {
-        const refusals = ledger.filter(view, NODES);
-        ledger.forget(view.ref);
+        const refusals = scheduler.filter(view, NODES);
+        scheduler.forget(view.ref);
         if (!refusals.has(leaving.node)) expect(names).toContain(view.ref.name);
         if (refusals.size === NODES.length) expect(names).not.toContain(view.ref.name);
       }

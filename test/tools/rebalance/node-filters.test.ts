@@ -1,12 +1,12 @@
 import { expect, test } from '@jest/globals';
-import { hostSchema, workloadPodSchema } from '../../../src/tools/rebalance/objects.js';
-import { Offers } from '../../../src/tools/rebalance/offers.js';
+import { nodeObjectSchema, workloadPodSchema } from '../../../src/tools/rebalance/objects.js';
+import { NodeFilters } from '../../../src/tools/rebalance/node-filters.js';
 
 const asks = (memory, more = {}) => ({ resources: { requests: { memory } }, ...more });
 
-function hindrance(spec, memory) {
-  const host = hostSchema.parse({ metadata: { name: 'a' }, status: { allocatable: { pods: '110', memory } } });
-  return new Offers([host], []).hindrances(workloadPodSchema.parse({ metadata: {}, spec })).get('a');
+function filterFailure(spec, memory) {
+  const host = nodeObjectSchema.parse({ metadata: { name: 'a' }, status: { allocatable: { pods: '110', memory } } });
+  return new NodeFilters([host], []).filterFailures(workloadPodSchema.parse({ metadata: {}, spec })).get('a');
 }
 
 test.each([
@@ -15,6 +15,6 @@ test.each([
   ["the pod's own request counts alone", asks('8Gi', { containers: [asks('4Gi')] }), 8],
   ['overhead is added', { containers: [asks('4Gi'), asks('1Gi')], overhead: { memory: '1Gi' } }, 6],
 ])('a pod needs of a node what kube-scheduler reserves: %s', (_, spec, gibibytes) => {
-  expect(hindrance(spec, `${gibibytes}Gi`)).toBeUndefined();
-  expect(hindrance(spec, `${gibibytes * 1024 - 1}Mi`)).toBe('the node has too little free memory');
+  expect(filterFailure(spec, `${gibibytes}Gi`)).toBeUndefined();
+  expect(filterFailure(spec, `${gibibytes * 1024 - 1}Mi`)).toBe('the node has too little free memory');
 });

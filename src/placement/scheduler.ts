@@ -2,30 +2,30 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Assignment } from '../model/assignment.js';
 import type { Policy } from '../model/policy.js';
 import type { GpuRequest } from '../model/request.js';
-import { Fleet } from './cache/gpu-cache.js';
-import { Hosts } from './cache/node-cache.js';
-import { Judge } from './scoring/scorer.js';
+import { GpuCache } from './cache/gpu-cache.js';
+import { NodeCache } from './cache/node-cache.js';
+import { Scorer } from './scoring/scorer.js';
 import type { Tenant } from './cache/gpu-load.js';
-import { PendingPods } from './cache/pending-pods.js';
-import { bestOf, judgeBind, scoreOf, type Prospect } from './scoring/node-fit.js';
+import { PendingPods } from './pending-pods.js';
+import { bestOf, evaluateBind, scoreOf, type NodeFit } from './scoring/node-fit.js';
 import { keyOf, type PodRef, type PodView } from './pod.js';
-import type { Preemptions } from './preemption/preemptions.js';
-import { boundElsewhere, describeRefusal, invalidRequest, type Refusal } from './scoring/filter-failure.js';
+import type { Preemption } from './preemption/preemption.js';
+import { boundElsewhere, describeRefusal, invalidRequest, type Refusal } from './scoring/refusal.js';
 import { Reservations, type BindOutcome } from './cache/reservations.js';
 import { Stranding } from './scoring/stranding.js';
-import { Survey } from './scoring/fit-index.js';
+import { FitIndex } from './scoring/fit-index.js';
 
 /** How long room is kept for a pod that was scored. kube-scheduler does not say when it gives up on one. */
-export const HOLD_MS = 10_000;
+export const ASSUME_MS = 10_000;
 
-export type Grant = { assignment: Assignment; settle: (outcome: BindOutcome) => void } | { refusal: Refusal };
+export type ReserveResult = { assignment: Assignment; settle: (outcome: BindOutcome) => void } | { refusal: Refusal };
 
 type Ranking = 'with stranding' | 'by GPUs alone';
 
 interface Judged {
-  judge: Judge;
-  prospects: readonly Prospect[];
-  best: Prospect | undefined;
+  scorer: Scorer;
+  nodeFits: readonly NodeFit[];
+  best: NodeFit | undefined;
 }
 
 interface Sifted {
@@ -33,28 +33,28 @@ interface Sifted {
   judged?: Judged;
 }
 
-const scoresOf = ({ judge, prospects, best }: Judged): number[] => prospects.map((each) => scoreOf(judge, each, best));
+const scoresOf = ({ scorer, nodeFits, best }: Judged): number[] => nodeFits.map((each) => scoreOf(scorer, each, best));
 
 /** Who has, and who is about to have, a share of which GPU. It does no I/O and starts no timer. */
-export class Ledger {
-  readonly fleet = new Fleet();
-  readonly hosts = new Hosts();
-  readonly stranding = new Stranding(this.fleet, this.hosts);
+export class Scheduler {
+  readonly gpuCache = new GpuCache();
+  readonly nodeCache = new NodeCache();
+  readonly stranding = new Stranding(this.gpuCache, this.nodeCache);
   readonly pending: PendingPods;
   readonly reservations: Reservations;
   /** Absent where nobody is evicted. */
-  preemptions?: Preemptions;
-  private readonly survey: Survey;
+  preemption?: Preemption;
+  private readonly fitIndex: FitIndex;
   private readonly holdsUntil = new Map<string, number>();
-  private lastJudge: Judge | undefined;
+  private lastScorer: Scorer | undefined;
 
   constructor(
     readonly policy: Policy,
     private readonly now: () => number,
   ) {
-    this.survey = new Survey(this.fleet, this.hosts, policy);
-    this.pending = new PendingPods(this.fleet, policy, now);
-    this.reservations = new Reservations(this.fleet, now, (key) => this.pending.reconsider(key));
+    this.fitIndex = new FitIndex(this.gpuCache, this.nodeCache, policy);
+    this.pending = new PendingPods(this.gpuCache, policy, now);
+    this.reservations = new Reservations(this.gpuCache, now, (key) => this.pending.reconsider(key));
   }
 
   /** The nodes that cannot take the pod, and why. */
@@ -78,7 +78,7 @@ export class Ledger {
   }
 
   /** Chooses GPUs and counts them as taken, in one step, so that binds under way can never pass a limit together. */
-  reserve(pod: PodRef, request: GpuRequest, node: string): Grant {
+  reserve(pod: PodRef, request: GpuRequest, node: string): ReserveResult {
     const earlier = this.placeOf(pod);
     if (earlier) {
       // The earlier Binding may yet take effect, so only the very same one can be sent again.
@@ -88,10 +88,15 @@ export class Ledger {
     }
 
     const held = this.releaseHold(keyOf(pod));
-    const judge = this.judgeFor(request);
-    const verdict = judgeBind(judge, node, this.fleet.loads(node), held?.node === node ? held.assignment.uuids : []);
-    if (!verdict.fit) return { refusal: describeRefusal(judge, verdict) };
-    const assignment = { uuids: verdict.fit.uuids, share: request };
+    const scorer = this.scorerFor(request);
+    const evaluation = evaluateBind(
+      scorer,
+      node,
+      this.gpuCache.loads(node),
+      held?.node === node ? held.assignment.uuids : [],
+    );
+    if (!evaluation.fit) return { refusal: describeRefusal(scorer, evaluation) };
+    const assignment = { uuids: evaluation.fit.uuids, share: request };
     return { assignment, settle: this.reservations.begin({ pod, node, assignment }) };
   }
 
@@ -103,23 +108,23 @@ export class Ledger {
       this.forget(ref);
     } else if (node === undefined) {
       this.pending.watched(pod);
-    } else if (this.fleet.tenant(key)?.state === 'bound') {
+    } else if (this.gpuCache.tenant(key)?.state === 'bound') {
       // Its containers read their GPUs when they started; editing the annotations does not move them.
       this.pending.forget(key);
     } else if (assignment) {
       this.closeRecords(key);
-      this.fleet.put({ pod: ref, node, assignment, state: 'bound' });
+      this.gpuCache.put({ pod: ref, node, assignment, state: 'bound' });
     } else {
       this.forget(ref);
     }
-    this.hosts.observe(pod);
+    this.nodeCache.observe(pod);
   }
 
   /** The pod is gone or finished. */
   forget(pod: PodRef): void {
     this.closeRecords(keyOf(pod));
-    this.fleet.remove(keyOf(pod));
-    this.hosts.forget(keyOf(pod));
+    this.gpuCache.remove(keyOf(pod));
+    this.nodeCache.forget(keyOf(pod));
   }
 
   /** To be called now and then. */
@@ -130,17 +135,17 @@ export class Ledger {
   }
 
   /** The same judge for equal requests in a row, which lets the fleet reuse its verdicts. */
-  private judgeFor(request: GpuRequest): Judge {
-    if (!this.lastJudge || !isDeepStrictEqual(request, this.lastJudge.request)) {
-      this.lastJudge = new Judge(request, this.policy);
+  private scorerFor(request: GpuRequest): Scorer {
+    if (!this.lastScorer || !isDeepStrictEqual(request, this.lastScorer.request)) {
+      this.lastScorer = new Scorer(request, this.policy);
     }
-    return this.lastJudge;
+    return this.lastScorer;
   }
 
   private sift(pod: PodView, nodes: readonly string[], ranking: Ranking): Sifted {
-    this.preemptions?.beforeFilter(pod);
+    this.preemption?.beforeFilter(pod);
     const sifted = this.refuse(pod, nodes, ranking);
-    this.preemptions?.afterFilter(pod, nodes);
+    this.preemption?.afterFilter(pod, nodes);
     this.pending.filtered(pod, nodes.every((node) => sifted.refusals.has(node)) ? nodes : undefined);
     return sifted;
   }
@@ -157,37 +162,40 @@ export class Ledger {
       return { refusals: refusing(others, () => boundElsewhere(place)) };
     }
     const judged = this.judgeAndHold(pod, reading.request, nodes, ranking);
-    const { judge, prospects } = judged;
-    const unfit = prospects.filter(({ fit }) => !fit).map(({ node }) => node);
-    return { judged, refusals: refusing(unfit, (node) => describeRefusal(judge, this.fleet.verdict(judge, node))) };
+    const { scorer, nodeFits } = judged;
+    const unfit = nodeFits.filter(({ fit }) => !fit).map(({ node }) => node);
+    return {
+      judged,
+      refusals: refusing(unfit, (node) => describeRefusal(scorer, this.gpuCache.evaluation(scorer, node))),
+    };
   }
 
   private judgeAndHold(view: PodView, request: GpuRequest, nodes: readonly string[], ranking: Ranking): Judged {
     const pod = view.ref;
     this.releaseHold(keyOf(pod));
-    const judge = this.judgeFor(request);
+    const scorer = this.scorerFor(request);
     const weighs = ranking === 'with stranding' && this.policy.strategy === 'pack';
-    const prospects = this.survey.prospects(judge, nodes, weighs ? this.stranding.gauge(view.host) : undefined);
-    const best = bestOf(judge, prospects);
-    const uuids = best && this.fleet.verdict(judge, best.node).fit?.uuids;
+    const nodeFits = this.fitIndex.nodeFits(scorer, nodes, weighs ? this.stranding.gauge(view.host) : undefined);
+    const best = bestOf(scorer, nodeFits);
+    const uuids = best && this.gpuCache.evaluation(scorer, best.node).fit?.uuids;
     if (best && uuids) {
-      this.fleet.put({ pod, node: best.node, assignment: { uuids, share: request }, state: 'expected' });
+      this.gpuCache.put({ pod, node: best.node, assignment: { uuids, share: request }, state: 'expected' });
       if (this.policy.strategy === 'pack') this.stranding.expect(view);
-      this.holdsUntil.set(keyOf(pod), this.now() + HOLD_MS);
+      this.holdsUntil.set(keyOf(pod), this.now() + ASSUME_MS);
     }
-    return { judge, prospects, best };
+    return { scorer, nodeFits, best };
   }
 
   /** Where the pod is, or may already be, bound. */
   private placeOf(pod: PodRef): Tenant | undefined {
-    const tenant = this.fleet.tenant(keyOf(pod));
+    const tenant = this.gpuCache.tenant(keyOf(pod));
     return tenant?.state === 'expected' ? undefined : tenant;
   }
 
   private releaseHold(key: string): Tenant | undefined {
     if (!this.holdsUntil.delete(key)) return undefined;
-    const held = this.fleet.tenant(key);
-    this.fleet.remove(key);
+    const held = this.gpuCache.tenant(key);
+    this.gpuCache.remove(key);
     return held;
   }
 
