@@ -3,7 +3,7 @@ OUT ?= ../../build/native
 OBJ := $(OUT)/obj/preload
 CFLAGS ?= -O2 -g
 
-SOURCES := $(wildcard *.c */*.c)
+SOURCES := $(wildcard */*.c)
 HEADERS := $(wildcard *.h */*.h ../include/cuda_*.h) entry_points.def
 
 # The library runs in other people's images, so it must not use the symbols that hardening, dynamic TLS and outlined
@@ -27,7 +27,7 @@ $(OBJ)/exports.map: exports.map.in entry_points.def
 	$(CC) -E -P -x c -o $@ $<
 
 # Sanitizers call dlsym before they are ready to run instrumented code.
-$(OBJ)/lookup/dlsym.o: SANITIZER :=
+$(OBJ)/lookup/dlsym.o $(OBJ)/system/real_dlsym.o: SANITIZER :=
 
 $(OBJ)/%.o: %.c $(HEADERS) Makefile
 	@mkdir -p $(@D)

@@ -54,7 +54,7 @@ test.each(['0', '1'])(
         again: 'CUDA_ERROR_OUT_OF_MEMORY',
       });
       const { code, stderr } = await job.finish();
-      expect(stderr).toMatch(/^gpubaton: out of memory on GPU 0: 12.* more would pass the declared 13.*\n$/);
+      expect(stderr).toMatch(/^gpubaton: out of memory on GPU 0: 12.* more would exceed the declared 13.*\n$/);
       expect(code).toBe(0);
     }
   },

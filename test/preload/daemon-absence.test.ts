@@ -55,7 +55,7 @@ test('a reservation that loses its daemon is checked against what was last known
   await app.ok('cuMemAlloc_v2', OUT, GiB);
   expect(await app.call('cuMemAlloc_v2', OUT, 1)).toEqual([OUT_OF_MEMORY, 0]);
   await app.warns(
-    'out of memory on GPU 0: 1 B more would pass the declared 4 GiB (this process has 2 GiB, others in its pod 2 GiB); ' +
+    'out of memory on GPU 0: 1 B more would exceed the declared 4 GiB (this process has 2 GiB, others in its pod 2 GiB); ' +
       'raise gpubaton.io/memory or GPUBATON_MEMORY',
   );
 });

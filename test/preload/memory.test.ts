@@ -11,7 +11,7 @@ const reports = (daemon, managed, fixed, contexts = 1, gpu = GPU0) =>
   until(() => daemon.totals(gpu) === `managed=${managed} fixed=${fixed} contexts=${contexts}`);
 
 const refusal = (asked, limit, own, others) =>
-  `out of memory on GPU 0: ${asked} more would pass the declared ${limit} (this process has ${own}, ` +
+  `out of memory on GPU 0: ${asked} more would exceed the declared ${limit} (this process has ${own}, ` +
   `others in its pod ${others}); raise gpubaton.io/memory or GPUBATON_MEMORY`;
 
 describe('the limit', () => {
@@ -51,7 +51,7 @@ describe('the limit', () => {
     await app.ok('cuMemAlloc_v2', OUT, 16 * GiB);
     expect(await app.call('cuMemAllocManaged', OUT, 1.5 * MiB, 1)).toEqual([OUT_OF_MEMORY, 0]);
     await app.warns(
-      'out of memory on GPU 0: 1.50 MiB more would pass the 16 GiB that one process may have (it has 16 GiB); ' +
+      'out of memory on GPU 0: 1.50 MiB more would exceed the 16 GiB that one process may have (it has 16 GiB); ' +
         "set GPUBATON_SINGLE_OVERSUB=1 to go beyond the GPU's size",
     );
     expect(daemon.lines[0]).toBe('hello version=1');
@@ -71,7 +71,7 @@ describe('the limit', () => {
     const { app } = await setUp({ env: { GPUBATON_SINGLE_OVERSUB: '0', NVSHARE_ENABLE_SINGLE_OVERSUB: '1' } });
     expect(await app.call('cuMemAlloc_v2', OUT, 40 * GiB)).toEqual([OUT_OF_MEMORY, 0]);
     await app.warns(
-      'out of memory on GPU 0: 40 GiB more would pass the 16 GiB that one process may have (it has 0 B); ' +
+      'out of memory on GPU 0: 40 GiB more would exceed the 16 GiB that one process may have (it has 0 B); ' +
         "set GPUBATON_SINGLE_OVERSUB=1 to go beyond the GPU's size",
     );
   });

@@ -2,11 +2,6 @@
 
 #include <stdlib.h>
 
-#include "cuda/contexts.h"
-#include "lock/gate.h"
-#include "lock/pace.h"
-#include "system/monitor.h"
-
 typedef struct Capture {
   Stream stream;
   struct Capture *next;
@@ -27,7 +22,6 @@ bool captures_add(Stream stream) {
   if (!capture) return false;
   *capture = (Capture){stream, captures};
   captures = capture;
-  gate_update();
   return true;
 }
 
@@ -37,26 +31,25 @@ static void unlink_capture(Capture **link) {
   free(capture);
 }
 
-static void end_capture(Capture **link) {
-  unlink_capture(link);
-  // One launch of the new graph may cost as much as all the launches that it holds.
-  pace_start_slowly(contexts_count(), now_ms());
-  gate_update();
-}
-
-void captures_remove(Stream stream) {
+bool captures_remove(Stream stream) {
   Capture **link = &captures;
   while (*link && !same_stream((*link)->stream, stream)) link = &(*link)->next;
-  if (*link) end_capture(link);
+  if (!*link) return false;
+  unlink_capture(link);
+  return true;
 }
 
-void captures_drop_context(CUcontext context) {
+bool captures_drop_context(CUcontext context) {
+  bool dropped = false;
   for (Capture **link = &captures; *link;) {
-    if ((*link)->stream.context == context)
-      end_capture(link);
-    else
+    if ((*link)->stream.context == context) {
+      unlink_capture(link);
+      dropped = true;
+    } else {
       link = &(*link)->next;
+    }
   }
+  return dropped;
 }
 
 void captures_reset(void) {

@@ -1,5 +1,5 @@
-// The stream captures under way. While there is one, a sync would ruin it, so the process neither drains nor yields.
-// Call inside the monitor.
+// The stream captures under way. A sync would invalidate a capture, so during one the process neither drains nor
+// yields. Call inside the monitor, and tell lock/turn.h of each change before leaving it.
 #pragma once
 
 #include "cuda/streams.h"
@@ -8,6 +8,7 @@ bool captures_open(void);
 bool captures_begun_by(uint64_t thread);
 // False if there is no memory to record it.
 bool captures_add(Stream stream);
-void captures_remove(Stream stream);
-void captures_drop_context(CUcontext context);
+// These two return whether a capture ended.
+bool captures_remove(Stream stream);
+bool captures_drop_context(CUcontext context);
 void captures_reset(void);

@@ -2,16 +2,13 @@
 
 #include <stdlib.h>
 
-#include "cuda/captures.h"
 #include "cuda/driver.h"
-#include "memory/blocks.h"
-#include "memory/deferred.h"
-#include "memory/ledger.h"
 #include "system/monitor.h"
+#include "upcalls.h"
 
 static Context *contexts;
 static Owner last_owner = MAX_DEVICES;
-// Handles are reused, so each removal voids every thread's cache.
+// Handles are reused, so each removal invalidates every thread's cache.
 static _Atomic uint64_t removals;
 
 static _Thread_local struct {
@@ -42,7 +39,7 @@ static void recount(Device *device) {
     else if (context->place.device == device)
       created++;
   }
-  ledger_set_contexts(device, created + primary);
+  accounting_set_contexts(device, created + primary);
 }
 
 Context *context_add(CUcontext handle, CUdevice ordinal, bool primary) {
@@ -84,22 +81,12 @@ static Device *unlink_context(Context **link) {
   return device;
 }
 
-void context_remove(CUcontext handle) {
+bool context_remove(CUcontext handle) {
   Context **link = &contexts;
   while (*link && (*link)->handle != handle) link = &(*link)->next;
-  if (!*link) return;
-  Device *device = unlink_context(link);
-  captures_drop_context(handle);
-  recount(device);
-}
-
-void contexts_end(Owner owner) {
-  deferred_drop_owner(owner);
-  blocks_drop_owner(owner);
-  for (Context *context = contexts, *next; context; context = next) {
-    next = context->next;
-    if (context->place.owner == owner) context_remove(context->handle);
-  }
+  if (!*link) return false;
+  recount(unlink_context(link));
+  return true;
 }
 
 void contexts_reset(void) {

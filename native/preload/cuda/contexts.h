@@ -1,15 +1,17 @@
-// The live contexts of the process: what a drain must wait for, and whose end takes memory with it.
+// The live contexts of the process. A drain must wait for each, and destroying one frees its memory.
 #pragma once
 
 #include <stdbool.h>
 
 #include "cuda/devices.h"
 
-// Names whatever frees a block by ending. Green contexts share the owner of their device's primary context.
+// Identifies the context whose destruction frees a block. Green contexts share the owner of their device's primary
+// context.
 typedef uint64_t Owner;
 #define NO_OWNER ((Owner)0)
 static inline Owner primary_owner(CUdevice ordinal) { return (Owner)ordinal + 1; }
 
+// Where an allocation lives.
 typedef struct {
   Device *device; // NULL when there is no usable context
   Owner owner;
@@ -18,7 +20,7 @@ typedef struct {
 typedef struct Context {
   CUcontext handle;
   Place place;
-  unsigned references; // those that we saw being taken
+  unsigned references; // only those that a hook saw being taken
   struct Context *next;
 } Context;
 
@@ -38,7 +40,6 @@ Context *context_find(CUcontext handle);
 // The list stays as it is from a drain's start to its end, except for additions in front.
 Context *contexts_all(void);
 unsigned contexts_count(void);
-void context_remove(CUcontext handle);
-// Removes the owner's contexts, with their memory and captures.
-void contexts_end(Owner owner);
+// False if the context is not known.
+bool context_remove(CUcontext handle);
 void contexts_reset(void);

@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "cuda/driver.h"
-#include "session.h"
 #include "system/log.h"
 #include "system/numbers.h"
+#include "upcalls.h"
 
 static Device devices[MAX_DEVICES];
 
@@ -25,11 +25,11 @@ static void format_uuid(char *text, const CUuuid *uuid) {
 static void declare(Device *device) {
   Claim claim = claims_on(device->uuid);
   // Claims that add up to more than the GPU would let one process thrash alone.
-  claim.memory = least(claim.memory, device->size);
-  claim.working_set = least(claim.working_set, claim.memory);
+  claim.memory = min(claim.memory, device->size);
+  claim.working_set = min(claim.working_set, claim.memory);
   device->claim = claim;
   uint64_t own = config()->memory;
-  device->declared = own && claim.memory ? least(own, claim.memory) : most(own, claim.memory);
+  device->declared = own && claim.memory ? min(own, claim.memory) : max(own, claim.memory);
 }
 
 Device *device_known(CUdevice ordinal) {

@@ -9,6 +9,7 @@
 
 #define MAX_DEVICES 64
 
+// MANAGED is Unified Memory, which the driver can swap to host RAM. FIXED memory is unswappable.
 typedef enum { MANAGED, FIXED, KIND_COUNT } MemoryKind;
 
 typedef struct {
@@ -24,7 +25,7 @@ typedef struct {
   Claim claim;
   uint64_t declared; // the lesser of the claim's memory and GPUBATON_MEMORY; 0 with neither
 
-  // Kept by the ledger.
+  // Kept by memory/accounting.c.
   Totals used;
   Totals reserved;   // as the daemon knows it; never below `used`
   uint64_t others;   // what the tenant's other processes had when we last asked

@@ -3,7 +3,7 @@
 #include <dlfcn.h>
 #include <errno.h>
 
-#include "lookup/dlsym.h"
+#include "system/real_dlsym.h"
 
 static const char *const names[ENTRY_COUNT] = {
 #define WORK(name, ...) #name,

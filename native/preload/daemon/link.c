@@ -44,9 +44,9 @@ static int open_socket(void) {
 
 // Waits while the daemon's queue of connections is full. Merely trying now and then would lose to a flood.
 static int connect_to(const struct sockaddr_un *address) {
-  struct timeval patience = {.tv_usec = QUEUE_WAIT_US};
+  struct timeval timeout = {.tv_usec = QUEUE_WAIT_US};
   int own = fd;
-  if (setsockopt(own, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience)) return errno;
+  if (setsockopt(own, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout)) return errno;
   monitor_leave();
   int error = connect(own, (const struct sockaddr *)address, sizeof *address) ? errno : 0;
   monitor_enter();

@@ -1,6 +1,6 @@
 // Arrays, which cannot be swapped. The driver does not say how it lays them out, so the charge is their texels' size.
 #include "cuda/driver.h"
-#include "memory/blocks.h"
+#include "memory/allocation.h"
 #include "system/numbers.h"
 
 static uint64_t texel_bytes(CUarray_format format, unsigned channels) {
@@ -27,10 +27,10 @@ static uint64_t array_bytes(const CUDA_ARRAY3D_DESCRIPTOR *shape, unsigned level
   if (shape->Flags & (CUDA_ARRAY3D_SPARSE | CUDA_ARRAY3D_DEFERRED_MAPPING)) return 0;
   bool depth_is_layers = shape->Flags & (CUDA_ARRAY3D_LAYERED | CUDA_ARRAY3D_CUBEMAP);
   uint64_t texels = 0;
-  for (unsigned level = 0; level < most(levels, 1) && level < 64; level++) {
+  for (unsigned level = 0; level < max(levels, 1) && level < 64; level++) {
     uint64_t depth = depth_is_layers ? shape->Depth : shape->Depth >> level;
-    uint64_t area = times(most(shape->Width >> level, 1), most(shape->Height >> level, 1));
-    texels = plus(texels, times(area, most(depth, 1)));
+    uint64_t area = times(max(shape->Width >> level, 1), max(shape->Height >> level, 1));
+    texels = plus(texels, times(area, max(depth, 1)));
   }
   return times(texels, texel_bytes(shape->Format, shape->NumChannels));
 }

@@ -1,7 +1,11 @@
-// The beginning and end of contexts. A call that may end one never overlaps our sync, which would be using it.
+// Creating and destroying contexts. A call that may destroy one never overlaps our sync, which would be using it.
+#include "cuda/captures.h"
 #include "cuda/contexts.h"
 #include "cuda/driver.h"
 #include "lock/drain.h"
+#include "lock/turn.h"
+#include "memory/blocks.h"
+#include "memory/deferred.h"
 #include "system/monitor.h"
 
 static CUresult referenced(CUresult result, const CUcontext *handle, CUdevice ordinal, bool primary) {
@@ -43,6 +47,21 @@ CUresult cuCtxAttach(CUcontext *handle, unsigned flags) {
   return device ? referenced(result, handle, device->ordinal, true) : result;
 }
 
+// Inside the monitor.
+static void forget_context(CUcontext handle) {
+  if (context_remove(handle) && captures_drop_context(handle)) turn_on_capture_end();
+}
+
+// Inside the monitor. Removes the owner's contexts, with their memory and captures.
+static void forget_owner(Owner owner) {
+  deferred_drop_owner(owner);
+  blocks_drop_owner(owner);
+  for (Context *context = contexts_all(), *next; context; context = next) {
+    next = context->next;
+    if (context->place.owner == owner) forget_context(context->handle);
+  }
+}
+
 static void begin_teardown(void) {
   monitor_enter();
   drain_pause();
@@ -51,7 +70,7 @@ static void begin_teardown(void) {
 
 static void finish_teardown(Owner ended) {
   monitor_enter();
-  if (ended != NO_OWNER) contexts_end(ended);
+  if (ended != NO_OWNER) forget_owner(ended);
   drain_unpause();
   monitor_leave();
 }
@@ -86,14 +105,14 @@ CUresult cuCtxDetach(CUcontext handle) {
   return survives ? REAL(cuCtxDetach)(handle) : destroy(REAL(cuCtxDetach), handle);
 }
 
-// Its memory is the primary context's, and stays.
+// A green context's memory belongs to the primary context, and stays.
 CUresult cuGreenCtxDestroy(const void *green) {
   CUcontext handle = NULL;
   REAL(cuCtxFromGreenCtx)(&handle, green);
   begin_teardown();
   CUresult result = REAL(cuGreenCtxDestroy)(green);
   monitor_enter();
-  if (result == CUDA_SUCCESS) context_remove(handle);
+  if (result == CUDA_SUCCESS) forget_context(handle);
   monitor_leave();
   finish_teardown(NO_OWNER);
   return result;

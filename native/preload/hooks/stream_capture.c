@@ -4,22 +4,24 @@
 #include "lock/drain.h"
 #include "lock/gate.h"
 #include "lock/turn.h"
+#include "lock/waiting.h"
 #include "memory/deferred.h"
 #include "system/monitor.h"
 
 static bool record_capture(Stream stream, bool entered) {
   monitor_enter();
   // Threads whose captures overlap could otherwise put a yield off for ever.
-  if (entered && turn_ending() && captures_open() && !captures_begun_by(stream.thread)) gate_reenter_next_turn();
+  if (entered && turn_ending() && captures_open() && !captures_begun_by(stream.thread)) wait_for_next_turn();
   bool recorded = captures_add(stream);
-  drain_await_rest();
+  if (recorded) turn_update_gate();
+  drain_await_sync();
   monitor_leave();
   return recorded;
 }
 
 static void forget_capture(Stream stream) {
   monitor_enter();
-  captures_remove(stream);
+  if (captures_remove(stream)) turn_on_capture_end();
   monitor_leave();
 }
 

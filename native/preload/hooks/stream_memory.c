@@ -3,7 +3,7 @@
 // memory each time it runs; those from a pool that can be exported; and those on a GPU that cannot swap.
 #include "cuda/driver.h"
 #include "hooks/linear_memory.h"
-#include "memory/blocks.h"
+#include "memory/allocation.h"
 #include "memory/deferred.h"
 #include "system/monitor.h"
 
@@ -21,7 +21,7 @@ static CUresult allocate_or_reuse(Place place, CUdeviceptr *address, size_t byte
     block_keep(block, POINTERS, *address);
     return CUDA_SUCCESS;
   }
-  // The call that we stand in for is allowed while another stream captures. Ours is, in relaxed mode only.
+  // cuMemAllocAsync is allowed while another stream captures, but cuMemAllocManaged only in relaxed mode.
   CUstreamCaptureMode mode = CU_STREAM_CAPTURE_MODE_RELAXED;
   bool relaxed = REAL(cuThreadExchangeStreamCaptureMode)(&mode) == CUDA_SUCCESS;
   CUresult result = allocate_converted(place, address, bytes);

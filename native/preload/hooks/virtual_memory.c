@@ -1,6 +1,6 @@
 // cuMemCreate memory, which cannot be swapped. It lives until its handle is released and its last mapping is gone.
 #include "cuda/driver.h"
-#include "memory/blocks.h"
+#include "memory/allocation.h"
 #include "system/monitor.h"
 
 CUresult cuMemCreate(CUmemGenericAllocationHandle *handle, size_t bytes, const CUmemAllocationProp *properties,

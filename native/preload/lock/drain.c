@@ -8,14 +8,15 @@
 #include "lock/turn.h"
 #include "memory/deferred.h"
 #include "memory/prefetch.h"
-#include "session.h"
+#include "system/lifecycle.h"
 #include "system/monitor.h"
 #include "system/numbers.h"
+#include "upcalls.h"
 
 #define AT_ONCE 0
 // Leaving the gate wakes nobody, which keeps it cheap, so the last call out is polled for.
 #define GATE_POLL_MS 2
-#define LONGEST_TICK_MS 100
+#define MAX_TICK_MS 100
 
 static atomic_bool in_driver;
 static unsigned pauses;
@@ -24,14 +25,14 @@ static uint64_t seen_submitted, quiet_since;
 bool drain_in_driver(void) { return in_driver; }
 bool drain_paused(void) { return pauses > 0; }
 
-void drain_await_rest(void) {
+void drain_await_sync(void) {
   while (in_driver) monitor_wait(NEVER);
 }
 
 void drain_pause(void) {
   pauses++;
   // The runtime releases its contexts at exit, which must not wait for a kernel that never ends.
-  if (!session_exiting()) drain_await_rest();
+  if (!process_exiting()) drain_await_sync();
 }
 
 void drain_unpause(void) {
@@ -45,22 +46,22 @@ static CUcontext context_of(Owner owner) {
   return context ? context->handle : NULL;
 }
 
-// Errors are the application's to find: they stay with the context, and a failed context runs no more work.
+// Errors are left for the application to find: they stay with the context, and a failed context runs no more work.
 static void sync_contexts(void) {
   for (Context *context = contexts_all(); context; context = context->next) {
     CUcontext handle = context->handle;
     pace_on_context_sync(contexts_count(), now_ms());
     monitor_notify();
     monitor_leave();
-    if (!session_exiting() && REAL(cuCtxSetCurrent)(handle) == CUDA_SUCCESS) REAL(cuCtxSynchronize)();
+    if (!process_exiting() && REAL(cuCtxSetCurrent)(handle) == CUDA_SUCCESS) REAL(cuCtxSynchronize)();
     monitor_enter();
     // At exit, contexts end without waiting for us.
-    if (session_exiting()) break;
+    if (process_exiting()) break;
   }
 }
 
 static void finish_frees(void) {
-  for (Block *block; !session_exiting() && (block = deferred_next_finished());) {
+  for (Block *block; !process_exiting() && (block = deferred_next_finished());) {
     CUcontext handle = context_of(block->place.owner);
     monitor_leave();
     if (handle) REAL(cuCtxSetCurrent)(handle);
@@ -76,16 +77,16 @@ static uint64_t synchronise(uint64_t submitted) {
   uint64_t started_at = now_ms();
   sync_contexts();
   finish_frees();
-  if (!session_exiting()) REAL(cuCtxSetCurrent)(NULL);
+  if (!process_exiting()) REAL(cuCtxSetCurrent)(NULL);
   in_driver = false;
   quiet_since = now_ms();
   pace_on_sync(submitted, contexts_count(), started_at, quiet_since);
   turn_report_progress(quiet_since);
-  gate_update();
+  turn_update_gate();
   return AT_ONCE;
 }
 
-static bool may_prefetch(void) { return !session_exiting() && !captures_open() && !pauses && !turn_ending(); }
+static bool may_prefetch(void) { return !process_exiting() && !captures_open() && !pauses && !turn_ending(); }
 
 static uint64_t prefetch(void) {
   in_driver = true;
@@ -93,7 +94,7 @@ static uint64_t prefetch(void) {
   in_driver = false;
   quiet_since = now_ms();
   pace_start_slowly(contexts_count(), quiet_since);
-  gate_update();
+  turn_update_gate();
   return AT_ONCE;
 }
 
@@ -106,14 +107,14 @@ static uint64_t end_turn(Traffic traffic, uint64_t now) {
 
 // The idle time counts from the end of the work, not from its submission: the next step often follows a long kernel.
 static uint64_t watch_for_idleness(Traffic traffic, uint64_t now) {
-  uint64_t tick = most(1, least(turn_idle_ms() / 8, LONGEST_TICK_MS));
+  uint64_t tick = max(1, min(turn_idle_ms() / 8, MAX_TICK_MS));
   if (traffic.inside || traffic.submitted != seen_submitted) quiet_since = now;
   seen_submitted = traffic.submitted;
-  uint64_t quiet_for = minus(now, most(quiet_since, turn_started_at()));
+  uint64_t quiet_for = minus(now, max(quiet_since, turn_started_at()));
 
   if (quiet_for < tick) return now + tick - quiet_for;
   if (traffic.submitted != pace_drained()) return synchronise(traffic.submitted);
-  if (quiet_for < turn_idle_ms()) return now + least(tick, turn_idle_ms() - quiet_for);
+  if (quiet_for < turn_idle_ms()) return now + min(tick, turn_idle_ms() - quiet_for);
   turn_begin_ending();
   return AT_ONCE;
 }
@@ -121,13 +122,13 @@ static uint64_t watch_for_idleness(Traffic traffic, uint64_t now) {
 // Does the next thing that is due, and returns when to look again.
 static uint64_t step(void) {
   if (prefetch_pending()) return prefetch();
-  if (session_exiting() || captures_open() || pauses) return NEVER;
+  if (process_exiting() || captures_open() || pauses) return NEVER;
   Traffic traffic = gate_traffic();
   uint64_t now = now_ms();
   if (now >= deferred_due_at()) return synchronise(traffic.submitted);
   if (turn_ending()) return end_turn(traffic, now);
   if (pace_wants_sync()) return synchronise(traffic.submitted);
-  return least(turn_returnable() ? watch_for_idleness(traffic, now) : NEVER, deferred_due_at());
+  return min(turn_returnable() ? watch_for_idleness(traffic, now) : NEVER, deferred_due_at());
 }
 
 void drain_serve(void) {

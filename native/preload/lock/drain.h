@@ -5,12 +5,11 @@
 #include <stdbool.h>
 
 _Noreturn void drain_serve(void);
-bool drain_in_driver(void);
 
 // The rest are for inside the monitor.
 
 // Waits for the sync under way, if any. The caller must first have made sure that no other starts.
-void drain_await_rest(void);
+void drain_await_sync(void);
 // No sync runs between these two. For calls that may end a context.
 void drain_pause(void);
 void drain_unpause(void);

@@ -2,13 +2,8 @@
 
 #include <stdatomic.h>
 
-#include "cuda/captures.h"
 #include "cuda/contexts.h"
-#include "lock/pace.h"
-#include "lock/turn.h"
-#include "memory/prefetch.h"
-#include "session.h"
-#include "system/monitor.h"
+#include "upcalls.h"
 
 // Both counts share a word, so that one addition moves a call from the first to the second.
 #define INSIDE_BITS 20
@@ -26,47 +21,15 @@ Traffic gate_traffic(void) {
   return (Traffic){.inside = (unsigned)(word % ONE_SUBMITTED), .submitted = word >> INSIDE_BITS};
 }
 
-// Only a sync can tell how much is still queued.
-static bool can_pace(void) { return session_running() && !session_exiting() && !captures_open(); }
-
-void gate_update(void) {
-  ceiling = !turn_open() || prefetch_pending() ? 0 : can_pace() ? pace_ceiling() : UINT64_MAX;
-  monitor_notify();
-}
+uint64_t gate_ceiling(void) { return ceiling; }
+void gate_set_ceiling(uint64_t submissions) { ceiling = submissions; }
 
 void gate_admit(unsigned calls) { traffic += calls; }
-
-// Callers count as inside by now, so the turn cannot end before they have gone through.
-static void await_prefetch(void) {
-  while (prefetch_pending()) monitor_wait(NEVER);
-}
-
-void gate_reenter_next_turn(void) {
-  traffic--;
-  turn_await_next();
-  await_prefetch();
-}
-
-static void wait_for_room(void) {
-  while (turn_open() && can_pace()) {
-    uint64_t until = pace_delay(gate_traffic().submitted, now_ms());
-    if (ceiling != pace_ceiling() && !prefetch_pending()) gate_update();
-    if (!until) return;
-    monitor_wait(until);
-  }
-}
+void gate_step_out(void) { traffic--; }
 
 __attribute__((cold, noinline)) static void enter_slowly(void) {
-  traffic--;
-  monitor_enter();
-  // With no context anywhere, the call can only fail, and it needs no turn for that.
-  if (contexts_all()) wait_for_room();
-  if (contexts_all() && !turn_open())
-    turn_await_open();
-  else
-    gate_admit(1);
-  await_prefetch();
-  monitor_leave();
+  gate_step_out();
+  wait_at_gate();
 }
 
 bool gate_enter(void) {

@@ -1,4 +1,5 @@
-// What every piece of work passes on its way to the driver. With the lock held, that costs two atomic additions.
+// Every launch, copy and fill goes through the gate on its way to the driver. With the lock held, that costs two atomic
+// additions.
 #pragma once
 
 #include <stdbool.h>
@@ -19,8 +20,9 @@ Traffic gate_traffic(void);
 
 // Counts calls as inside, on behalf of their threads.
 void gate_admit(unsigned calls);
-// For a thread inside the gate: steps out, and comes back in with the next turn.
-void gate_reenter_next_turn(void);
-// Call whenever the turn, the captures or the pace change. It also notifies the monitor.
-void gate_update(void);
+// Stops counting the caller as inside, without counting a submission.
+void gate_step_out(void);
+// Calls go straight through while fewer than this many have been submitted, so 0 closes the gate.
+uint64_t gate_ceiling(void);
+void gate_set_ceiling(uint64_t submissions);
 void gate_reset(void);

@@ -6,7 +6,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-// The number of submissions from which on pace_delay must be asked.
+// Once this many calls have been submitted, each further call must ask pace_delay.
 uint64_t pace_ceiling(void);
 // 0 if another call may go now, else the time at which to ask again.
 uint64_t pace_delay(uint64_t submitted, uint64_t now);
@@ -19,6 +19,6 @@ void pace_on_sync(uint64_t submitted, unsigned contexts, uint64_t started_at, ui
 // How many submissions are known to have finished.
 uint64_t pace_drained(void);
 
-// For when what was measured says nothing about the work to come.
+// Shrinks the window, for when the measured rate says nothing about the work to come.
 void pace_start_slowly(unsigned contexts, uint64_t now);
 void pace_reset(void);

@@ -4,19 +4,19 @@
 
 #include "cuda/captures.h"
 #include "cuda/contexts.h"
-#include "daemon/daemon.h"
 #include "daemon/link.h"
+#include "daemon/presence.h"
 #include "lock/gate.h"
 #include "lock/pace.h"
 #include "memory/prefetch.h"
-#include "session.h"
+#include "system/lifecycle.h"
 #include "system/monitor.h"
 
 #define PROGRESS_EVERY_MS 1000
 
 static struct Turn {
   enum { OUT, HELD, ENDING } phase;
-  bool numbered; // by the daemon on the present connection
+  bool numbered; // the daemon gave this turn its number, on the present connection
   bool asked;    // an acquire or resume has no answer yet
   uint64_t number, idle_ms, started_at;
   uint64_t count; // of turns so far; the daemon's numbers start again when it does
@@ -25,13 +25,27 @@ static struct Turn {
 } turn;
 
 // An exiting process drains no more, so it keeps its turn until the connection closes.
-bool turn_open(void) { return turn.phase == HELD || (turn.phase == ENDING && (captures_open() || session_exiting())); }
+bool turn_open(void) { return turn.phase == HELD || (turn.phase == ENDING && (captures_open() || process_exiting())); }
 
 bool turn_ending(void) { return turn.phase == ENDING; }
 bool turn_returnable(void) { return turn.phase == HELD && turn.numbered; }
 uint64_t turn_started_at(void) { return turn.started_at; }
 uint64_t turn_idle_ms(void) { return turn.idle_ms; }
 bool turn_awaits_answer(void) { return turn.asked; }
+
+// Only a sync can tell how much is still queued.
+bool turn_can_pace(void) { return threads_running() && !process_exiting() && !captures_open(); }
+
+void turn_update_gate(void) {
+  gate_set_ceiling(!turn_open() || prefetch_pending() ? 0 : turn_can_pace() ? pace_ceiling() : UINT64_MAX);
+  monitor_notify();
+}
+
+void turn_on_capture_end(void) {
+  // One launch of the new graph may cost as much as all the launches that it holds.
+  pace_start_slowly(contexts_count(), now_ms());
+  turn_update_gate();
+}
 
 // The waiters are let in here and not when they wake, so that a yield right behind the grant cannot starve them.
 static void begin(void) {
@@ -43,7 +57,7 @@ static void begin(void) {
   gate_admit(turn.waiters);
   turn.waiters = 0;
   pace_start_slowly(contexts_count(), turn.started_at);
-  gate_update();
+  turn_update_gate();
 }
 
 static void ask(const char *verb) {
@@ -74,7 +88,7 @@ void turn_await_next(void) { await(false); }
 
 void turn_begin_ending(void) {
   turn.phase = ENDING;
-  gate_update();
+  turn_update_gate();
 }
 
 void turn_report_progress(uint64_t now) {
@@ -103,7 +117,7 @@ void turn_on_yield(uint64_t number) {
   if (turn_returnable() && number == turn.number) turn_begin_ending();
 }
 
-// Waiters ask for themselves when they wake.
+// Without a turn there is nothing to resume: waiting threads send their own acquire when they wake.
 void turn_on_connect(void) {
   if (turn.phase != OUT) ask("resume");
 }

@@ -8,8 +8,15 @@
 bool turn_open(void);
 // Waits until work may go, and counts the caller as inside the gate.
 void turn_await_open(void);
-// The same, but only a new turn will do.
+// The same, but it waits for a new turn even if the present one reopens.
 void turn_await_next(void);
+
+// Whether lock/pace.h can bound the queue at present.
+bool turn_can_pace(void);
+// Opens or closes the gate. Call whenever the turn, the captures or the pace change. It also notifies the monitor.
+void turn_update_gate(void);
+// Call in place of turn_update_gate when a capture has ended.
+void turn_on_capture_end(void);
 
 // True from a yield to the release.
 bool turn_ending(void);
@@ -18,9 +25,9 @@ bool turn_returnable(void);
 uint64_t turn_started_at(void);
 uint64_t turn_idle_ms(void);
 void turn_begin_ending(void);
-// Once the work has drained.
 // Call just after a sync. The daemon works out from these reports what a switch costs.
 void turn_report_progress(uint64_t now);
+// Call once the work has drained.
 void turn_release(void);
 
 bool turn_awaits_answer(void);

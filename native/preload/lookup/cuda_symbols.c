@@ -1,4 +1,4 @@
-// What dlsym answers for the driver's names. Every way out ends with a real lookup, which leaves dlerror right.
+// What dlsym answers for the driver's names. Every path ends with a real lookup, which leaves dlerror right.
 #include <dlfcn.h>
 
 #include "lookup/dlsym.h"

@@ -1,20 +1,8 @@
-// Our dlsym. Allocators and sanitizers call it before anything is initialised, so the way of a name that is not
+// Our dlsym. Allocators and sanitizers call it before anything is initialised, so the path for a name that is not
 // CUDA's uses no lock, no allocation and no function that another library may have replaced.
 #include "lookup/dlsym.h"
 
-#include <dlfcn.h>
-#include <stdatomic.h>
-
-#pragma weak dlvsym
-
-Dlsym real_dlsym(void) {
-  static _Atomic(Dlsym) known;
-  Dlsym found = atomic_load_explicit(&known, memory_order_relaxed);
-  if (found) return found;
-  found = dlvsym ? (Dlsym)dlvsym(RTLD_NEXT, "dlsym", FIRST_GLIBC) : find_dlsym_in_symbol_tables();
-  atomic_store_explicit(&known, found, memory_order_relaxed);
-  return found;
-}
+#include <stdbool.h>
 
 Route route_dlsym(void *handle, const char *name) {
   bool like_cuda = name && name[0] == 'c' && name[1] == 'u' && name[2] >= 'A' && name[2] <= 'Z';

@@ -2,10 +2,7 @@
 
 #include <stdlib.h>
 
-#include "memory/deferred.h"
-#include "memory/ledger.h"
-#include "memory/prefetch.h"
-#include "system/monitor.h"
+#include "memory/accounting.h"
 
 #define FIRST_BITS 6
 
@@ -64,62 +61,19 @@ void blocks_each(void (*visit)(const Block *block, void *data), void *data) {
 
 void block_release(Block *block) {
   if (!block || --block->references) return;
-  if (block->place.device) ledger_refund(block->place.device, block->kind, block->bytes);
+  if (block->place.device) accounting_refund(block->place.device, block->kind, block->bytes);
   if (block->space == MAPPINGS) block_release(block->mapped);
   free(block);
 }
 
-static bool charge(Device *device, MemoryKind kind, uint64_t bytes) {
-  if (ledger_charge(device, kind, bytes)) return true;
-  if (deferred_finish_now(device) && ledger_charge(device, kind, bytes)) return true;
-  ledger_explain_refusal(device, bytes);
-  return false;
-}
-
-Block *block_charge(Place place, MemoryKind kind, uint64_t bytes) {
-  monitor_enter();
-  Block *block = malloc(sizeof *block);
-  if (block && (!place.device || charge(place.device, kind, bytes))) {
-    *block = (Block){.place = place, .kind = kind, .bytes = bytes, .references = 1};
-  } else {
-    free(block);
-    block = NULL;
-  }
-  monitor_leave();
-  return block;
-}
-
-void block_keep(Block *block, KeySpace space, uint64_t key) {
-  block->space = space;
-  block->key = key;
-  monitor_enter();
-  // If the driver hands out a key that we still have, that block ended unseen, as by a graph's free node.
-  block_release(pop(link_to(space, key)));
+void blocks_insert(Block *block) {
+  // If the driver hands out a key that we still have, that block was freed unseen, as by a graph's free node.
+  block_release(pop(link_to(block->space, block->key)));
   if (count >= bucket_count()) grow();
   push(block);
-  monitor_leave();
 }
 
-void block_discard(Block *block) {
-  monitor_enter();
-  block_release(block);
-  monitor_leave();
-}
-
-Block *block_take(KeySpace space, uint64_t key) {
-  monitor_enter();
-  Block **link;
-  while (*(link = link_to(space, key)) && prefetch_moves(*link)) monitor_wait(NEVER);
-  Block *block = pop(link);
-  monitor_leave();
-  return block;
-}
-
-CUresult block_settle_free(Block *block, CUresult result) {
-  if (block && result == CUDA_SUCCESS) block_discard(block);
-  if (block && result != CUDA_SUCCESS) block_keep(block, block->space, block->key);
-  return result;
-}
+Block *blocks_remove(KeySpace space, uint64_t key) { return pop(link_to(space, key)); }
 
 void blocks_drop_owner(Owner owner) {
   for (size_t i = 0; i < bucket_count(); i++) {

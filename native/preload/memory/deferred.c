@@ -1,9 +1,9 @@
 #include "memory/deferred.h"
 
 #include "cuda/captures.h"
-#include "lock/drain.h"
-#include "session.h"
+#include "system/lifecycle.h"
 #include "system/monitor.h"
+#include "upcalls.h"
 
 // Long enough for a loop to reuse its scratch blocks, which spares it new page faults.
 #define LINGER_MS 250
@@ -11,7 +11,7 @@
 #define EXIT_POLL_MS 100
 
 static Block *waiting; // newest first
-static Block *covered; // by the sync under way
+static Block *covered; // those that the sync under way covers
 static uint64_t due_at = NEVER;
 static uint64_t syncs_started;
 
@@ -43,12 +43,12 @@ Block *deferred_reuse(Stream stream, Owner owner, uint64_t bytes) {
 }
 
 bool deferred_finish_now(const Device *device) {
-  if (!device->deferred || !session_running()) return false;
+  if (!device->deferred || !threads_running()) return false;
   due_at = 0;
   monitor_notify();
   uint64_t ours = syncs_started + 1;
   while (device->deferred && (syncs_started < ours || (syncs_started == ours && drain_in_driver()))) {
-    if (captures_open() || session_exiting()) return false;
+    if (captures_open() || process_exiting()) return false;
     monitor_wait(now_ms() + EXIT_POLL_MS);
   }
   return true;

@@ -16,7 +16,7 @@ void deferred_on_sync_start(void);
 Block *deferred_next_finished(void);
 void deferred_on_freed(Block *block);
 
-// The handle may come back as another stream.
+// For a stream that is being destroyed, whose handle the driver may reuse for another.
 void deferred_forget_stream(CUstream handle);
 void deferred_drop_owner(Owner owner);
 void deferred_reset(void);

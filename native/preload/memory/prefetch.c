@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "cuda/driver.h"
-#include "session.h"
 #include "system/config.h"
+#include "system/lifecycle.h"
 #include "system/log.h"
 #include "system/monitor.h"
 #include "system/numbers.h"
@@ -28,7 +28,7 @@ typedef struct {
   CUdeviceptr *addresses;
   size_t count, next;
   uint64_t offset; // into the next block
-} Plan;
+} PrefetchPlan;
 
 static bool pending;
 static uint64_t batches, batch_under_way; // the latter is 0 between batches
@@ -37,30 +37,30 @@ void prefetch_request(void) { pending = true; }
 bool prefetch_pending(void) { return pending; }
 bool prefetch_moves(const Block *block) { return batch_under_way && block->batch == batch_under_way; }
 
-// All or nothing. Only the application knows which part is in use, and a wrong guess would evict memory that is.
+// All or nothing. Only the application knows which part is in use, and a wrong guess would evict that part.
 static bool worthwhile(const Device *device) {
   uint64_t managed = plus(device->used.of[MANAGED] - device->deferred, device->others);
   uint64_t room = minus(device->size, device->used.of[FIXED] + device->contexts * CONTEXT_BYTES);
-  if (config()->working_set) room = least(room, config()->working_set);
-  if (device->claim.working_set) room = least(room, device->claim.working_set);
+  if (config()->working_set) room = min(room, config()->working_set);
+  if (device->claim.working_set) room = min(room, device->claim.working_set);
   return device->can_swap && managed <= room;
 }
 
-static bool belongs(const Block *block, const Plan *plan) {
+static bool belongs(const Block *block, const PrefetchPlan *plan) {
   return block && block->converted && block->place.owner == plan->owner && block->bytes >= SMALLEST_BLOCK;
 }
 
 static void add_to_plan(const Block *block, void *data) {
-  Plan *plan = data;
+  PrefetchPlan *plan = data;
   if (belongs(block, plan)) plan->addresses[plan->count++] = block->key;
 }
 
-static size_t next_batch(Plan *plan, Range *ranges) {
+static size_t next_batch(PrefetchPlan *plan, Range *ranges) {
   size_t count = 0;
   batch_under_way = ++batches;
   for (uint64_t room = BATCH_BYTES; room && count < BATCH_RANGES && plan->next < plan->count;) {
     Block *block = block_find(POINTERS, plan->addresses[plan->next]);
-    uint64_t left = belongs(block, plan) ? minus(block->bytes, plan->offset) : 0, bytes = least(left, room);
+    uint64_t left = belongs(block, plan) ? minus(block->bytes, plan->offset) : 0, bytes = min(left, room);
     if (bytes) {
       block->batch = batch_under_way;
       ranges[count++] = (Range){block->key + plan->offset, bytes};
@@ -84,22 +84,22 @@ static CUresult submit(Range range, CUdevice ordinal) {
 static CUresult move(CUcontext handle, CUdevice ordinal, const Range *ranges, size_t count) {
   CUresult result = REAL(cuCtxSetCurrent)(handle);
   if (result != CUDA_SUCCESS) return result;
-  for (size_t i = 0; i < count && result == CUDA_SUCCESS && !session_exiting(); i++)
+  for (size_t i = 0; i < count && result == CUDA_SUCCESS && !process_exiting(); i++)
     result = submit(ranges[i], ordinal);
-  if (session_exiting()) return result;
+  if (process_exiting()) return result;
   CUresult synced = REAL(cuCtxSynchronize)();
   REAL(cuCtxSetCurrent)(NULL);
   return result == CUDA_SUCCESS ? synced : result;
 }
 
 // The context is a copy, because at exit contexts end without waiting for us.
-static void prefetch_context(Context context, bool (*may_go_on)(void)) {
-  Plan plan = {.owner = context.place.owner, .addresses = malloc(blocks_count() * sizeof *plan.addresses)};
+static void prefetch_context(Context context, bool (*may_continue)(void)) {
+  PrefetchPlan plan = {.owner = context.place.owner, .addresses = malloc(blocks_count() * sizeof *plan.addresses)};
   if (!plan.addresses) return;
   blocks_each(add_to_plan, &plan);
   CUdevice ordinal = context.place.device->ordinal;
   CUresult result = CUDA_SUCCESS;
-  while (result == CUDA_SUCCESS && plan.next < plan.count && may_go_on()) {
+  while (result == CUDA_SUCCESS && plan.next < plan.count && may_continue()) {
     Range ranges[BATCH_RANGES];
     size_t count = next_batch(&plan, ranges);
     monitor_leave();
@@ -119,10 +119,10 @@ static bool oldest_of_owner(const Context *context) {
   return true;
 }
 
-void prefetch_run(bool (*may_go_on)(void)) {
-  for (Context *context = contexts_all(); context && may_go_on(); context = context->next) {
-    if (oldest_of_owner(context) && worthwhile(context->place.device)) prefetch_context(*context, may_go_on);
-    if (session_exiting()) break;
+void prefetch_run(bool (*may_continue)(void)) {
+  for (Context *context = contexts_all(); context && may_continue(); context = context->next) {
+    if (oldest_of_owner(context) && worthwhile(context->place.device)) prefetch_context(*context, may_continue);
+    if (process_exiting()) break;
   }
   pending = false;
 }

@@ -11,6 +11,6 @@ bool prefetch_pending(void);
 bool prefetch_moves(const Block *block);
 
 // For the drain thread, which keeps contexts from ending and captures from beginning. It leaves the monitor for the
-// driver's calls, and asks `may_go_on` before each batch.
-void prefetch_run(bool (*may_go_on)(void));
+// driver's calls, and asks `may_continue` before each batch.
+void prefetch_run(bool (*may_continue)(void));
 void prefetch_reset(void);

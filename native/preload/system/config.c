@@ -20,7 +20,7 @@ static const char *text(const char *name, const char *fallback) {
   return value && *value ? value : fallback;
 }
 
-// Ours decides if it has a value. nvshare's is on whenever it is set, even to 0 or to nothing, as in nvshare.
+// Our variable wins if it has a value. nvshare's is on whenever it is set, even to 0 or to nothing, as in nvshare.
 static bool flag(const char *name, const char *nvshare_name) {
   const char *value = text(name, NULL);
   if (!value) return getenv(nvshare_name) != NULL;

@@ -10,7 +10,7 @@
 #include <time.h>
 #include <unistd.h>
 
-// Standard error may be a pipe that nobody reads, and a line of ours must not be what ends the process.
+// Standard error may be a pipe that nobody reads, and a log line must not kill the process.
 static void write_without_sigpipe(const char *line, size_t length) {
   sigset_t sigpipe, previous;
   sigemptyset(&sigpipe);

@@ -18,6 +18,7 @@ for (const folder of [
   FIXTURES,
   join(PRELOAD_SOURCE, 'daemon'),
   join(PRELOAD_SOURCE, 'lock'),
+  join(PRELOAD_SOURCE, 'session'),
   join(PRELOAD_SOURCE, 'system'),
   join(PACKAGE_ROOT, 'native/include'),
 ])

@@ -1,4 +1,4 @@
-#include "daemon/daemon.h"
+#include "session/reader.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -6,9 +6,9 @@
 #include <string.h>
 
 #include "daemon/link.h"
+#include "daemon/presence.h"
 #include "lock/turn.h"
-#include "memory/ledger.h"
-#include "session.h"
+#include "memory/accounting.h"
 #include "system/log.h"
 #include "system/monitor.h"
 #include "system/numbers.h"
@@ -16,19 +16,13 @@
 #define PROTOCOL_VERSION 1
 #define RETRY_MS 100
 #define PING_EVERY_MS 1000
-#define UNANSWERED_PINGS 3
+#define MAX_UNANSWERED_PINGS 3
 
 static struct State {
-  enum { UNDECIDED, PRESENT, AWAY, GIVEN_UP } presence;
-  uint64_t connections;
   uint64_t away_since, next_attempt, next_ping;
   unsigned pings; // sent since the daemon last spoke
   int cause;      // of the absence, as an errno value
 } state;
-
-uint64_t daemon_connection(void) { return state.presence == PRESENT ? state.connections : 0; }
-bool daemon_undecided(void) { return session_running() && state.presence == UNDECIDED; }
-bool daemon_given_up(void) { return !session_running() || state.presence == GIVEN_UP; }
 
 static bool has_verb(const char *line, const char *verb) {
   size_t length = strlen(verb);
@@ -43,10 +37,9 @@ static bool field(const char *line, const char *key, uint64_t *value) {
 }
 
 static void on_welcome(void) {
-  if (state.presence == GIVEN_UP) log_debug("the daemon is back");
-  state.presence = PRESENT;
-  state.connections++;
-  ledger_on_connect();
+  if (daemon_presence() == GIVEN_UP) log_debug("the daemon is back");
+  daemon_set_presence(PRESENT);
+  accounting_on_connect();
   turn_on_connect();
   monitor_notify();
 }
@@ -54,7 +47,7 @@ static void on_welcome(void) {
 static void on_line(const char *line) {
   uint64_t number, value, others;
   state.pings = 0;
-  if (state.presence != PRESENT) {
+  if (daemon_presence() != PRESENT) {
     if (has_verb(line, "welcome") && field(line, " version=", &number) && number == PROTOCOL_VERSION) on_welcome();
   } else if (has_verb(line, "grant")) {
     bool prefetch = field(line, " prefetch=", &value) && value;
@@ -63,18 +56,18 @@ static void on_line(const char *line) {
     if (field(line, " turn=", &number)) turn_on_yield(number);
   } else if (has_verb(line, "reserved")) {
     if (field(line, " id=", &number) && field(line, " ok=", &value) && field(line, " others=", &others))
-      ledger_on_answer(number, value != 0, others);
+      accounting_on_answer(number, value != 0, others);
   }
 }
 
-static void lose(int cause) {
+static void disconnect(int cause) {
   link_close();
   state.cause = cause;
   state.pings = 0;
   state.next_ping = 0;
-  if (state.presence == AWAY || state.presence == GIVEN_UP) return;
+  if (daemon_presence() == AWAY || daemon_presence() == GIVEN_UP) return;
   log_debug("the daemon is away: %s", strerror(cause));
-  state.presence = AWAY;
+  daemon_set_presence(AWAY);
   state.away_since = now_ms();
   turn_on_disconnect();
   monitor_notify();
@@ -83,7 +76,7 @@ static void lose(int cause) {
 static void connect_and_greet(void) {
   int error = link_open(config()->socket_path);
   if (error) {
-    lose(error);
+    disconnect(error);
     return;
   }
   char limit[32] = "", working_set[40] = "";
@@ -93,12 +86,12 @@ static void connect_and_greet(void) {
 }
 
 static void ping_while_waiting(uint64_t now) {
-  if (state.presence == PRESENT && !turn_awaits_answer() && !ledger_awaits_answer()) {
+  if (daemon_presence() == PRESENT && !turn_awaits_answer() && !accounting_awaits_answer()) {
     state.next_ping = 0;
   } else if (!state.next_ping) {
     state.next_ping = now + PING_EVERY_MS;
-  } else if (now >= state.next_ping && state.pings == UNANSWERED_PINGS) {
-    lose(ETIMEDOUT);
+  } else if (now >= state.next_ping && state.pings == MAX_UNANSWERED_PINGS) {
+    disconnect(ETIMEDOUT);
   } else if (now >= state.next_ping) {
     state.next_ping = now + PING_EVERY_MS;
     state.pings++;
@@ -109,24 +102,24 @@ static void ping_while_waiting(uint64_t now) {
 static void give_up(void) {
   log_warning("no daemon at %s (%s); running unscheduled until it is back", config()->socket_path,
               strerror(state.cause));
-  state.presence = GIVEN_UP;
+  daemon_set_presence(GIVEN_UP);
   monitor_notify();
 }
 
 static void step(void) {
-  if (link_is_open() && !link_pump(on_line)) lose(ECONNRESET);
+  if (link_is_open() && !link_pump(on_line)) disconnect(ECONNRESET);
   uint64_t now = now_ms();
   if (link_is_open()) {
-    ledger_send_reports();
+    accounting_send_reports();
     ping_while_waiting(now);
   } else if (now >= state.next_attempt) {
     state.next_attempt = now + RETRY_MS;
     connect_and_greet();
   }
-  if (state.presence == AWAY && minus(now_ms(), state.away_since) >= config()->daemon_wait_ms) give_up();
+  if (daemon_presence() == AWAY && minus(now_ms(), state.away_since) >= config()->daemon_wait_ms) give_up();
 }
 
-void daemon_serve(void) {
+void reader_serve(void) {
   for (;;) {
     monitor_enter();
     step();
@@ -136,7 +129,8 @@ void daemon_serve(void) {
   }
 }
 
-void daemon_reset(void) {
+void reader_reset(void) {
   link_close();
+  daemon_reset();
   state = (struct State){0};
 }

@@ -1,8 +1,6 @@
-#include "session.h"
-
+// The library's life in a process: its two threads, fork and exit.
 #include <pthread.h>
 #include <signal.h>
-#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -11,17 +9,19 @@
 #include "cuda/captures.h"
 #include "cuda/contexts.h"
 #include "cuda/devices.h"
-#include "daemon/daemon.h"
 #include "lock/drain.h"
 #include "lock/gate.h"
 #include "lock/pace.h"
 #include "lock/turn.h"
+#include "memory/accounting.h"
 #include "memory/blocks.h"
 #include "memory/deferred.h"
-#include "memory/ledger.h"
 #include "memory/prefetch.h"
+#include "session/reader.h"
+#include "system/lifecycle.h"
 #include "system/log.h"
 #include "system/monitor.h"
+#include "upcalls.h"
 
 #define EXIT_WAIT_MS 1000
 
@@ -29,17 +29,11 @@
 extern int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void), void *dso)
     __attribute__((weak));
 
-static enum { IDLE, RUNNING, FAILED } state;
-static atomic_bool exiting;
-
-bool session_running(void) { return state == RUNNING; }
-bool session_exiting(void) { return exiting; }
-
 // The child has neither our threads nor the parent's GPU memory, and must not keep the parent's connection open.
-static void start_afresh_in_child(void) {
-  state = IDLE;
+static void reset_in_child(void) {
+  threads_set_state(THREADS_NOT_STARTED);
   monitor_reset();
-  daemon_reset();
+  reader_reset();
   turn_reset();
   pace_reset();
   gate_reset();
@@ -48,22 +42,22 @@ static void start_afresh_in_child(void) {
   deferred_reset();
   prefetch_reset();
   blocks_reset();
-  ledger_reset();
+  accounting_reset();
   contexts_reset();
   devices_reset();
   monitor_leave();
 }
 
-// Keeps our thread out of the driver while that is torn down. It takes no lock: exit may come from a signal handler.
+// Keeps the drain thread out of the driver during teardown. It takes no lock: exit may come from a signal handler.
 static void stop_draining(void) {
-  exiting = true;
+  process_set_exiting();
   for (uint64_t deadline = now_ms() + EXIT_WAIT_MS; drain_in_driver() && now_ms() < deadline;)
     nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL);
 }
 
 static void *run_reader(void *name) {
   prctl(PR_SET_NAME, name);
-  daemon_serve();
+  reader_serve();
 }
 
 static void *run_drainer(void *name) {
@@ -83,15 +77,15 @@ static int start_thread(void *(*run)(void *), char *name) {
 
 void session_start(void) {
   static bool handlers_registered;
-  if (state != IDLE) return;
+  if (threads_state() != THREADS_NOT_STARTED) return;
   if (!handlers_registered) {
     handlers_registered = true;
-    if (__register_atfork) __register_atfork(monitor_enter, monitor_leave, start_afresh_in_child, NULL);
+    if (__register_atfork) __register_atfork(monitor_enter, monitor_leave, reset_in_child, NULL);
     atexit(stop_draining);
   }
   // The drainer comes first, so that a process never takes a turn that it cannot give back.
   int error = start_thread(run_drainer, "gpubaton-drain");
   if (!error) error = start_thread(run_reader, "gpubaton-socket");
-  state = error ? FAILED : RUNNING;
+  threads_set_state(error ? THREADS_FAILED : THREADS_RUNNING);
   if (error) log_warning("cannot start a thread (%s); running unscheduled", strerror(error));
 }

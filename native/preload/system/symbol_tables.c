@@ -2,7 +2,7 @@
 #include <link.h>
 #include <string.h>
 
-#include "lookup/dlsym.h"
+#include "system/real_dlsym.h"
 
 // A GNU hash table does not state the count: the last chain ends at the last symbol.
 static uint32_t count_from_gnu_hash(const uint32_t *table) {

@@ -1,13 +1,14 @@
-#include "memory/ledger.h"
+#include "memory/accounting.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "daemon/daemon.h"
 #include "daemon/link.h"
+#include "daemon/presence.h"
 #include "system/log.h"
 #include "system/monitor.h"
 #include "system/numbers.h"
+#include "upcalls.h"
 
 // Reservations grow by this much, so that most small allocations need no round trip.
 #define GRANULE (2 * MIB)
@@ -16,19 +17,19 @@
 
 #define TOTALS_FORMAT "gpu=%s managed=%" PRIu64 " fixed=%" PRIu64 " contexts=%u%s"
 
-// Messages carry totals, so a second one sent before the answer would undo the first. There is one question at a time.
-static struct Question {
+// Messages carry totals, so a second one sent before the answer would undo the first. So requests go one at a time.
+static struct Request {
   uint64_t id;
-  Device *device; // NULL when nothing is being asked
+  Device *device; // NULL when no request is pending
   enum { UNANSWERED, GRANTED, REFUSED } answer;
-} question;
+} request;
 
 static bool reports_waiting, refusal_explained;
 
 static uint64_t sum(Totals totals) { return totals.of[MANAGED] + totals.of[FIXED]; }
 
 static uint64_t limit_of(const Device *device) {
-  if (device->declared) return least(device->declared, NO_LIMIT);
+  if (device->declared) return min(device->declared, NO_LIMIT);
   return config()->single_oversub ? NO_LIMIT : device->size;
 }
 
@@ -55,8 +56,8 @@ static void send_report(Device *device) {
   device->unreported = false;
 }
 
-void ledger_send_reports(void) {
-  if (!reports_waiting || question.device || !daemon_connection() || link_congested()) return;
+void accounting_send_reports(void) {
+  if (!reports_waiting || request.device || !daemon_connection() || link_congested()) return;
   reports_waiting = false;
   for (CUdevice ordinal = 0; ordinal < MAX_DEVICES; ordinal++) {
     Device *device = device_known(ordinal);
@@ -66,41 +67,41 @@ void ledger_send_reports(void) {
 
 static void report(Device *device) {
   device->unreported = reports_waiting = true;
-  ledger_send_reports();
+  accounting_send_reports();
 }
 
-void ledger_on_connect(void) {
+void accounting_on_connect(void) {
   for (CUdevice ordinal = 0; ordinal < MAX_DEVICES; ordinal++)
     if (device_known(ordinal)) send_report(device_known(ordinal));
 }
 
-bool ledger_awaits_answer(void) { return question.device && question.answer == UNANSWERED; }
+bool accounting_awaits_answer(void) { return request.device && request.answer == UNANSWERED; }
 
-void ledger_on_answer(uint64_t id, bool granted, uint64_t others) {
-  if (!ledger_awaits_answer() || id != question.id) return;
-  question.answer = granted ? GRANTED : REFUSED;
-  question.device->others = others;
+void accounting_on_answer(uint64_t id, bool granted, uint64_t others) {
+  if (!accounting_awaits_answer() || id != request.id) return;
+  request.answer = granted ? GRANTED : REFUSED;
+  request.device->others = others;
   monitor_notify();
 }
 
-static void await_our_say(void) {
-  while (question.device || daemon_undecided()) monitor_wait(NEVER);
+static void wait_until_free_to_ask(void) {
+  while (request.device || daemon_undecided()) monitor_wait(NEVER);
 }
 
 static bool reserve(Device *device, Totals wanted) {
-  question = (struct Question){.id = question.id + 1, .device = device};
+  request = (struct Request){.id = request.id + 1, .device = device};
   uint64_t connection = daemon_connection();
   if (connection)
-    link_send("reserve id=%" PRIu64 " " TOTALS_FORMAT, question.id, device->uuid, wanted.of[MANAGED], wanted.of[FIXED],
+    link_send("reserve id=%" PRIu64 " " TOTALS_FORMAT, request.id, device->uuid, wanted.of[MANAGED], wanted.of[FIXED],
               device->contexts, claim_fields(device).text);
-  while (question.answer == UNANSWERED && connection && connection == daemon_connection()) monitor_wait(NEVER);
+  while (request.answer == UNANSWERED && connection && connection == daemon_connection()) monitor_wait(NEVER);
 
-  bool granted = question.answer == UNANSWERED ? sum(wanted) <= room_of(device) : question.answer == GRANTED;
+  bool granted = request.answer == UNANSWERED ? sum(wanted) <= room_of(device) : request.answer == GRANTED;
   if (granted) device->reserved = wanted;
   // The daemon that answered may be gone, and its successor has heard only the old totals.
   if (!connection || connection != daemon_connection()) report(device);
-  question.device = NULL;
-  ledger_send_reports();
+  request.device = NULL;
+  accounting_send_reports();
   monitor_notify();
   return granted;
 }
@@ -110,7 +111,7 @@ static bool grow(Device *device, MemoryKind kind, uint64_t bytes) {
   exact.of[kind] += bytes;
   rounded.of[kind] = round_up(exact.of[kind], GRANULE);
   if (sum(rounded) > room_of(device))
-    rounded.of[kind] = most(exact.of[kind], minus(rounded.of[kind], sum(rounded) - room_of(device)));
+    rounded.of[kind] = max(exact.of[kind], minus(rounded.of[kind], sum(rounded) - room_of(device)));
   if (sum(rounded) > room_of(device)) rounded = exact;
   return reserve(device, rounded) || (sum(rounded) > sum(exact) && reserve(device, exact));
 }
@@ -124,8 +125,8 @@ static void trim(Device *device) {
   }
 }
 
-bool ledger_charge(Device *device, MemoryKind kind, uint64_t bytes) {
-  await_our_say();
+bool accounting_charge(Device *device, MemoryKind kind, uint64_t bytes) {
+  wait_until_free_to_ask();
   if (plus(sum(device->used), bytes) > limit_of(device)) return false;
   bool must_ask = device->used.of[kind] + bytes > device->reserved.of[kind];
   if (must_ask && !grow(device, kind, bytes)) return false;
@@ -136,52 +137,53 @@ bool ledger_charge(Device *device, MemoryKind kind, uint64_t bytes) {
   return true;
 }
 
-void ledger_refund(Device *device, MemoryKind kind, uint64_t bytes) {
+void accounting_refund(Device *device, MemoryKind kind, uint64_t bytes) {
   uint64_t used = device->used.of[kind] -= bytes;
   // A small block that comes and goes at the edge of a granule should not cost a round trip each time.
   bool hovering = used && bytes < GRANULE && device->reserved.of[kind] - used <= GRANULE;
   if (!hovering) trim(device);
 }
 
-void ledger_explain_refusal(const Device *device, uint64_t bytes) {
+void accounting_explain_refusal(const Device *device, uint64_t bytes) {
   if (refusal_explained) return;
   refusal_explained = true;
-  // Most refusals need no question, so the daemon would not hear of them otherwise.
+  // Most refusals need no request, so the daemon would not hear of them otherwise.
   if (daemon_connection() && !link_congested()) link_send("refused gpu=%s", device->uuid);
   SizeText asked = size_text(bytes), used = size_text(sum(device->used)), limit = size_text(limit_of(device));
   if (device->claim.memory && device->declared == device->claim.memory)
-    log_warning("out of memory on GPU %d: %s more would pass the claimed %s (this process has %s, others on the claim "
-                "%s); raise the memory in the claim's capacity.requests",
-                device->ordinal, asked.text, limit.text, used.text, size_text(device->others).text);
+    log_warning(
+        "out of memory on GPU %d: %s more would exceed the claimed %s (this process has %s, others on the claim "
+        "%s); raise the memory in the claim's capacity.requests",
+        device->ordinal, asked.text, limit.text, used.text, size_text(device->others).text);
   else if (device->declared)
-    log_warning("out of memory on GPU %d: %s more would pass the declared %s (this process has %s, others in its pod "
+    log_warning("out of memory on GPU %d: %s more would exceed the declared %s (this process has %s, others in its pod "
                 "%s); raise gpubaton.io/memory or GPUBATON_MEMORY",
                 device->ordinal, asked.text, limit.text, used.text, size_text(device->others).text);
   else if (plus(sum(device->used), bytes) > limit_of(device))
-    log_warning("out of memory on GPU %d: %s more would pass the %s that one process may have (it has %s)%s",
+    log_warning("out of memory on GPU %d: %s more would exceed the %s that one process may have (it has %s)%s",
                 device->ordinal, asked.text, limit.text, used.text,
                 config()->single_oversub ? "" : "; set GPUBATON_SINGLE_OVERSUB=1 to go beyond the GPU's size");
   else
-    log_warning("out of memory on GPU %d: %s more would pass the pod's limit (this process has %s, others in its pod "
+    log_warning("out of memory on GPU %d: %s more would exceed the pod's limit (this process has %s, others in its pod "
                 "%s); raise gpubaton.io/memory",
                 device->ordinal, asked.text, used.text, size_text(device->others).text);
 }
 
-uint64_t ledger_available(Device *device) {
+uint64_t accounting_available(Device *device) {
   if (!device->declared) return minus(device->size, sum(device->used) - device->deferred);
-  await_our_say();
+  wait_until_free_to_ask();
   reserve(device, device->reserved);
   trim(device);
   return minus(room_of(device), sum(device->used) - device->deferred);
 }
 
-void ledger_set_contexts(Device *device, unsigned contexts) {
+void accounting_set_contexts(Device *device, unsigned contexts) {
   if (device->contexts == contexts) return;
   device->contexts = contexts;
   report(device);
 }
 
-void ledger_reset(void) {
-  question = (struct Question){0};
+void accounting_reset(void) {
+  request = (struct Request){0};
   reports_waiting = refusal_explained = false;
 }

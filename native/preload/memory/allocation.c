@@ -1,0 +1,56 @@
+#include "memory/allocation.h"
+
+#include <stdlib.h>
+
+#include "memory/accounting.h"
+#include "memory/deferred.h"
+#include "memory/prefetch.h"
+#include "system/monitor.h"
+
+static bool charge(Device *device, MemoryKind kind, uint64_t bytes) {
+  if (accounting_charge(device, kind, bytes)) return true;
+  if (deferred_finish_now(device) && accounting_charge(device, kind, bytes)) return true;
+  accounting_explain_refusal(device, bytes);
+  return false;
+}
+
+Block *block_charge(Place place, MemoryKind kind, uint64_t bytes) {
+  monitor_enter();
+  Block *block = malloc(sizeof *block);
+  if (block && (!place.device || charge(place.device, kind, bytes))) {
+    *block = (Block){.place = place, .kind = kind, .bytes = bytes, .references = 1};
+  } else {
+    free(block);
+    block = NULL;
+  }
+  monitor_leave();
+  return block;
+}
+
+void block_keep(Block *block, KeySpace space, uint64_t key) {
+  block->space = space;
+  block->key = key;
+  monitor_enter();
+  blocks_insert(block);
+  monitor_leave();
+}
+
+void block_discard(Block *block) {
+  monitor_enter();
+  block_release(block);
+  monitor_leave();
+}
+
+Block *block_take(KeySpace space, uint64_t key) {
+  monitor_enter();
+  for (Block *found; (found = block_find(space, key)) && prefetch_moves(found);) monitor_wait(NEVER);
+  Block *block = blocks_remove(space, key);
+  monitor_leave();
+  return block;
+}
+
+CUresult block_settle_free(Block *block, CUresult result) {
+  if (block && result == CUDA_SUCCESS) block_discard(block);
+  if (block && result != CUDA_SUCCESS) block_keep(block, block->space, block->key);
+  return result;
+}
