@@ -52,7 +52,7 @@ struct allocation *allocation_starting_at(CUdeviceptr address) {
 }
 
 void allocation_send_to_host(struct allocation *allocation, CUdeviceptr address, size_t size) {
-  WITH_LEDGER(allocation->device->gpu, ledger) { residency_drop(ledger, driver_seat, blocks_covering(address, size)); }
+  WITH_GPU_STATE(allocation->device->gpu, state) { residency_drop(state, driver_seat, blocks_covering(address, size)); }
 }
 
 void allocation_move_to(struct allocation *allocation, struct device *device) {

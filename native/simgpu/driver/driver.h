@@ -1,9 +1,9 @@
-/* The driver's state in one process. All of it is guarded by one lock, which waiting lets go of. */
+/* The driver's state in one process. All of it is guarded by one lock, which is released during a wait. */
 #pragma once
 
 #include "api.h"
 #include "hardware.h"
-#include "machine/ledger.h"
+#include "machine/gpu_state.h"
 
 #define MAX_CONTEXT_DEPTH 64
 

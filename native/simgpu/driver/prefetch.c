@@ -16,7 +16,7 @@ static CUresult prefetch(CUdeviceptr address, size_t size, CUmemLocation locatio
   } else {
     TRY(device_at(location, &work.prefetch_to));
     if (!work.prefetch_to->gpu->managed_memory) return CUDA_ERROR_INVALID_DEVICE;
-    /* Enters this process in that GPU's ledger, where it may have no context. */
+    /* Enters this process in that GPU's state, where it may have no context. */
     TRY(device_reserve(work.prefetch_to, 0));
     work.seconds = LAUNCH_SECONDS;
   }

@@ -2,7 +2,7 @@
  * so the outcome follows the simulated clock and not which process the CPU happens to run. */
 #pragma once
 
-#include "ledger.h"
+#include "gpu_state.h"
 
 struct gpu_report {
   struct counters counters;
@@ -18,6 +18,6 @@ double engine_run(struct gpu *gpu, const struct job *job);
 struct gpu_report engine_report(struct gpu *gpu);
 
 /* The job's slot, which is taken on first asking. NULL while all are in use. */
-struct job_slot *engine_slot_for(struct ledger *ledger, const struct job *job);
+struct job_slot *engine_slot_for(struct gpu_state *state, const struct job *job);
 /* Runs one time slice that starts no later than `now`, and gives its slot. NULL if there is none to run. */
-struct job_slot *engine_step(struct ledger *ledger, double now);
+struct job_slot *engine_step(struct gpu_state *state, double now);

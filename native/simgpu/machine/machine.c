@@ -11,7 +11,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "ledger.h"
+#include "gpu_state.h"
 
 #define DEFAULT_PATH "/run/simgpu/state"
 /* Real seconds. The first spares the CPU; the second lets a sleeper notice that its GPU is lost. */
@@ -44,15 +44,15 @@ void machine_sleep_until(double time) {
   nanosleep(&(struct timespec){.tv_nsec = (long)(seconds * 1e9)}, NULL);
 }
 
-uint64_t machine_instances_offset(const struct gpu *gpu) { return gpu->ledger_offset + ledger_space(gpu->memory); }
+uint64_t machine_instances_offset(const struct gpu *gpu) { return gpu->state_offset + gpu_state_space(gpu->memory); }
 
-/* Each GPU has room for the ledgers of any MIG layout, so that a MIG change never has to grow the file. */
+/* Each GPU has room for the states of any MIG layout, so that a MIG change never has to grow the file. */
 static size_t lay_out(struct machine *header) {
   size_t size = sizeof *header;
   for (unsigned i = 0; i < header->gpu_count && header->gpus[i].whole == i; i++) {
     struct gpu *gpu = &header->gpus[i];
-    gpu->ledger_offset = size;
-    size = machine_instances_offset(gpu) + ledger_space(gpu_total_memory(gpu)) + MAX_INSTANCES * ledger_space(0);
+    gpu->state_offset = size;
+    size = machine_instances_offset(gpu) + gpu_state_space(gpu_total_memory(gpu)) + MAX_INSTANCES * gpu_state_space(0);
   }
   return size;
 }
@@ -98,8 +98,8 @@ static int write_state(int fd, const struct machine *description) {
   for (unsigned i = 0; i < machine->gpu_count; i++) {
     struct gpu *gpu = &machine->gpus[i];
     if (gpu_is_instance(gpu)) continue;
-    ledger_init(gpu);
-    ledger_init_instances(gpu);
+    gpu_state_init(gpu);
+    gpu_state_init_instances(gpu);
   }
   return 0;
 }

@@ -17,7 +17,7 @@
 #define MAX_INSTANCES 7
 #define MAX_PROCESSES 256
 
-/* A GPU, or a MIG instance: that has memory and an engine of its own too. Instances come after all the GPUs. */
+/* A GPU, or a MIG instance, which also has its own memory and engine. Instances come after all the GPUs. */
 struct gpu {
   char model[96];
   char uuid[41];
@@ -31,13 +31,13 @@ struct gpu {
   _Atomic nvmlComputeMode_t compute_mode;
   /* The N of /dev/nvidiaN. */
   unsigned minor;
-  /* The index of an instance's parent. A GPU has its own here. */
+  /* The index of an instance's parent GPU. For a whole GPU, its own index. */
   unsigned whole;
   /* What CUDA can use. NVML's total is the sum of these two. */
   uint64_t memory;
   uint64_t reserved;
-  uint64_t ledger_offset;
-  _Atomic unsigned ledger_in_use;
+  uint64_t state_offset;
+  _Atomic unsigned state_in_use;
   /* Goes up at each failure and each recovery, so it is odd while the GPU is lost. */
   _Atomic unsigned health_changes;
 };
@@ -63,7 +63,7 @@ int machine_create(const struct machine *description);
 const char *machine_error(int error);
 /* Lists the GPUs and then the MIG instances, and gives their number. */
 int machine_gpus(struct gpu *gpus[MAX_GPUS]);
-/* Where the ledgers of a GPU's MIG instances begin. */
+/* Where the states of a GPU's MIG instances begin. */
 uint64_t machine_instances_offset(const struct gpu *gpu);
 
 /* Locks on single bytes of the state file, which end with their process. `type` is F_RDLCK, F_WRLCK or F_UNLCK. */
@@ -74,7 +74,7 @@ pid_t machine_lock_holder(unsigned byte);
 double machine_now(void);
 void machine_sleep_until(double time);
 
-/* A process is known by the seat it holds a file lock on: unlike a pid, that means the same in every container. */
+/* A seat is a number that a process holds a file lock on. Unlike a pid, it means the same in every container. */
 int machine_claim_seat(void);
 bool machine_seat_is_held(unsigned seat);
 

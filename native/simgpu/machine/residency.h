@@ -1,13 +1,13 @@
 /* Which managed blocks are on the GPU. A block is a process's seat and an address in units of BLOCK_BYTES. */
 #pragma once
 
-#include "ledger.h"
+#include "gpu_state.h"
 
 /* Brings a block in if need be, and gives the seconds that took. */
-double residency_touch(struct ledger *ledger, unsigned seat, uint64_t block, bool prefetch);
+double residency_touch(struct gpu_state *state, unsigned seat, uint64_t block, bool prefetch);
 /* Evicts until the managed blocks fit beside the unswappable memory. */
-void residency_trim(struct ledger *ledger);
-void residency_drop(struct ledger *ledger, unsigned seat, struct block_range range);
-void residency_drop_all(struct ledger *ledger, unsigned seat);
+void residency_trim(struct gpu_state *state);
+void residency_drop(struct gpu_state *state, unsigned seat, struct block_range range);
+void residency_drop_all(struct gpu_state *state, unsigned seat);
 /* Remakes the lists from the frames themselves. */
-void residency_rebuild(struct ledger *ledger);
+void residency_rebuild(struct gpu_state *state);

@@ -7,7 +7,7 @@
 /* A process in a PID namespace that the caller cannot see is left out. */
 static unsigned list_on(struct gpu *gpu, nvmlProcessInfo_v2_t *found, unsigned count, unsigned room) {
   struct holding holdings[MAX_PROCESSES];
-  WITH_LEDGER(gpu, ledger) { memcpy(holdings, ledger->holdings, sizeof holdings); }
+  WITH_GPU_STATE(gpu, state) { memcpy(holdings, state->holdings, sizeof holdings); }
   for (unsigned seat = 0; seat < MAX_PROCESSES; seat++) {
     pid_t pid = holdings[seat].contexts ? machine_lock_holder(seat) : -1;
     if (pid <= 0 || count++ >= room) continue;

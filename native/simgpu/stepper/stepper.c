@@ -8,31 +8,31 @@
   __attribute__((visibility("default"))) declaration; \
   declaration
 
-EXPORTED(struct ledger *stepper_create(uint64_t memory, unsigned contexts)) {
-  struct ledger *ledger = calloc(1, sizeof *ledger + (memory / BLOCK_BYTES + 1) * sizeof(struct frame));
-  if (!ledger) return NULL;
-  ledger->memory = memory;
-  ledger->unswappable_bytes = contexts * CONTEXT_BYTES;
-  residency_rebuild(ledger);
-  return ledger;
+EXPORTED(struct gpu_state *stepper_create(uint64_t memory, unsigned contexts)) {
+  struct gpu_state *state = calloc(1, sizeof *state + (memory / BLOCK_BYTES + 1) * sizeof(struct frame));
+  if (!state) return NULL;
+  state->memory = memory;
+  state->unswappable_bytes = contexts * CONTEXT_BYTES;
+  residency_rebuild(state);
+  return state;
 }
 
-EXPORTED(void stepper_destroy(struct ledger *ledger)) { free(ledger); }
+EXPORTED(void stepper_destroy(struct gpu_state *state)) { free(state); }
 
 /* A kernel that sweeps the first `bytes` of a seat's memory, or a prefetch of them. A seat has one job at a time. */
-EXPORTED(void stepper_submit(struct ledger *ledger, unsigned seat, double now, double seconds, uint64_t bytes,
+EXPORTED(void stepper_submit(struct gpu_state *state, unsigned seat, double now, double seconds, uint64_t bytes,
                              bool prefetch)) {
-  engine_slot_for(ledger, &(struct job){.seat = seat,
-                                        .is_kernel = !prefetch,
-                                        .is_prefetch = prefetch,
-                                        .ready_at = now,
-                                        .seconds = LAUNCH_SECONDS + seconds,
-                                        .ranges = {{0, bytes / BLOCK_BYTES}}});
+  engine_slot_for(state, &(struct job){.seat = seat,
+                                       .is_kernel = !prefetch,
+                                       .is_prefetch = prefetch,
+                                       .ready_at = now,
+                                       .seconds = LAUNCH_SECONDS + seconds,
+                                       .ranges = {{0, bytes / BLOCK_BYTES}}});
 }
 
 /* Runs until a job ends, and gives its seat; or until the time `until`, and gives -1. */
-EXPORTED(int stepper_run(struct ledger *ledger, double until)) {
-  for (struct job_slot *slot; (slot = engine_step(ledger, until));) {
+EXPORTED(int stepper_run(struct gpu_state *state, double until)) {
+  for (struct job_slot *slot; (slot = engine_step(state, until));) {
     if (slot->state != SLOT_FINISHED) continue;
     slot->state = SLOT_FREE;
     return (int)slot->job.seat;
@@ -40,6 +40,6 @@ EXPORTED(int stepper_run(struct ledger *ledger, double until)) {
   return -1;
 }
 
-EXPORTED(double stepper_clock(const struct ledger *ledger)) { return ledger->clock; }
+EXPORTED(double stepper_clock(const struct gpu_state *state)) { return state->clock; }
 
-EXPORTED(void stepper_exit(struct ledger *ledger, unsigned seat)) { residency_drop_all(ledger, seat); }
+EXPORTED(void stepper_exit(struct gpu_state *state, unsigned seat)) { residency_drop_all(state, seat); }

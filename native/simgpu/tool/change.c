@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "machine/clients.h"
-#include "machine/ledger.h"
+#include "machine/gpu_state.h"
 #include "tool.h"
 
 struct gpu *whole_gpu_named(const char *name) {
@@ -80,7 +80,7 @@ void change_mig(struct gpu *parent, char **arguments) {
   require_loaded("change the GPU's MIG layout");
   require_unused("change the GPU's MIG layout", parent);
   replace_instances(machine, parent, &instances);
-  ledger_init_instances(parent);
+  gpu_state_init_instances(parent);
   parent->mig_capable = true;
   parent->mig_mode = !off;
 }

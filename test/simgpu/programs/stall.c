@@ -2,19 +2,19 @@
 #include <signal.h>
 #include <stdio.h>
 
-#include "machine/ledger.h"
+#include "machine/gpu_state.h"
 
 int main(void) {
   int passes = 0;
   if (machine_open()) return 1;
-  WITH_LEDGER(&machine->gpus[0], ledger) {
+  WITH_GPU_STATE(&machine->gpus[0], state) {
     if (passes++) continue;
-    ledger->frames[0].newer = ledger->first_empty_frame = ledger->resident_blocks = 0;
-    ledger->unswappable_bytes = ledger->memory;
+    state->frames[0].newer = state->first_empty_frame = state->resident_blocks = 0;
+    state->unswappable_bytes = state->memory;
     puts("locked");
     fflush(stdout);
     raise(SIGSTOP);
-    ledger->counters.kernels = 1000000;
+    state->counters.kernels = 1000000;
   }
   printf("passes: %d\n", passes);
   return 0;

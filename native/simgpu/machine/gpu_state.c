@@ -1,6 +1,7 @@
-/* A process may be killed or stopped while it holds a GPU's lock. The robust mutex reports the first. For the second,
- * a GPU has spare ledgers: a waiter moves everyone to a copy, and leaves the sleeper to finish on the old one. */
-#include "ledger.h"
+/* A process may be killed or stopped while it holds a GPU's lock. The robust mutex reports a killed holder. For a
+ * stopped one, a GPU has spare copies of its state: a waiter moves everyone to a spare, and leaves the stopped process
+ * to finish on the old copy. */
+#include "gpu_state.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -15,28 +16,28 @@
 #define RETRY_NANOSECONDS 100000
 #define TRIES_BEFORE_MOVING 2000
 
-/* Stands before each ledger. */
+/* Stands before each copy. */
 struct guard {
   pthread_mutex_t mutex;
   /* The copy that this one has yet to be filled from, or NO_COPY. */
   _Atomic unsigned source;
 };
 
-static size_t ledger_size(uint64_t memory) {
-  return sizeof(struct ledger) + (memory / BLOCK_BYTES + 1) * sizeof(struct frame);
+static size_t state_size(uint64_t memory) {
+  return sizeof(struct gpu_state) + (memory / BLOCK_BYTES + 1) * sizeof(struct frame);
 }
 
-static size_t copy_size(uint64_t memory) { return sizeof(struct guard) + ledger_size(memory); }
+static size_t copy_size(uint64_t memory) { return sizeof(struct guard) + state_size(memory); }
 
-size_t ledger_space(uint64_t memory) { return COPIES * copy_size(memory); }
+size_t gpu_state_space(uint64_t memory) { return COPIES * copy_size(memory); }
 
 static struct guard *guard_of(const struct gpu *gpu, unsigned copy) {
-  return (struct guard *)((char *)machine + gpu->ledger_offset + copy * copy_size(gpu->memory));
+  return (struct guard *)((char *)machine + gpu->state_offset + copy * copy_size(gpu->memory));
 }
 
-static struct ledger *ledger_of(struct guard *guard) { return (struct ledger *)(guard + 1); }
+static struct gpu_state *state_of(struct guard *guard) { return (struct gpu_state *)(guard + 1); }
 
-void ledger_init(struct gpu *gpu) {
+void gpu_state_init(struct gpu *gpu) {
   pthread_mutexattr_t attributes;
   pthread_mutexattr_init(&attributes);
   pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
@@ -46,29 +47,29 @@ void ledger_init(struct gpu *gpu) {
     guard_of(gpu, copy)->source = NO_COPY;
   }
   pthread_mutexattr_destroy(&attributes);
-  struct ledger *ledger = ledger_of(guard_of(gpu, 0));
-  memset(ledger, 0, ledger_size(gpu->memory));
-  ledger->memory = gpu->memory;
-  residency_rebuild(ledger);
+  struct gpu_state *state = state_of(guard_of(gpu, 0));
+  memset(state, 0, state_size(gpu->memory));
+  state->memory = gpu->memory;
+  residency_rebuild(state);
 }
 
-void ledger_init_instances(const struct gpu *parent) {
+void gpu_state_init_instances(const struct gpu *parent) {
   uint64_t offset = machine_instances_offset(parent);
   for (struct gpu *gpu = machine->gpus; gpu < machine->gpus + machine->gpu_count; gpu++) {
     if (!gpu_is_instance_of(gpu, parent)) continue;
-    gpu->ledger_offset = offset;
-    offset += ledger_space(gpu->memory);
-    ledger_init(gpu);
+    gpu->state_offset = offset;
+    offset += gpu_state_space(gpu->memory);
+    gpu_state_init(gpu);
   }
 }
 
-/* Makes sense of a ledger that was left in the middle of a change. */
+/* Repairs a copy that was left in the middle of a change. */
 static void repair(const struct gpu *gpu, struct guard *guard) {
   unsigned source = guard->source;
-  if (source != NO_COPY) memcpy(ledger_of(guard), ledger_of(guard_of(gpu, source)), ledger_size(gpu->memory));
+  if (source != NO_COPY) memcpy(state_of(guard), state_of(guard_of(gpu, source)), state_size(gpu->memory));
   guard->source = NO_COPY;
-  residency_rebuild(ledger_of(guard));
-  holdings_recount(ledger_of(guard));
+  residency_rebuild(state_of(guard));
+  holdings_recount(state_of(guard));
 }
 
 static bool try_lock(struct guard *guard, bool *holder_died) {
@@ -85,11 +86,11 @@ static void move_to_spare(struct gpu *gpu, unsigned stuck) {
     struct guard *guard = guard_of(gpu, spare);
     bool holder_died;
     if (spare == stuck || spare == source || !try_lock(guard, &holder_died)) continue;
-    if (gpu->ledger_in_use == stuck) {
+    if (gpu->state_in_use == stuck) {
       guard->source = source;
-      /* Switch before copying: whatever was committed to the old ledger is then in the copy. */
-      if (atomic_compare_exchange_strong(&gpu->ledger_in_use, &stuck, spare)) repair(gpu, guard);
-    } else if (holder_died && gpu->ledger_in_use == spare) {
+      /* Switch before copying: whatever was committed to the old copy is then in the new one. */
+      if (atomic_compare_exchange_strong(&gpu->state_in_use, &stuck, spare)) repair(gpu, guard);
+    } else if (holder_died && gpu->state_in_use == spare) {
       repair(gpu, guard);
     }
     pthread_mutex_unlock(&guard->mutex);
@@ -98,27 +99,27 @@ static void move_to_spare(struct gpu *gpu, unsigned stuck) {
 }
 
 /* Polls, because a wake-up given to a stopped waiter would be lost to the rest. */
-struct ledger *ledger_begin(struct gpu *gpu) {
+struct gpu_state *gpu_state_begin(struct gpu *gpu) {
   for (unsigned tries = 1;; tries++) {
-    unsigned copy = gpu->ledger_in_use;
+    unsigned copy = gpu->state_in_use;
     struct guard *guard = guard_of(gpu, copy);
     bool holder_died;
     if (!try_lock(guard, &holder_died)) {
       if (tries % TRIES_BEFORE_MOVING == 0) move_to_spare(gpu, copy);
       nanosleep(&(struct timespec){.tv_nsec = RETRY_NANOSECONDS}, NULL);
-    } else if (gpu->ledger_in_use != copy) {
+    } else if (gpu->state_in_use != copy) {
       pthread_mutex_unlock(&guard->mutex);
     } else {
       if (holder_died) repair(gpu, guard);
-      return ledger_of(guard);
+      return state_of(guard);
     }
   }
 }
 
-struct ledger *ledger_commit(struct gpu *gpu, struct ledger *ledger) {
-  struct guard *guard = (struct guard *)ledger - 1;
-  /* A read-modify-write, so that this process's changes are visible to whoever switches ledgers after it. */
-  bool committed = guard_of(gpu, atomic_fetch_add(&gpu->ledger_in_use, 0)) == guard;
+struct gpu_state *gpu_state_commit(struct gpu *gpu, struct gpu_state *state) {
+  struct guard *guard = (struct guard *)state - 1;
+  /* A read-modify-write, so that this process's changes are visible to whoever switches copies after it. */
+  bool committed = guard_of(gpu, atomic_fetch_add(&gpu->state_in_use, 0)) == guard;
   pthread_mutex_unlock(&guard->mutex);
-  return committed ? NULL : ledger_begin(gpu);
+  return committed ? NULL : gpu_state_begin(gpu);
 }

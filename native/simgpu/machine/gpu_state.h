@@ -57,7 +57,7 @@ struct frame {
   uint32_t bucket_head;
 };
 
-struct ledger {
+struct gpu_state {
   uint64_t memory;
   struct counters counters;
 
@@ -81,15 +81,16 @@ struct ledger {
   struct frame frames[];
 };
 
-static inline uint32_t frame_count(const struct ledger *ledger) { return (uint32_t)(ledger->memory / BLOCK_BYTES); }
+static inline uint32_t frame_count(const struct gpu_state *state) { return (uint32_t)(state->memory / BLOCK_BYTES); }
 
-size_t ledger_space(uint64_t memory);
-void ledger_init(struct gpu *gpu);
-/* Places and empties the ledgers of the MIG instances of `parent`. */
-void ledger_init_instances(const struct gpu *parent);
-struct ledger *ledger_begin(struct gpu *gpu);
-struct ledger *ledger_commit(struct gpu *gpu, struct ledger *ledger);
+size_t gpu_state_space(uint64_t memory);
+void gpu_state_init(struct gpu *gpu);
+/* Places and empties the states of the MIG instances of `parent`. */
+void gpu_state_init_instances(const struct gpu *parent);
+struct gpu_state *gpu_state_begin(struct gpu *gpu);
+struct gpu_state *gpu_state_commit(struct gpu *gpu, struct gpu_state *state);
 
 /* Runs the block that follows under the GPU's lock. The block runs again if this process stalled in it for so long that
  * the others went on without it, so it must be safe to repeat, and must not break or return. */
-#define WITH_LEDGER(gpu, name) for (struct ledger *name = ledger_begin(gpu); name; name = ledger_commit(gpu, name))
+#define WITH_GPU_STATE(gpu, name) \
+  for (struct gpu_state *name = gpu_state_begin(gpu); name; name = gpu_state_commit(gpu, name))
