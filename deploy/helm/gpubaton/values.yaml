@@ -35,11 +35,11 @@ priorityClassName: ''
 logLevel: info
 
 policy:
-  # Most declared memory on a GPU, as a multiple of its size. 1 means never swap.
+  # Maximum declared memory on a GPU, as a multiple of its size. 1 means never swap.
   maxOversubscription: 4
   # Highest thrash risk, as a percentage or from 0 to 1.
   maxThrashRisk: 95%
-  # Most pods on a GPU.
+  # Maximum number of pods on a GPU.
   maxTenantsPerGpu: 10
   # For large clusters: pass only this many of the best nodes to kube-scheduler. 0 passes all that fit.
   shortlist: 0
@@ -62,7 +62,7 @@ webhook:
   preload: file
   # Add GPU memory to pods' host memory, as room to swap into.
   swapReservation: true
-  # That amount for a pod that declares none. Set it to the size of your largest GPU.
+  # The swap space for a pod that declares no GPU memory. Set it to the size of your largest GPU.
   wholeGpuSwap: 16Gi
   # The keys of the NoSchedule taints that sharing pods tolerate.
   tolerateTaints: [nvidia.com/gpu]
@@ -89,7 +89,7 @@ webhook:
 scheduler:
   # bundled runs a kube-scheduler beside the extender. With own, you configure the cluster's.
   mode: bundled
-  # Number of pods, of which one binds.
+  # Number of pods. Only the leader binds.
   replicas: 2
   image:
     # The bundled kube-scheduler.
@@ -103,7 +103,7 @@ scheduler:
     requests:
       cpu: 100m
       memory: 128Mi
-  # For the extender, likewise.
+  # For the extender, which has no limit for the same reason.
   extenderResources:
     requests:
       cpu: 100m
@@ -125,15 +125,15 @@ daemon:
   # all of a node's GPUs, or a number to take from NVIDIA's plugin as nvidia.com/gpu.
   # With a number, a replaced daemon may get other GPUs: drain sharing pods before an upgrade.
   gpus: all
-  # How long a busy holder may keep a waiter out. auto is 30s, or more where a switch is slow.
+  # How long a busy tenant may keep the lock while another waits. auto is 30s, or more where a switch is slow.
   quantum: auto
   # Short bursts first and priorities weighed (feedback), or in order of arrival (fifo).
   queue: feedback
-  # Bring a displaced tenant's memory back in bulk, where that is faster.
+  # Prefetch a tenant's swapped-out memory at the start of its turn, where that is faster.
   prefetch: true
   # Let tenants that seem to use little of their memory try running together.
   learnWorkingSets: true
-  # How long a holder has to give way.
+  # How long a tenant has to release the lock before it is revoked.
   grace: 10s
   # Who runs together: those who fit (auto), nobody ("on") or everybody ("off"). YAML needs the quotes.
   antiThrash: auto
@@ -142,7 +142,7 @@ daemon:
   # The kubelet's --root-dir, for counted resources and claims. device-plugins/ does not move with it.
   kubeletDir: /var/lib/kubelet
   # Where the library goes on the node. It must be writable, and not mounted noexec.
-  # With gpuBy: device-nodes, the default gives way to gpubaton/ beside driverDir, since GKE's /opt is read-only.
+  # With gpuBy: device-nodes, the default is replaced by gpubaton/ beside driverDir, since GKE's /opt is read-only.
   libraryDir: /opt/gpubaton/lib
   # For the daemon's pod, such as type: spc_t where SELinux is enforced.
   seLinuxOptions: {}
@@ -175,9 +175,9 @@ daemon:
 
 dra:
   # How a claim's GPU reaches a container: cdi names NVIDIA's CDI devices, and volume-mounts asks NVIDIA's runtime.
-  # cdi gives way to a top-level gpuBy of volume-mounts or device-nodes.
+  # cdi is replaced by a top-level gpuBy of volume-mounts or device-nodes.
   gpuBy: cdi
-  # Most that the activities of a GPU's claims may add up to, in percent.
+  # Maximum sum of the activities of a GPU's claims, in percent.
   maxActivity: 300
   # A pod may ask for a count of this in place of a claim. Empty for none.
   extendedResourceName: gpubaton.io/shared-gpu
@@ -189,7 +189,7 @@ dra:
 nvshare:
   # Offer nvshare.com/gpu, in place of nvshare's device plugin.
   enabled: false
-  # How much of it each GPU adds.
+  # How many of that resource each GPU adds.
   virtualDevices: 10
   # Serve pods that have nvshare's own library, in /var/run/nvshare. Remove nvshare's scheduler first.
   socket: false
@@ -197,14 +197,14 @@ nvshare:
 timeSlicing:
   # A ConfigMap of NVIDIA's config files, in the release's namespace. Offers nvidia.com/gpu in place of NVIDIA's plugin.
   configMap: ''
-  # Its entry for nodes without the label nvidia.com/device-plugin.config.
+  # The ConfigMap's entry for nodes without the label nvidia.com/device-plugin.config.
   default: ''
   # Write NVIDIA's sharing labels on nodes. Needs the admission policies.
   labels: true
   # The driver's time slice: default, short, medium or long. Gives the daemon CAP_SYS_ADMIN. Empty leaves it alone.
   length: ''
 
-# Counted resources, such as nvidia.com/gpu, whose containers get the GPU alone.
+# Counted resources, such as nvidia.com/gpu, whose containers get the GPU without the library.
 withoutLibrary: []
 
 # How a counted resource's GPU reaches its container: env, cdi, volume-mounts or device-nodes.
