@@ -11,16 +11,16 @@ export interface SourceDocument {
   locate: (path?: Path) => string;
 }
 
-const SYNTAX_FAULTS: Partial<Record<YAMLError['code'], string>> = {
+const SYNTAX_ERRORS: Partial<Record<YAMLError['code'], string>> = {
   TAB_AS_INDENT: 'a tab is used to indent; use spaces',
   BLOCK_AS_IMPLICIT_KEY: 'a key is out of place; check the indentation here and below, and quote text that has ": "',
 };
 
 /** Text pasted from a web page fails in ways that the parser's own words do not explain. */
-function syntaxFault({ code, message }: YAMLError, line = ''): string {
+function explainSyntaxError({ code, message }: YAMLError, line = ''): string {
   if (line.startsWith('```')) return 'this is a Markdown code fence; remove it and the one that closes it';
   if (ODD_SPACE.test(line)) return 'there is a no-break or other unusual space in this line; use plain spaces';
-  return SYNTAX_FAULTS[code] ?? `not valid YAML or JSON: ${message}`;
+  return SYNTAX_ERRORS[code] ?? `not valid YAML or JSON: ${message}`;
 }
 
 function offsetOf(document: Document.Parsed, path: Path): number {
@@ -41,15 +41,15 @@ export async function readDocuments(path: string): Promise<SourceDocument[]> {
   const lineCounter = new LineCounter();
   const options = { schema: 'failsafe', uniqueKeys: false, prettyErrors: false, lineCounter };
   const place = (offset: number): string => `${nameOf(path)}:${lineCounter.linePos(offset).line}`;
-  const faultAt = (offset: number, message: string): UserError => new UserError(`${place(offset)}: ${message}`);
+  const errorAt = (offset: number, message: string): UserError => new UserError(`${place(offset)}: ${message}`);
 
   const text = await readText(path);
   const lineAt = (offset: number): string | undefined => text.split('\n')[lineCounter.linePos(offset).line - 1];
 
   return parseAllDocuments(text, options).flatMap((document): SourceDocument[] => {
     const [error] = document.errors;
-    if (error) throw faultAt(error.pos[0], syntaxFault(error, lineAt(error.pos[0])));
-    const value = documentValue(document, faultAt);
+    if (error) throw errorAt(error.pos[0], explainSyntaxError(error, lineAt(error.pos[0])));
+    const value = documentValue(document, errorAt);
     return value === null ? [] : [{ value, locate: (part = []) => place(offsetOf(document, part)) }];
   });
 }

@@ -14,7 +14,7 @@ export interface Manifest extends SourceDocument {
   template?: { value: Record<string, unknown>; path: Path };
 }
 
-/** By API group too, since others have a Job or a StatefulSet of another shape. */
+/** Keyed by API group too, since other groups have a Job or a StatefulSet of another shape. */
 const TEMPLATE_PATHS = new Map<string, string[]>([
   ['/Pod', []],
   ['/PodTemplate', ['template']],

@@ -1,7 +1,7 @@
 import { Document, visit } from 'yaml';
 import { readPlainScalar } from './scalars.js';
 
-/** Legal as they are in YAML 1.2, but line breaks or errors to kubectl. */
+/** These characters are legal unescaped in YAML 1.2, but line breaks or errors to kubectl. */
 const NEEDS_ESCAPE = /[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]/g;
 /** Parsers disagree on blocks that start or end with white space, and on tabs outside quotes. */
 const FRAGILE_SPACE = /^\s|\t|\s\n$/;

@@ -5,7 +5,7 @@ import { messageOf, UserError } from '../model/user-error.js';
 
 export const STANDARD_INPUT = '-';
 
-const READ_FAULTS: Partial<Record<string, string>> = {
+const READ_ERRORS: Partial<Record<string, string>> = {
   ENOENT: 'there is no such file; check the path',
   EISDIR: 'it is a directory; name a file',
   EACCES: 'permission is denied; check its owner and mode',
@@ -16,7 +16,7 @@ export function nameOf(path: string): string {
 }
 
 export function readFault(path: string, error: unknown): UserError {
-  const cause = READ_FAULTS[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error);
+  const cause = READ_ERRORS[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error);
   return new UserError(`cannot read ${nameOf(path)}: ${cause}`);
 }
 
@@ -53,7 +53,7 @@ async function unzipped(bytes: Buffer, name: string): Promise<Buffer> {
   }
 }
 
-/** Unzipped, with Unix line ends and no byte-order marks, of which joined files have one at the start of each part. */
+/** Unzipped, with Unix line ends. Byte-order marks go from every line, since concatenated files have several. */
 export async function readText(path: string): Promise<string> {
   const bytes = await (path === STANDARD_INPUT ? buffer(process.stdin) : readFile(path)).catch((error: unknown) => {
     throw readFault(path, error);

@@ -32,14 +32,14 @@ function aliasTargets(document: Document.Parsed): Map<Alias, ParsedNode | undefi
 /** The data of a document as kubectl sees it. Each alias is a copy, so a change in one place stays there. */
 export function documentValue(
   document: Document.Parsed,
-  faultAt: (offset: number, message: string) => UserError,
+  errorAt: (offset: number, message: string) => UserError,
 ): unknown {
   const targets = aliasTargets(document);
   const expanding = new Set<Alias.Parsed>();
   let aliasedValues = 0;
 
   function fail(node: ParsedNode, message: string): never {
-    throw faultAt(node.range[0], message);
+    throw errorAt(node.range[0], message);
   }
 
   function expand(alias: Alias.Parsed): unknown {

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { devicePrefix, visibleDevices } from './cdi.js';
+import { tryParseJson } from './json.js';
 import { WRITTEN_ANNOTATIONS, type Annotations } from './names.js';
 import { DEFAULT_ACTIVITY, readRequest, type Share } from './request.js';
 
@@ -32,17 +33,9 @@ export function writeAssignment({ uuids, share }: Assignment, cdiKind?: string):
   };
 }
 
-function parseStoredShare(text: string | undefined): Share | undefined {
-  try {
-    return storedShare.parse(JSON.parse(text ?? ''));
-  } catch {
-    return undefined;
-  }
-}
-
-/** A pod whose record is unreadable still uses its GPUs, so it counts for its request, or else for all of each. */
+/** A pod whose record is unreadable still uses its GPUs, so its request counts, or failing that each whole GPU. */
 function shareOf(annotations: Annotations): Share {
-  const stored = parseStoredShare(annotations[WRITTEN_ANNOTATIONS.assignedShare]);
+  const stored = tryParseJson(storedShare, annotations[WRITTEN_ANNOTATIONS.assignedShare]);
   if (stored) return stored;
   const reading = readRequest(annotations);
   return reading.kind === 'request' ? reading.request : { activity: DEFAULT_ACTIVITY };

@@ -3,7 +3,7 @@ import { quote } from './user-error.js';
 const KEY_DOMAIN = 'nvidia.cdi.k8s.io';
 const KEY_STEM = 'container.';
 /** An annotation's key has at most 63 characters after its slash. */
-const LONGEST_NAME = 63 - KEY_STEM.length;
+const MAX_NAME_LENGTH = 63 - KEY_STEM.length;
 
 /** The annotation in which NVIDIA's NRI plugin looks for a container's devices. */
 export function cdiKey(container: string): string {
@@ -14,13 +14,13 @@ export function isCdiKey(key: string): boolean {
   return key.startsWith(`${KEY_DOMAIN}/`);
 }
 
-/** The plugin matches whole names, so one that is too long can only be refused. */
+/** The plugin matches whole names, so a name that is too long cannot be shortened here. */
 export function cdiNameFaults(containers: readonly string[]): string[] {
   return containers
-    .filter((name) => name.length > LONGEST_NAME)
+    .filter((name) => name.length > MAX_NAME_LENGTH)
     .map(
       (name) =>
-        `container ${quote(name)} cannot be given its GPU: a CDI annotation has room for a name of ${LONGEST_NAME} characters; shorten the name`,
+        `container ${quote(name)} cannot be given its GPU: a CDI annotation has room for a name of ${MAX_NAME_LENGTH} characters; shorten the name`,
     );
 }
 

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-/** Why a daemon is not using NVML. A daemon that has its GPUs reports none. */
+/** Why a daemon is not using NVML. A daemon that has NVML open reports no state. */
 export const driverStateSchema = z.object({
   /** `releasing`: NVML is still open. `released`: it is closed on purpose. `waiting`: the driver shows no GPU. */
   state: z.enum(['releasing', 'released', 'waiting']),
@@ -11,7 +11,7 @@ export const driverStateSchema = z.object({
 
 export type DriverState = z.infer<typeof driverStateSchema>;
 
-// A GPU's `problem` carries these, and no field of its own does, since an older CRD would drop a new field.
+// These prefixes go in a GPU's `problem`, not in a field of their own, since an older CRD would drop a new field.
 const RELEASED = 'released for maintenance: ';
 const WAITING = 'waiting for the driver: ';
 
@@ -25,7 +25,7 @@ export const isReleased = ({ problem }: { problem?: string }): boolean => proble
 
 export const awaitsDriver = ({ problem }: { problem?: string }): boolean => problem?.startsWith(WAITING) ?? false;
 
-/** For a GPU that takes no new pod. */
+/** Why a GPU takes no new pod. */
 export function describeProblem(gpu: { problem?: string }): string {
   if (gpu.problem === undefined) return 'unhealthy';
   return isReleased(gpu) || awaitsDriver(gpu) ? gpu.problem : `unhealthy: ${gpu.problem}`;

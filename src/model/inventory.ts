@@ -27,7 +27,7 @@ const gpuSchema = z.object({
   healthy: z.boolean(),
   /** Why it is not healthy. */
   problem: z.string().optional(),
-  /** Without managed memory nothing can be swapped, so the GPU is never oversubscribed. */
+  /** Without Unified Memory nothing can be swapped, so the GPU is never oversubscribed. */
   managedMemory: z.boolean().default(true),
   brand: z.string().optional(),
   architecture: z.string().optional(),
@@ -51,7 +51,7 @@ export type Gpu = z.infer<typeof gpuSchema>;
 /** What CUDA can use. Tenants are fitted together in this, and not in the GPU's published size. */
 export const usableBytes = ({ memoryBytes, reservedBytes = 0 }: Gpu): number => memoryBytes - reservedBytes;
 
-/** A pod that came to its GPUs by a counted resource, such as nvshare.com/gpu, and so has no assignment. */
+/** A pod that got its GPUs through a counted resource, such as nvshare.com/gpu, and so has no assignment. */
 const countedPodSchema = z.object({
   namespace: z.string(),
   name: z.string(),

@@ -9,7 +9,7 @@ export const LIBRARY_ENV = {
   assigned: 'GPUBATON_ASSIGNED',
 } as const;
 
-/** One variable for each share of a claim, which the library adds up by GPU. `gpu` is as libraries name it. */
+/** One variable for each share of a claim, which the library adds up by GPU. `gpu` is the library's name for the GPU. */
 export function claimEnv(id: bigint, gpu: string, memory: number, workingSet: number): Record<string, string> {
   return { [`GPUBATON_CLAIM_${id}`]: `${gpu},${memory},${workingSet}` };
 }

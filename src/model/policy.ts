@@ -34,7 +34,7 @@ export const policySchema = z.strictObject({
   /** Decides between equally safe GPUs. */
   strategy: typedSetting(parseStrategy).default('pack'),
   /** Whether a pod that fits nowhere evicts pods of lower priority. */
-  preemption: z.boolean({ error: 'is not a switch; write true or false' }).default(true),
+  preemption: z.boolean({ error: 'is not a boolean; write true or false' }).default(true),
 });
 
 export type Policy = z.infer<typeof policySchema>;

@@ -29,7 +29,7 @@ export type RequestReading = { warnings: string[] } & (
 
 export const DEFAULT_ACTIVITY = 0.3;
 const MAX_GPUS = 64;
-/** Each costs a search for the nearest name, and a pod can have a hundred thousand. */
+/** Each unknown key costs a search for the nearest name, and a pod can have a hundred thousand. */
 const MAX_UNKNOWN_KEYS = 16;
 const NAMED_ACTIVITIES = new Map([
   ['interactive', 0.1],
@@ -48,9 +48,9 @@ export function parseActivity(text: string): number {
   return fraction;
 }
 
-function parseSwitch(text: string): boolean {
+function parseBoolean(text: string): boolean {
   const word = text.trim().toLowerCase();
-  if (word !== 'true' && word !== 'false') throw new UserError('is not a switch; write "true" or "false"');
+  if (word !== 'true' && word !== 'false') throw new UserError('is not a boolean; write "true" or "false"');
   return word === 'true';
 }
 
@@ -94,10 +94,10 @@ export function readRequest(annotations: Annotations = {}): RequestReading {
     }
   }
 
-  if (read(KEYS.share, parseSwitch) === false) return { kind: 'none', warnings };
+  if (read(KEYS.share, parseBoolean) === false) return { kind: 'none', warnings };
   if (annotations[KEYS.share] === undefined && annotations[KEYS.memory] === undefined) {
-    const idle = USERS_KEYS.filter((key) => annotations[key] !== undefined);
-    warnings.push(...idle.map((key) => `${key} has no effect until ${KEYS.memory} or ${KEYS.share}: "true" is set`));
+    const ignored = USERS_KEYS.filter((key) => annotations[key] !== undefined);
+    warnings.push(...ignored.map((key) => `${key} has no effect until ${KEYS.memory} or ${KEYS.share}: "true" is set`));
     return { kind: 'none', warnings };
   }
 

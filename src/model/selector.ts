@@ -13,13 +13,14 @@ export const selectorSchema = z.object({
   matchExpressions: z.array(requirementSchema).nullish(),
 });
 
+export type Requirement = z.infer<typeof requirementSchema>;
 export type Selector = z.infer<typeof selectorSchema>;
 
 /** Kubernetes compares only whole decimal numbers. Anything else is NaN, which is neither greater nor less. */
 const integerOf = (text = ''): number => (/^[+-]?\d+$/.test(text) ? Number(text) : NaN);
 
 /** The operators of label selectors and of node affinity. An unknown one matches nothing. */
-export function meets(labels: Labels, { key, operator, values }: z.infer<typeof requirementSchema>): boolean {
+export function meets(labels: Labels, { key, operator, values }: Requirement): boolean {
   const value = Object.hasOwn(labels, key) ? labels[key] : undefined;
   const listed = value !== undefined && (values ?? []).includes(value);
   switch (operator) {

@@ -19,10 +19,10 @@ export function typedSetting<T>(parse: (text: string) => T): z.ZodType<T> {
   });
 }
 
-export function wholeNumberSetting(most: number): z.ZodType<number> {
+export function wholeNumberSetting(max: number): z.ZodType<number> {
   return typedSetting((text) => {
     const count = Number(text);
-    if (Number.isInteger(count) && count >= 1 && count <= most) return count;
-    throw new UserError(`is not a whole number from 1 to ${most}; write one that is`);
+    if (Number.isInteger(count) && count >= 1 && count <= max) return count;
+    throw new UserError(`is not a whole number from 1 to ${max}; write one that is`);
   });
 }

@@ -7,7 +7,7 @@ export const GiB = 2 ** 30;
 export const TiB = 2 ** 40;
 
 const SIZE = new RegExp(String.raw`^([+-]?)(${DECIMAL})\s*(?:([kmgt])(i?))?(b?)$`, 'i');
-const LARGEST_SIZE = 1024 * TiB;
+const MAX_SIZE = 1024 * TiB;
 
 /**
  * Bytes of memory, as people type them: 8Gi, 8GiB, 8 GB, 1.5gi. Units without an i are decimal, as in Kubernetes.
@@ -24,7 +24,7 @@ export function parseSize(text: string): number {
 
   const power = prefix ? 'kmgt'.indexOf(prefix.toLowerCase()) + 1 : 0;
   const bytes = Math.ceil(Number(digits) * (binary ? 1024 : 1000) ** power);
-  if (bytes > LARGEST_SIZE) throw new UserError('is more memory than any machine has; write a size such as "8Gi"');
+  if (bytes > MAX_SIZE) throw new UserError('is more memory than any machine has; write a size such as "8Gi"');
   if (bytes >= MiB) return bytes;
   if (prefix || byteSuffix) throw new UserError('is less than 1Mi; write a size such as "512Mi" or "8Gi"');
   throw new UserError(`has no unit, so it would mean bytes; write "${digits}${bytes < 256 ? 'Gi' : 'Mi'}"`);

@@ -1,15 +1,15 @@
 import { z } from 'zod';
 
-/** After this much observation a measurement replaces the declaration outright. Reports count no further. */
+/** After this much observation a measurement replaces the declaration outright. `observedSeconds` stops here. */
 export const FULL_EVIDENCE_SECONDS = 30 * 60;
 /** A report that has not changed is sent again this often, to show that its daemon still measures. */
 export const REPORT_RENEWAL_MS = 10 * 60_000;
 
 const podUsageSchema = z.object({
   uid: z.string(),
-  /** The share of time for which it held the lock, of the time that it did not wait for it. */
+  /** The share of time for which the pod held the lock, leaving out the time that it spent waiting. */
   activity: z.number().min(0).max(1),
-  /** The most that it has had allocated on one GPU. */
+  /** The most that the pod has had allocated on one GPU. */
   peakBytes: z.int().nonnegative(),
   observedSeconds: z.int().nonnegative(),
 });

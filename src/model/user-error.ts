@@ -1,4 +1,4 @@
-/** A fault that its reader can fix. The message names the cause and the fix, and is shown without a stack. */
+/** An error that the user can fix. The message names the cause and the fix, and is shown without a stack. */
 export class UserError extends Error {
   override name = 'UserError';
 }
@@ -7,11 +7,11 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-const LONGEST_QUOTE = 80;
+const MAX_QUOTE_LENGTH = 80;
 
-/** Outside text, made safe and short enough to stand in a one-line message. */
+/** Untrusted text, made safe and short enough to stand in a one-line message. */
 export function quote(text: string): string {
-  return JSON.stringify(text.length > LONGEST_QUOTE ? `${text.slice(0, LONGEST_QUOTE)}…` : text);
+  return JSON.stringify(text.length > MAX_QUOTE_LENGTH ? `${text.slice(0, MAX_QUOTE_LENGTH)}…` : text);
 }
 
 /** Puts the flag and its value before the phrase with which `parse` refuses it. */

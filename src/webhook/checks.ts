@@ -3,11 +3,11 @@ import { GPU_RESOURCE, REQUEST_ANNOTATIONS as KEYS } from '../model/names.js';
 import { nearest } from '../model/nearest.js';
 import { parseQuantity, wholeQuantity } from '../model/quantity.js';
 import { quote } from '../model/user-error.js';
-import type { Check, Mutation } from './mutation.js';
+import type { AdmissionCheck, Mutation } from './mutation.js';
 import { allContainers, type Container } from './pod.js';
 import { mountConflicts, preloadFileConflicts } from './steps/mounts.js';
 
-/** Their device plugins hand out a GPU of their own choosing, which the extender would not have counted. */
+/** The device plugins of these resources hand out a GPU of their own choosing, which the extender would not have counted. */
 const OTHER_GPU_RESOURCE = /^(?:nvidia\.com\/(?:gpu|mig-)|nvshare\.com\/gpu$)/;
 
 function resourcesAskedBy({ resources }: Container): Map<string, string | number> {
@@ -37,7 +37,7 @@ function otherGpuResources({ targets }: Mutation): string[] {
   );
 }
 
-/** On its own the resource takes a place on a node and gives no GPU, since only annotations are placed. */
+/** On its own the resource takes a slot on a node but gives no GPU, since the extender reads only the annotations. */
 function handWrittenResource({ spec, request, targets }: Mutation): string[] {
   return allContainers(spec).flatMap((container) => {
     const amount = resourcesAskedBy(container).get(GPU_RESOURCE);
@@ -51,15 +51,15 @@ function handWrittenResource({ spec, request, targets }: Mutation): string[] {
   });
 }
 
-function namesUnfitForCdi({ settings, after }: Mutation): string[] {
+function namesTooLongForCdi({ settings, after }: Mutation): string[] {
   return settings.gpuBy === 'cdi' ? cdiNameFaults(after.containers.map(({ name }) => name)) : [];
 }
 
-export const CHECKS: readonly Check[] = [
+export const CHECKS: readonly AdmissionCheck[] = [
   missingContainers,
   otherGpuResources,
   handWrittenResource,
   mountConflicts,
   preloadFileConflicts,
-  namesUnfitForCdi,
+  namesTooLongForCdi,
 ];

@@ -1,7 +1,7 @@
 // Small edits in place. None moves what is already there, so that a second mutation makes an empty patch.
 import jsonPatch from 'fast-json-patch';
 
-/** By content alone, whereas Node's deep equality also compares prototypes, which a clone need not share. */
+/** Compares by content alone, whereas Node's deep equality also compares prototypes, which a clone need not share. */
 export function isSameJson(one: object, other: object | undefined): boolean {
   return other !== undefined && jsonPatch.compare(one, other).length === 0;
 }

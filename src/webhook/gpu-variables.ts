@@ -2,13 +2,13 @@
 import { LIBRARY_ENV } from '../model/library-env.js';
 import { WRITTEN_ANNOTATIONS as WRITTEN } from '../model/names.js';
 import type { GpuRequest } from '../model/request.js';
-import type { Container, PodSpec, Variable } from './pod.js';
+import type { Container, PodSpec, EnvVar } from './pod.js';
 import { givesAllGpus, type MutationSettings } from './settings.js';
 
 export const VISIBLE_DEVICES = 'NVIDIA_VISIBLE_DEVICES';
 export const DEVICE_PREFIX = 'GPUBATON_DEVICE_PREFIX';
 
-export function fromAnnotation(name: string, annotation: string): Variable {
+export function fromAnnotation(name: string, annotation: string): EnvVar {
   // The API server would fill in apiVersion, and the next mutation would then see a difference.
   return { name, valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath: `metadata.annotations['${annotation}']` } } };
 }
@@ -17,18 +17,18 @@ export function seesAllGpus({ securityContext }: Container, settings: MutationSe
   return securityContext?.privileged === true || givesAllGpus(settings);
 }
 
-const assigned = (): Variable => fromAnnotation(LIBRARY_ENV.assigned, WRITTEN.assigned);
+const assigned = (): EnvVar => fromAnnotation(LIBRARY_ENV.assigned, WRITTEN.assigned);
 
 /** The GPU Operator's other class, nvidia-legacy, takes bare UUIDs only, and so may any runtime that is not NVIDIA's. */
 const CDI_RUNTIME_CLASSES = ['nvidia', 'nvidia-cdi'];
 
-/** The daemon has tried only its own runtime class. */
+/** The daemon has tested qualified names only under its own runtime class, so an unknown class gets bare UUIDs. */
 export function settingsForRuntime({ runtimeClassName: name }: PodSpec, settings: MutationSettings): MutationSettings {
   const isKnown = !name || name === settings.runtimeClass || CDI_RUNTIME_CLASSES.includes(name);
   return isKnown ? settings : { ...settings, qualifiedNames: 'none' };
 }
 
-function runtimeVariables({ gpus }: GpuRequest, settings: MutationSettings): Variable[] {
+function runtimeVariables({ gpus }: GpuRequest, settings: MutationSettings): EnvVar[] {
   const { gpuBy, qualifiedNames } = settings;
   // The device plugin sets the variable.
   if (givesAllGpus(settings)) return [];
@@ -43,8 +43,8 @@ function runtimeVariables({ gpus }: GpuRequest, settings: MutationSettings): Var
   return [fromAnnotation(VISIBLE_DEVICES, qualifiedNames === 'all' ? WRITTEN.assignedDevices : WRITTEN.assigned)];
 }
 
-/** A variable comes before any that refers to it. */
-export function gpuVariables(container: Container, request: GpuRequest, settings: MutationSettings): Variable[] {
+/** Each variable comes before any variable that refers to it. */
+export function gpuVariables(container: Container, request: GpuRequest, settings: MutationSettings): EnvVar[] {
   const variables = runtimeVariables(request, settings);
   const lacksList = !variables.some(({ name }) => name === LIBRARY_ENV.assigned);
   return lacksList && seesAllGpus(container, settings) ? [assigned(), ...variables] : variables;

@@ -5,7 +5,7 @@ const RESULTS = ['patched', 'unchanged', 'refused', 'error'] as const;
 export type ReviewResult = (typeof RESULTS)[number];
 
 export interface ReviewMetrics {
-  /** Goes before the body is read. */
+  /** Middleware that must run before the body is read. */
   time: RequestHandler;
   count: (result: ReviewResult) => void;
 }

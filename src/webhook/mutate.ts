@@ -4,7 +4,7 @@ import { BINDING_ANNOTATIONS, WRITTEN_ANNOTATIONS as WRITTEN, type Annotations }
 import { readRequest, type GpuRequest } from '../model/request.js';
 import { CHECKS } from './checks.js';
 import { prune } from './edit.js';
-import type { Mutation, Step, Target } from './mutation.js';
+import type { Mutation, MutationStep, TargetContainer } from './mutation.js';
 import { allContainers, shapeProblems, type PodSpec } from './pod.js';
 import { emptyRecord, parseRecord, type InjectionRecord } from './record.js';
 import type { MutationSettings } from './settings.js';
@@ -22,9 +22,11 @@ import { setVariables } from './steps/variables.js';
 /** A pod or a pod template, as JSON. */
 export type RawPod = Record<string, unknown>;
 
-export type Outcome = { warnings: string[] } & ({ allowed: true; pod: RawPod } | { allowed: false; errors: string[] });
+export type MutationResult = { warnings: string[] } & (
+  { allowed: true; pod: RawPod } | { allowed: false; errors: string[] }
+);
 
-const STEPS: readonly Step[] = [
+const STEPS: readonly MutationStep[] = [
   mountDirectories,
   preloadLibrary,
   // The runtime class decides how the variables name GPUs.
@@ -45,14 +47,14 @@ function rawAnnotations({ metadata }: RawPod): Record<string, unknown> {
   return isRecord(metadata) && isRecord(metadata.annotations) ? metadata.annotations : {};
 }
 
-/** As the API server reads them, or would if numbers and switches were in quotes. */
+/** The pod's annotations as the API server reads them, or would if numbers and booleans were in quotes. */
 export function annotationsOf(pod: RawPod): Annotations {
   const asText = (value: unknown): string =>
     typeof value === 'object' ? '' : (value as string | number | boolean).toString();
   return Object.fromEntries(Object.entries(rawAnnotations(pod)).map(([key, value]) => [key, asText(value)]));
 }
 
-/** A shallow copy, with these annotations set or, where undefined, removed. */
+/** Returns a shallow copy, with these annotations set or, where undefined, removed. */
 function annotate(pod: RawPod, changes: Record<string, string | undefined>): RawPod {
   const current = rawAnnotations(pod);
   if (Object.entries(changes).every(([key, value]) => current[key] === value)) return pod;
@@ -65,12 +67,12 @@ function annotate(pod: RawPod, changes: Record<string, string | undefined>): Raw
 /** Only a bind assigns GPUs. A copied or forged assignment would be counted against GPUs that the pod was not given. */
 export function withoutAssignment(pod: RawPod): RawPod {
   const keys = Object.keys(rawAnnotations(pod));
-  // Beside an assignment, CDI annotations came from the same Binding. Alone, they are not ours to drop.
+  // Beside an assignment, CDI annotations came from the same Binding. Without one, they are not ours to drop.
   const cdi = keys.includes(WRITTEN.assigned) ? keys.filter(isCdiKey) : [];
   return annotate(pod, Object.fromEntries([...BINDING_ANNOTATIONS, ...cdi].map((key) => [key, undefined])));
 }
 
-function targetsOf(spec: PodSpec, request: GpuRequest | undefined, record: InjectionRecord): Target[] {
+function targetsOf(spec: PodSpec, request: GpuRequest | undefined, record: InjectionRecord): TargetContainer[] {
   const names = request ? (request.containers ?? spec.containers.map(({ name }) => name)) : [];
   return allContainers(spec).flatMap((container) => {
     const before = record.containers.find(({ name }) => name === container.name);
@@ -87,8 +89,8 @@ function earlierRecord(annotations: Annotations, warnings: string[]): InjectionR
   return record ?? emptyRecord();
 }
 
-/** What becomes of a pod at its creation. The argument is not changed, and a second mutation changes nothing more. */
-export function mutatePod(original: RawPod, settings: MutationSettings): Outcome {
+/** Allows, patches or denies a new pod. The argument is not changed, and a second mutation changes nothing more. */
+export function mutatePod(original: RawPod, settings: MutationSettings): MutationResult {
   const annotations = annotationsOf(original);
   const reading = readRequest(annotations);
   const warnings = [...reading.warnings];
@@ -104,9 +106,9 @@ export function mutatePod(original: RawPod, settings: MutationSettings): Outcome
   if (reading.kind === 'invalid') return { allowed: false, errors: reading.errors, warnings };
 
   const request = reading.kind === 'request' ? reading.request : undefined;
-  const misshapen = shapeProblems(pod).map(({ message }) => message);
-  if (misshapen.length > 0)
-    return request ? { allowed: false, errors: misshapen, warnings } : { allowed: true, pod, warnings };
+  const malformed = shapeProblems(pod).map(({ message }) => message);
+  if (malformed.length > 0)
+    return request ? { allowed: false, errors: malformed, warnings } : { allowed: true, pod, warnings };
 
   // The raw JSON, since the schema's output would lack the fields that it does not know.
   const spec = structuredClone(pod.spec) as PodSpec;
@@ -114,7 +116,7 @@ export function mutatePod(original: RawPod, settings: MutationSettings): Outcome
   const targets = targetsOf(spec, request, before);
   const after = { ...emptyRecord(), containers: targets.flatMap((target) => target.after ?? []) };
   const mutation: Mutation = { spec, annotations, request, settings, targets, before, after, warnings };
-  const errors = CHECKS.flatMap((reasons) => reasons(mutation));
+  const errors = CHECKS.flatMap((check) => check(mutation));
   if (errors.length > 0) return { allowed: false, errors, warnings };
 
   if (request ?? before.containers.length > 0) for (const step of STEPS) step(mutation);

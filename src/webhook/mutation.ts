@@ -5,7 +5,7 @@ import type { ContainerRecord, InjectionRecord } from './record.js';
 import type { MutationSettings } from './settings.js';
 
 /** A container that gets the GPU, had it, or both. */
-export interface Target {
+export interface TargetContainer {
   container: Container;
   /** Absent if it was not injected before. */
   before?: ContainerRecord;
@@ -17,18 +17,18 @@ export interface Target {
 export interface Mutation {
   spec: PodSpec;
   annotations: Annotations;
-  /** Absent if the pod does not opt in. Steps then only take back what `before` lists. */
+  /** Absent if the pod does not opt in. Steps then only undo what `before` lists. */
   request?: GpuRequest;
   settings: MutationSettings;
-  /** In the order in which they start. */
-  targets: Target[];
+  /** In the order in which the containers start. */
+  targets: TargetContainer[];
   before: InjectionRecord;
   after: InjectionRecord;
   warnings: string[];
 }
 
 /** Brings one aspect of the pod to what its request calls for, from whatever state it is in. */
-export type Step = (mutation: Mutation) => void;
+export type MutationStep = (mutation: Mutation) => void;
 
-/** Returns reasons to refuse the pod, each with its fix. */
-export type Check = (mutation: Mutation) => string[];
+/** Returns reasons to deny the pod, each with its fix. */
+export type AdmissionCheck = (mutation: Mutation) => string[];

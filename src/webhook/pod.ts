@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { check, type Problem } from '../files/problems.js';
 import { parseQuantity } from '../model/quantity.js';
+import { requirementSchema } from '../model/selector.js';
 
 const quantity = z.custom<string | number>(
   (value) => ['string', 'number', 'bigint'].includes(typeof value) && parseQuantity(value as string) !== undefined,
@@ -31,9 +32,7 @@ const container = z.object({
   securityContext: z.object({ privileged: z.boolean().nullish() }).nullish(),
 });
 
-const requirements = z.array(
-  z.object({ key: z.string(), operator: z.string(), values: z.array(z.string()).nullish() }),
-);
+const requirements = z.array(requirementSchema);
 const nodeSelector = z.object({
   nodeSelectorTerms: z
     .array(z.object({ matchExpressions: requirements.nullish(), matchFields: requirements.nullish() }))
@@ -63,16 +62,18 @@ const podSchema = z.object({
 
 export type PodSpec = z.infer<typeof podSchema>['spec'];
 export type Container = z.infer<typeof container>;
-export type Variable = z.infer<typeof variable>;
+export type EnvVar = z.infer<typeof variable>;
+export type VolumeMount = NonNullable<Container['volumeMounts']>[number];
+export type Toleration = NonNullable<PodSpec['tolerations']>[number];
 export type Resources = z.infer<typeof resources>;
 
-/** None if the pod's `spec` can be read as a PodSpec. */
+/** Empty if the pod's `spec` can be read as a PodSpec. */
 export function shapeProblems(pod: unknown): Problem[] {
   const result = check(podSchema, pod);
   return 'problems' in result ? result.problems : [];
 }
 
-/** In the order in which they start. */
+/** In the order in which the containers start. */
 export function allContainers({ initContainers, containers }: PodSpec): Container[] {
   return [...(initContainers ?? []), ...containers];
 }

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { tryParseJson } from '../model/json.js';
 
 const bytes = z.int().positive().optional();
 
@@ -7,7 +8,7 @@ const swap = z.object({ request: bytes, limit: bytes });
 
 const containerRecord = z.object({
   name: z.string(),
-  /** Present if the LD_PRELOAD entry is ours, with the number of the user's entries that were renamed to feed it. */
+  /** Present if the LD_PRELOAD entry is ours, with the number of the user's entries that were renamed for it to refer to. */
   preload: z.object({ renamed: z.int().nonnegative() }).optional(),
   /** Present if LD_PRELOAD was left alone. */
   preloadFile: z.literal(true).optional(),
@@ -19,13 +20,13 @@ const containerRecord = z.object({
 // Fields may be added under the same version: readers drop those that they do not know.
 const injectionRecord = z.object({
   version: z.literal(1),
-  /** Those that have the library, its mounts and variables, and the GPU resource. */
+  /** The containers that have the library, its mounts and variables, and the GPU resource. */
   containers: z.array(containerRecord),
-  /** In the pod-level resources. */
+  /** The swap space in the pod-level resources. */
   swap: swap.optional(),
-  /** Present if it was set by us. */
+  /** Present if the webhook set the scheduler. */
   schedulerName: z.string().optional(),
-  /** Likewise. */
+  /** Present if the webhook set the runtime class. */
   runtimeClassName: z.string().optional(),
   /** The keys of the tolerations that were added. */
   tolerations: z.array(z.string()).optional(),
@@ -35,20 +36,14 @@ const injectionRecord = z.object({
   nodeName: z.string().optional(),
 });
 
-/** What was added to a pod, so that it can be told from the user's own, and changed or taken back. */
+/** What was added to a pod, so that it can be told from the user's own, and changed or undone. */
 export type InjectionRecord = z.infer<typeof injectionRecord>;
 export type ContainerRecord = z.infer<typeof containerRecord>;
-export type Swap = z.infer<typeof swap>;
+export type SwapBytes = z.infer<typeof swap>;
 
 export function emptyRecord(): InjectionRecord {
   return { version: 1, containers: [] };
 }
 
-/** Undefined if it is unreadable. */
-export function parseRecord(text: string): InjectionRecord | undefined {
-  try {
-    return injectionRecord.parse(JSON.parse(text));
-  } catch {
-    return undefined;
-  }
-}
+/** Undefined if the record is unreadable. */
+export const parseRecord = (text: string): InjectionRecord | undefined => tryParseJson(injectionRecord, text);

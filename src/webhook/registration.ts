@@ -2,16 +2,15 @@ import { ANNOTATION_PREFIX, API_GROUP, GPU_RESOURCE, REQUEST_ANNOTATIONS as KEYS
 import { quote, UserError } from '../model/user-error.js';
 
 /** Where the API server finds the webhook. */
-export type Endpoint = { url: string } | { service: { namespace: string; name: string; port: number; path: string } };
+export type WebhookEndpoint =
+  { url: string } | { service: { namespace: string; name: string; port: number; path: string } };
 
-export interface Registration {
-  /** As in the Kubernetes API: `caBundle` is PEM in base64. */
-  clientConfig: Endpoint & { caBundle: string };
-}
+/** As in the Kubernetes API: `caBundle` is PEM in base64. */
+type ClientConfig = WebhookEndpoint & { caBundle: string };
 
 const ANNOTATIONS = 'object.metadata.annotations';
 
-/** CEL for what `readRequest` decides, with a bad value counted as opting in so that it is refused. */
+/** CEL for what `readRequest` decides, with a bad value counted as opting in so that the pod is denied. */
 const OPTS_IN =
   `has(${ANNOTATIONS}) && ('${KEYS.share}' in ${ANNOTATIONS} ` +
   `? ${ANNOTATIONS}['${KEYS.share}'].trim().lowerAscii() != 'false' : '${KEYS.memory}' in ${ANNOTATIONS})`;
@@ -19,15 +18,15 @@ const OPTS_IN =
 const asksForResource = (list: string): string =>
   `(has(${list}) && ${list}.exists(c, has(c.resources) && has(c.resources.limits) && '${GPU_RESOURCE}' in c.resources.limits))`;
 
-/** A mistyped key, a stray assignment, or what is left of an injection. A bare opt-out needs no answer. */
-const NEEDS_AN_ANSWER = [
+/** A mistyped key, a stray assignment, or what is left of an injection. A bare opt-out needs no review. */
+const NEEDS_REVIEW = [
   `(has(${ANNOTATIONS}) && ${ANNOTATIONS}.exists(key, key.startsWith('${ANNOTATION_PREFIX}') && key != '${KEYS.share}'))`,
   asksForResource('object.spec.containers'),
   asksForResource('object.spec.initContainers'),
 ].join(' || ');
 
 /** Pods that opt in wait for the webhook. Those that only mention gpubaton go ahead without it. No others reach it. */
-export function webhookConfiguration({ clientConfig }: Registration): object {
+export function webhookConfiguration({ clientConfig }: { clientConfig: ClientConfig }): object {
   const webhook = (name: string, failurePolicy: string, timeoutSeconds: number, expression: string): object => ({
     name: `${name}.${API_GROUP}`,
     clientConfig,
@@ -45,7 +44,7 @@ export function webhookConfiguration({ clientConfig }: Registration): object {
     metadata: { name: 'gpubaton' },
     webhooks: [
       webhook('opted-in', 'Fail', 10, OPTS_IN),
-      webhook('not-opted-in', 'Ignore', 3, `!(${OPTS_IN}) && (${NEEDS_AN_ANSWER})`),
+      webhook('not-opted-in', 'Ignore', 3, `!(${OPTS_IN}) && (${NEEDS_REVIEW})`),
     ],
   };
 }
@@ -54,7 +53,7 @@ const SERVICE = /^([a-z\d-]+)\/([a-z\d-]+)(?::(\d{1,5}))?$/;
 const ROUTE = '/mutate';
 
 /** Reads `https://HOST[:PORT]` or `NAMESPACE/SERVICE[:PORT]`. `host` is the name that the API server will verify. */
-export function parseEndpoint(text: string): { endpoint: Endpoint; host: string } {
+export function parseEndpoint(text: string): { endpoint: WebhookEndpoint; host: string } {
   const [, namespace, name, port = '443'] = SERVICE.exec(text) ?? [];
   if (namespace && name && Number(port) >= 1 && Number(port) <= 65_535) {
     return {

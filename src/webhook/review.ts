@@ -5,7 +5,7 @@ import { readRequest } from '../model/request.js';
 import { messageOf, UserError } from '../model/user-error.js';
 import type { Logger } from '../system/log.js';
 import type { ReviewResult } from './metrics.js';
-import { annotationsOf, mutatePod, withoutAssignment, type Outcome, type RawPod } from './mutate.js';
+import { annotationsOf, mutatePod, withoutAssignment, type MutationResult, type RawPod } from './mutate.js';
 import type { MutationSettings } from './settings.js';
 
 const reviewSchema = z.object({
@@ -24,7 +24,7 @@ const reviewSchema = z.object({
 
 type AdmissionRequest = z.infer<typeof reviewSchema>['request'];
 
-interface Verdict {
+interface AdmissionResponse {
   allowed: boolean;
   status?: { code: number; message: string };
   patchType?: 'JSONPatch';
@@ -33,10 +33,20 @@ interface Verdict {
   warnings?: string[];
 }
 
-export interface AdmissionAnswer {
+export interface AdmissionReview {
   apiVersion: string;
   kind: string;
-  response: Verdict & { uid: string };
+  response: AdmissionResponse & { uid: string };
+}
+
+const ALLOWED: AdmissionResponse = { allowed: true };
+const denied = (code: number, message: string): AdmissionResponse => ({ allowed: false, status: { code, message } });
+
+/** Allows the pod, with a patch if the mutation changed it. */
+function patched(original: RawPod, mutated: RawPod): AdmissionResponse {
+  const operations = jsonPatch.compare(original, mutated);
+  if (operations.length === 0) return ALLOWED;
+  return { allowed: true, patchType: 'JSONPatch', patch: Buffer.from(JSON.stringify(operations)).toString('base64') };
 }
 
 function podBeingCreated({ operation, kind, subResource, object }: AdmissionRequest): RawPod | undefined {
@@ -44,25 +54,18 @@ function podBeingCreated({ operation, kind, subResource, object }: AdmissionRequ
   return operation === 'CREATE' && isPod && !subResource && object ? object : undefined;
 }
 
-function verdictOn(pod: RawPod, outcome: Outcome): Verdict {
-  const warnings = outcome.warnings.length > 0 ? outcome.warnings : undefined;
-  if (!outcome.allowed) return { allowed: false, status: { code: 400, message: outcome.errors.join('\n') }, warnings };
-  const operations = jsonPatch.compare(pod, outcome.pod);
-  if (operations.length === 0) return { allowed: true, warnings };
-  const patch = Buffer.from(JSON.stringify(operations)).toString('base64');
-  return { allowed: true, patchType: 'JSONPatch', patch, warnings };
+function responseTo(pod: RawPod, result: MutationResult): AdmissionResponse {
+  const response = result.allowed ? patched(pod, result.pod) : denied(400, result.errors.join('\n'));
+  return result.warnings.length > 0 ? { ...response, warnings: result.warnings } : response;
 }
 
-/** A fault of ours stops a pod that needs us, and no other. */
-function verdictAfterFault(pod: RawPod, error: unknown): Verdict {
-  if (readRequest(annotationsOf(pod)).kind === 'none') {
-    return verdictOn(pod, { allowed: true, pod: withoutAssignment(pod), warnings: [] });
-  }
-  const message = `gpubaton failed on this pod (${messageOf(error)}); the webhook's log has the details`;
-  return { allowed: false, status: { code: 500, message } };
+/** A bug in the webhook denies only pods that opt in. */
+function responseAfterError(pod: RawPod, error: unknown): AdmissionResponse {
+  if (readRequest(annotationsOf(pod)).kind === 'none') return patched(pod, withoutAssignment(pod));
+  return denied(500, `gpubaton failed on this pod (${messageOf(error)}); the webhook's log has the details`);
 }
 
-/** A controller's pod has no name yet, only the start of one. */
+/** A controller's pod has no name yet, only a generateName. */
 function nameOf({ namespace = 'default', name, object }: AdmissionRequest): string {
   const { generateName } = (object?.metadata ?? {}) as { generateName?: unknown };
   return `${namespace}/${name || (typeof generateName === 'string' ? generateName : '')}`;
@@ -70,25 +73,25 @@ function nameOf({ namespace = 'default', name, object }: AdmissionRequest): stri
 
 type Count = (result: ReviewResult) => void;
 
-function judge(request: AdmissionRequest, settings: MutationSettings, log: Logger, count?: Count): Verdict {
+function admit(request: AdmissionRequest, settings: MutationSettings, log: Logger, count?: Count): AdmissionResponse {
   const pod = podBeingCreated(request);
-  if (!pod) return { allowed: true };
+  if (!pod) return ALLOWED;
   const about = { review: request.uid, pod: nameOf(request) };
   try {
-    const verdict = verdictOn(pod, mutatePod(pod, settings));
-    if (verdict.allowed) log.debug({ ...about, patched: verdict.patch !== undefined }, 'admitted a pod');
-    else log.info({ ...about, cause: verdict.status?.message }, 'refused a pod');
-    count?.(verdict.allowed ? (verdict.patch ? 'patched' : 'unchanged') : 'refused');
-    return verdict;
+    const response = responseTo(pod, mutatePod(pod, settings));
+    if (response.allowed) log.debug({ ...about, patched: response.patch !== undefined }, 'allowed a pod');
+    else log.info({ ...about, cause: response.status?.message }, 'denied a pod');
+    count?.(response.allowed ? (response.patch ? 'patched' : 'unchanged') : 'refused');
+    return response;
   } catch (error) {
     log.error({ ...about, err: error }, 'could not mutate a pod');
     count?.('error');
-    return verdictAfterFault(pod, error);
+    return responseAfterError(pod, error);
   }
 }
 
 /** Throws a UserError if the body is not an AdmissionReview. */
-export function answerReview(body: unknown, settings: MutationSettings, log: Logger, count?: Count): AdmissionAnswer {
+export function answerReview(body: unknown, settings: MutationSettings, log: Logger, count?: Count): AdmissionReview {
   const review = check(reviewSchema, body);
   if ('problems' in review) {
     throw new UserError(
@@ -96,5 +99,5 @@ export function answerReview(body: unknown, settings: MutationSettings, log: Log
     );
   }
   const { apiVersion, kind, request } = review.data;
-  return { apiVersion, kind, response: { uid: request.uid, ...judge(request, settings, log, count) } };
+  return { apiVersion, kind, response: { uid: request.uid, ...admit(request, settings, log, count) } };
 }

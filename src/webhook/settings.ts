@@ -7,7 +7,7 @@ export const GPU_WAYS = ['env', 'cdi', 'volume-mounts', 'device-nodes'] as const
 export const QUALIFIED_PODS = ['none', 'single-gpu', 'all'] as const;
 
 export interface MutationSettings {
-  /** Absent when the cluster's own scheduler calls the extender, so that pods keep theirs. */
+  /** Absent when the cluster's own scheduler calls the extender, so that pods keep their schedulerName. */
   schedulerName?: string;
   /** Whether to add the host memory that GPU memory swaps into. */
   reserveSwap: boolean;
@@ -17,7 +17,7 @@ export interface MutationSettings {
   mounts: (typeof MOUNT_SOURCES)[number];
   /** LD_PRELOAD, or the /etc/ld.so.preload that the device plugin mounts. */
   preload: (typeof PRELOAD_WAYS)[number];
-  /** NVIDIA_VISIBLE_DEVICES, the CDI annotations that the extender writes, or one of the device plugin's two ways. */
+  /** NVIDIA_VISIBLE_DEVICES, the CDI annotations that the extender writes, or one of the device plugin's two methods. */
   gpuBy: (typeof GPU_WAYS)[number];
   /** The pods whose NVIDIA_VISIBLE_DEVICES has qualified CDI names on nodes that take those. */
   qualifiedNames: (typeof QUALIFIED_PODS)[number];
@@ -25,7 +25,7 @@ export interface MutationSettings {
   tolerate: readonly string[];
   /** Whether sharing pods name `nvidia.com/gpu`, so that the GPU Operator evicts them before a driver upgrade. */
   evictForDriverUpgrades?: boolean;
-  /** For pods that have none. */
+  /** The runtime class for pods that name none. */
   runtimeClass?: string;
 }
 
@@ -40,6 +40,6 @@ export const DEFAULT_SETTINGS = {
   tolerate: ['nvidia.com/gpu'],
 } satisfies MutationSettings;
 
-/** The device plugin is not told which pod it serves, so by these ways a container gets all of the node's GPUs. */
+/** The device plugin is not told which pod it serves, so with these methods a container gets all of the node's GPUs. */
 export const givesAllGpus = ({ gpuBy }: MutationSettings): boolean =>
   gpuBy === 'volume-mounts' || gpuBy === 'device-nodes';

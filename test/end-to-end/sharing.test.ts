@@ -37,7 +37,7 @@ test('jobs that use two GPUs in opposite order both finish', async () => {
   for (const { gpus } of turns) expect(gpus.toSorted()).toEqual(node.gpus.uuids.toSorted());
 });
 
-test('a declared limit is the size that a program sees, and passing it gives out-of-memory', async () => {
+test('a declared limit is the size that a program sees, and exceeding it gives out-of-memory', async () => {
   const { daemon, gpus } = await startNode();
   const limited = ['run', '--socket-dir', daemon.socketDir, '--memory', '2Gi', WORKLOAD_PATH, '--steps', '1'];
   const env = { ...gpus.env, NVIDIA_VISIBLE_DEVICES: undefined, CUDA_VISIBLE_DEVICES: undefined };

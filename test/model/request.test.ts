@@ -36,7 +36,7 @@ test.each([[{}], [{ share: 'False', memory: 'junk' }]])('%j asks for nothing', (
 });
 
 test.each([
-  ['share', 'yes', 'is not a switch; write "true" or "false"'],
+  ['share', 'yes', 'is not a boolean; write "true" or "false"'],
   ['memory', '', 'is not a size; write a number and a unit, such as "8Gi" or "1.5Gi"'],
   ['memory', '-1Gi', 'must be above zero; write a size such as "8Gi"'],
   ['memory', '8', 'has no unit, so it would mean bytes; write "8Gi"'],

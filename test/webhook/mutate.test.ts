@@ -149,7 +149,7 @@ describe("the user's LD_PRELOAD", () => {
   });
 });
 
-test("a user's own value for one of our variables gives way, with a warning", () => {
+test("a user's own value for one of our variables is dropped, with a warning", () => {
   const { spec, warnings } = admit(app({ env: [{ name: 'NVIDIA_VISIBLE_DEVICES', value: 'all' }] }));
   expect(spec.containers[0].env.filter(({ name }) => name === 'NVIDIA_VISIBLE_DEVICES')).toEqual([
     { name: 'NVIDIA_VISIBLE_DEVICES', valueFrom: { fieldRef: expect.any(Object) } },
@@ -192,7 +192,7 @@ describe('scheduling', () => {
     const { spec, warnings } = admit(pod(undefined, { nodeName: 'node-a', affinity: own }));
     expect([spec.nodeName, spec.affinity]).toEqual([undefined, affinity(terms)]);
     expect(warnings).toEqual([
-      `nodeName "node-a" became node affinity, so the pod waits for a GPU there and heeds the node's taints`,
+      `nodeName "node-a" became node affinity, so the pod waits for a GPU there and must tolerate the node's taints`,
     ]);
   });
 });

@@ -47,7 +47,7 @@ test.each([
   expect((await post(body)).body.response).toEqual({ uid: 'u-1', allowed: true });
 });
 
-test('a refusal is an answer, with its warnings', async () => {
+test('a denial is an AdmissionReview, with its warnings', async () => {
   const { status, body } = await post(review(pod({ memory: '8192', gpu: '1' })));
   expect([status, body.response]).toEqual([
     200,
@@ -77,7 +77,7 @@ test.each([
   expect([status, text]).toEqual(wanted);
 });
 
-test('a fault of ours stops only a pod that opts in', async () => {
+test('an internal error denies only a pod that opts in', async () => {
   const nested = `${'['.repeat(10_000)}${']'.repeat(10_000)}`;
   const tooDeep = (keys) => JSON.stringify(review(pod(keys, { future: 'HERE' }))).replace('"HERE"', nested);
   expect((await post(tooDeep({}))).body.response).toEqual({ uid: 'u-1', allowed: true });

@@ -27,7 +27,7 @@ test('with the preload file, a user who lists the library keeps it', () => {
   expect(kubeletEnv(spec.containers[0]).LD_PRELOAD).toBe(LIBRARY);
 });
 
-test('a mount that would hide the preload file is refused', () => {
+test('a mount that would hide the preload file is denied', () => {
   const object = withContainer({ volumeMounts: [{ name: 'own', mountPath: '/etc//ld.so.preload' }] });
   expect(errorsOf(object, { preload: 'env' })).toBeUndefined();
   expect(errorsOf(object, { preload: 'file' })).toEqual([

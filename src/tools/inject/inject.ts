@@ -31,7 +31,7 @@ function optsInAtAnyDepth(value: unknown): boolean {
   return isRecord(value) && (optsIn(value) || Object.values(value).some(optsInAtAnyDepth));
 }
 
-/** The part of a pod that a message is about: a misshapen field, an annotation, or else all of it. */
+/** The part of a pod that a message is about: a malformed field, an annotation, or else all of it. */
 function subjectOf(message: string, pod: RawPod): Path {
   const problem = shapeProblems(pod).find((each) => each.message === message);
   const key = Object.keys(annotationsOf(pod)).find(
@@ -40,7 +40,7 @@ function subjectOf(message: string, pod: RawPod): Path {
   return problem?.path ?? (key ? [...ANNOTATIONS, key] : []);
 }
 
-/** A manifest as the webhook would change the pods that come of it. */
+/** A manifest as the webhook would change the pods created from it. */
 export function injectManifest(
   { value, kind, name, template, locate }: Manifest,
   settings: MutationSettings,
@@ -54,16 +54,16 @@ export function injectManifest(
   const annotations = annotationsOf(template.value);
   const placed = (message: string): string => at([...template.path, ...subjectOf(message, template.value)], message);
 
-  const outcome = mutatePod(template.value, settings);
-  const warnings = outcome.warnings.map(placed);
-  const isSilent = Object.values(REQUEST_ANNOTATIONS).every((key) => !(key in annotations));
-  if (isSilent && optsIn(value)) {
+  const result = mutatePod(template.value, settings);
+  const warnings = result.warnings.map(placed);
+  const hasNoAnnotations = Object.values(REQUEST_ANNOTATIONS).every((key) => !(key in annotations));
+  if (hasNoAnnotations && optsIn(value)) {
     const fix = `move them to ${template.path.join('.')}.metadata`;
     warnings.push(at(ANNOTATIONS, `its gpubaton annotations do not reach its pods; ${fix}`));
   }
   return {
-    object: outcome.allowed ? replaceAt(value, template.path, outcome.pod) : value,
+    object: result.allowed ? replaceAt(value, template.path, result.pod) : value,
     warnings,
-    errors: outcome.allowed ? [] : outcome.errors.map(placed),
+    errors: result.allowed ? [] : result.errors.map(placed),
   };
 }

@@ -18,6 +18,9 @@ export interface WorkloadProcess {
   ended: Promise<Output>;
 }
 
+export const option = (flag: string, value: string | number | undefined): string[] =>
+  value === undefined ? [] : [flag, String(value)];
+
 export const describeEnd = ({ signalCode, exitCode }: ChildProcess): string =>
   `ended with ${signalCode ?? `status ${String(exitCode)}`}`;
 

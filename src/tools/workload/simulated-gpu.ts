@@ -4,6 +4,7 @@ import { join, resolve } from 'node:path';
 import { z } from 'zod';
 import { UserError } from '../../model/user-error.js';
 import { SIMGPU_DIR } from '../../system/native/paths.js';
+import { option } from './process.js';
 
 const TOOL_PATH = join(SIMGPU_DIR, 'simgpu');
 
@@ -63,7 +64,7 @@ export type SimulatedStats = z.infer<typeof statsSchema>;
 export interface SimulatedGpus {
   /** Gives a process these GPUs. */
   env: { LD_LIBRARY_PATH: string; SIMGPU_STATE: string };
-  /** Of the GPUs, and then of the MIG instances that the machine was made with. */
+  /** The GPUs' UUIDs, and then those of the MIG instances that the machine was made with. */
   uuids: string[];
   stats(): Promise<SimulatedStats>;
   fail(index: number): Promise<void>;
@@ -89,9 +90,6 @@ function runTool(env: SimulatedGpus['env'], args: string[]): Promise<string> {
     });
   });
 }
-
-const option = (flag: string, value: string | number | undefined): string[] =>
-  value === undefined ? [] : [flag, String(value)];
 
 function deviceArguments(device: SimulatedDeviceSpec): string[] {
   return [
@@ -132,13 +130,8 @@ export async function createSimulatedGpus(options: {
   const stats = async (): Promise<SimulatedStats> => statsSchema.parse(JSON.parse(await runTool(env, ['stats'])));
 
   await mkdir(directory, { recursive: true });
-  await command(
-    'create',
-    '--speed',
-    String(speed),
-    ...(deviceNodes ? ['--device-nodes'] : []),
-    ...gpus.flatMap(gpuArguments),
-  );
+  const machineArguments = [...option('--speed', speed), ...(deviceNodes ? ['--device-nodes'] : [])];
+  await command('create', ...machineArguments, ...gpus.flatMap(gpuArguments));
   return {
     env,
     uuids: (await stats()).gpus.map((gpu) => gpu.uuid),

@@ -2,20 +2,22 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { UserError } from '../../model/user-error.js';
 import { SIMGPU_DIR } from '../../system/native/paths.js';
-import { describeEnd, spawnWorkload, type WorkloadProcess } from './process.js';
+import { describeEnd, option, spawnWorkload, type WorkloadProcess } from './process.js';
 
 export const WORKLOAD_PATH = join(SIMGPU_DIR, 'workload');
 
+const FLAGS = [
+  ['memory', '--memory'],
+  ['workingSet', '--working-set'],
+  ['steps', '--steps'],
+  ['kernelMs', '--kernel-ms'],
+  ['pauseMs', '--pause-ms'],
+  ['devices', '--devices'],
+  ['timeScale', '--time-scale'],
+] as const;
+
 /** Sizes are in bytes. `timeScale` should be the machine's `speed`, which makes pauses and results simulated time. */
-export interface WorkloadOptions {
-  memory?: number | undefined;
-  workingSet?: number | undefined;
-  steps?: number | undefined;
-  kernelMs?: number | undefined;
-  pauseMs?: number | undefined;
-  devices?: number | undefined;
-  timeScale?: number | undefined;
-}
+export type WorkloadOptions = Partial<Record<(typeof FLAGS)[number][0], number | undefined>>;
 
 const resultSchema = z.object({
   outcome: z.enum(['ok', 'out-of-memory', 'corrupt', 'error']),
@@ -30,22 +32,10 @@ export interface StartedWorkload extends Omit<WorkloadProcess, 'ended'> {
   result: Promise<WorkloadResult>;
 }
 
-function workloadArguments(options: WorkloadOptions): string[] {
-  const flags = {
-    '--memory': options.memory,
-    '--working-set': options.workingSet,
-    '--steps': options.steps,
-    '--kernel-ms': options.kernelMs,
-    '--pause-ms': options.pauseMs,
-    '--devices': options.devices,
-    '--time-scale': options.timeScale,
-  };
-  return Object.entries(flags).flatMap(([flag, value]) => (value === undefined ? [] : [flag, String(value)]));
-}
-
 /** Starts the sample workload, which allocates and then waits for `begin`. `env` is added to this process's own. */
 export function startWorkload(options: WorkloadOptions, env: NodeJS.ProcessEnv, signal?: AbortSignal): StartedWorkload {
-  const { child, ready, begin, ended } = spawnWorkload(WORKLOAD_PATH, workloadArguments(options), {
+  const args = FLAGS.flatMap(([key, flag]) => option(flag, options[key]));
+  const { child, ready, begin, ended } = spawnWorkload(WORKLOAD_PATH, args, {
     // A choice among this machine's real GPUs means nothing on the simulated ones.
     env: { ...process.env, NVIDIA_VISIBLE_DEVICES: undefined, CUDA_VISIBLE_DEVICES: undefined, ...env },
     signal,
@@ -67,7 +57,7 @@ export function runWorkload(options: WorkloadOptions, env: NodeJS.ProcessEnv): P
   return workload.result;
 }
 
-/** None begins until all have tried to allocate, so they overlap however slowly they start. */
+/** No workload begins until all have tried to allocate, so they overlap however slowly they start. */
 export async function runTogether(workloads: readonly StartedWorkload[]): Promise<WorkloadResult[]> {
   await Promise.all(workloads.map((workload) => workload.ready));
   for (const workload of workloads) workload.begin();

@@ -3,14 +3,14 @@ import { quote } from '../../model/user-error.js';
 import { isSameJson, prune, removeWhere } from '../edit.js';
 import { fromAnnotation, seesAllGpus, VISIBLE_DEVICES } from '../gpu-variables.js';
 import type { Mutation } from '../mutation.js';
-import type { Variable } from '../pod.js';
+import type { EnvVar } from '../pod.js';
 
 const CUDA_DEVICES = 'CUDA_VISIBLE_DEVICES';
 
-const assignedGpus = (): Variable => fromAnnotation(CUDA_DEVICES, WRITTEN_ANNOTATIONS.assigned);
+const assignedGpus = (): EnvVar => fromAnnotation(CUDA_DEVICES, WRITTEN_ANNOTATIONS.assigned);
 
 /** Why CUDA would not find the GPUs that `value` lists, in a pod that has `gpus` of them. */
-function faultOf(value: string, gpus: number): string | undefined {
+function whyUnusable(value: string, gpus: number): string | undefined {
   if (value.includes(`$(${VISIBLE_DEVICES})`)) return `refers to ${VISIBLE_DEVICES}, which need not be a list of UUIDs`;
   // The kubelet fills in other references, to values that are not known here.
   if (value.includes('$(')) return undefined;
@@ -35,7 +35,7 @@ function faultOf(value: string, gpus: number): string | undefined {
 export function confineCuda({ request, settings, targets, warnings }: Mutation): void {
   for (const { container, before, after } of targets) {
     const env = (container.env ??= []);
-    const isOurs = (variable: Variable): boolean =>
+    const isOurs = (variable: EnvVar): boolean =>
       before?.cudaVisibleDevices === true && isSameJson(variable, assignedGpus());
     const own = env.findLast((variable) => variable.name === CUDA_DEVICES && !isOurs(variable));
 
@@ -49,7 +49,8 @@ export function confineCuda({ request, settings, targets, warnings }: Mutation):
 
     if (!request || !after || !own || own.valueFrom) continue;
     const value = own.value ?? '';
-    const fault = faultOf(value, request.gpus);
-    if (fault) warnings.push(`container ${quote(container.name)}: ${CUDA_DEVICES}=${quote(value)} ${fault}; remove it`);
+    const why = whyUnusable(value, request.gpus);
+    if (why)
+      warnings.push(`container ${quote(container.name)}: ${CUDA_DEVICES}=${quote(value)} ${why}; remove it`);
   }
 }

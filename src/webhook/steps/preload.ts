@@ -4,7 +4,7 @@ import { DEFAULT_LIBRARY_DIR, LIBRARY_FILE } from '../../model/names.js';
 import { quote } from '../../model/user-error.js';
 import { prune, removeWhere } from '../edit.js';
 import type { Mutation } from '../mutation.js';
-import type { Container, Variable } from '../pod.js';
+import type { Container, EnvVar } from '../pod.js';
 import type { ContainerRecord } from '../record.js';
 
 const LIBRARY = `${DEFAULT_LIBRARY_DIR}/${LIBRARY_FILE}`;
@@ -17,11 +17,11 @@ export const IMAGE_PRELOAD_WARNING = `any ${PRELOAD} that its image sets is repl
 type OwnEntry = ContainerRecord['preload'];
 
 const reference = (name: string): string => `$(${name})`;
-const named = (env: Variable[], name: string): Variable[] => env.filter((variable) => variable.name === name);
-const lists = ({ value }: Variable, item: string): boolean => (value ?? '').split(/[: ]/).includes(item);
-const isOptional = ({ valueFrom }: Variable): boolean => Object.values(valueFrom ?? {}).some((key) => key?.optional);
+const named = (env: EnvVar[], name: string): EnvVar[] => env.filter((variable) => variable.name === name);
+const lists = ({ value }: EnvVar, item: string): boolean => (value ?? '').split(/[: ]/).includes(item);
+const isOptional = ({ valueFrom }: EnvVar): boolean => Object.values(valueFrom ?? {}).some((key) => key?.optional);
 
-function unlist(variable: Variable, item: string): void {
+function unlist(variable: EnvVar, item: string): void {
   if (!lists(variable, item)) return;
   const itemsAndSeparators = `:${variable.value ?? ''}`.split(/(?=[: ])/);
   variable.value = itemsAndSeparators
@@ -30,17 +30,17 @@ function unlist(variable: Variable, item: string): void {
     .slice(1);
 }
 
-function loadsLibrary(env: Variable[]): boolean {
+function loadsLibrary(env: EnvVar[]): boolean {
   const decisive = named(env, PRELOAD).findLast((entry) => lists(entry, LIBRARY) || !lists(entry, reference(PRELOAD)));
   return decisive !== undefined && lists(decisive, LIBRARY);
 }
 
-function entryWithLibrary(env: Variable[]): Variable | undefined {
+function entryWithLibrary(env: EnvVar[]): EnvVar | undefined {
   return named(env, PRELOAD).find((entry) => lists(entry, LIBRARY));
 }
 
 /** Removes the definitions of USERS_PRELOAD that we wrote, and returns the user's renamed ones, which follow them. */
-function dropFallbacks(env: Variable[], renamed: number): Variable[] {
+function dropFallbacks(env: EnvVar[], renamed: number): EnvVar[] {
   const definitions = named(env, USERS_PRELOAD);
   const users = definitions.slice(Math.max(0, definitions.length - renamed));
   removeWhere(env, (variable) => variable.name === USERS_PRELOAD && !users.includes(variable));
@@ -48,7 +48,7 @@ function dropFallbacks(env: Variable[], renamed: number): Variable[] {
 }
 
 /** One optional reference for each envFrom source that could define LD_PRELOAD. */
-function envFromReferences({ envFrom }: Container): Variable[] {
+function envFromReferences({ envFrom }: Container): EnvVar[] {
   return (envFrom ?? []).flatMap(({ prefix, configMapRef, secretRef }) => {
     const source = configMapRef ?? secretRef;
     const key = PRELOAD.slice(prefix?.length ?? 0);
@@ -59,7 +59,7 @@ function envFromReferences({ envFrom }: Container): Variable[] {
 }
 
 /** What the user's value is if none of their renamed entries yields one. It must be defined, if only as empty. */
-function fallbacks(container: Container, earlier: Variable[], [first]: Variable[]): Variable[] {
+function fallbacks(container: Container, earlier: EnvVar[], [first]: EnvVar[]): EnvVar[] {
   if (first && !isOptional(first)) return [];
   if (named(earlier, PRELOAD).length > 0) return [{ name: USERS_PRELOAD, value: reference(PRELOAD) }];
   const references = envFromReferences(container);
@@ -67,7 +67,7 @@ function fallbacks(container: Container, earlier: Variable[], [first]: Variable[
 }
 
 /** Makes our own entry start with the value that LD_PRELOAD would have had without it. */
-function feed(container: Container, env: Variable[], entry: Variable, renamed: number): void {
+function prependUsersValue(container: Container, env: EnvVar[], entry: EnvVar, renamed: number): void {
   const users = dropFallbacks(env, renamed);
   const index = env.indexOf(users[0] ?? entry);
   env.splice(index, 0, ...fallbacks(container, env.slice(0, index), users));
@@ -76,7 +76,7 @@ function feed(container: Container, env: Variable[], entry: Variable, renamed: n
   else if (!lists(entry, usersValue)) entry.value = `${usersValue}:${entry.value ?? ''}`;
 }
 
-function removeLibrary(env: Variable[], own: OwnEntry): void {
+function removeLibrary(env: EnvVar[], own: OwnEntry): void {
   const entry = entryWithLibrary(env);
   if (entry) unlist(entry, LIBRARY);
   if (!own || (entry?.value !== '' && entry?.value !== reference(USERS_PRELOAD))) return;
@@ -84,8 +84,8 @@ function removeLibrary(env: Variable[], own: OwnEntry): void {
   removeWhere(env, (variable) => variable === entry);
 }
 
-/** Ours goes last, since some libraries, such as a sanitizer's, insist on being first. */
-function addLibrary(container: Container, env: Variable[]): OwnEntry {
+/** Our library goes last, since some libraries, such as a sanitizer's, insist on being first. */
+function addLibrary(container: Container, env: EnvVar[]): OwnEntry {
   const entries = named(env, PRELOAD);
   const last = entries.at(-1);
   if (last && !last.valueFrom) {
@@ -98,12 +98,12 @@ function addLibrary(container: Container, env: Variable[]): OwnEntry {
   for (const variable of users) variable.name = USERS_PRELOAD;
   const entry = { name: PRELOAD, value: LIBRARY };
   env.splice(last ? env.indexOf(last) + 1 : env.length, 0, entry);
-  feed(container, env, entry, users.length);
+  prependUsersValue(container, env, entry, users.length);
   return { renamed: users.length };
 }
 
 /** Kubernetes cannot extend an image's variable, and admission cannot see whether there is one. */
-function imageWarnings({ name, image }: Container, env: Variable[]): string[] {
+function imageWarnings({ name, image }: Container, env: EnvVar[]): string[] {
   if (!image || named(env, PRELOAD).length > 0) return [];
   return [`container ${quote(name)}: ${IMAGE_PRELOAD_WARNING}`];
 }
@@ -115,7 +115,7 @@ export function preloadLibrary({ settings, targets, warnings }: Mutation): void 
     const entry = entryWithLibrary(env);
     if (after && byVariable && entry && loadsLibrary(env)) {
       after.preload = before?.preload;
-      if (after.preload) feed(container, env, entry, after.preload.renamed);
+      if (after.preload) prependUsersValue(container, env, entry, after.preload.renamed);
     } else {
       if (before && !before.preloadFile) removeLibrary(env, before.preload);
       if (after && byVariable) {

@@ -1,3 +1,4 @@
+import type { Requirement } from '../../model/selector.js';
 import { quote } from '../../model/user-error.js';
 import { isSameJson, prune, removeWhere } from '../edit.js';
 import type { Mutation } from '../mutation.js';
@@ -23,11 +24,7 @@ export function chooseScheduler({ spec, request, settings, before, after, warnin
 
 /** Terms are alternatives, so the node is required in each. An empty term matches no node, and stays so. */
 function requireNode(spec: PodSpec, node: string, required: boolean): void {
-  const onNode = (): { key: string; operator: string; values: string[] } => ({
-    key: 'metadata.name',
-    operator: 'In',
-    values: [node],
-  });
+  const onNode = (): Requirement => ({ key: 'metadata.name', operator: 'In', values: [node] });
   const affinity = (spec.affinity ??= {});
   const nodeAffinity = (affinity.nodeAffinity ??= {});
   const selector = (nodeAffinity.requiredDuringSchedulingIgnoredDuringExecution ??= {});
@@ -68,6 +65,6 @@ export function routeThroughBind({ spec, request, before, after, warnings }: Mut
   requireNode(spec, node, true);
   delete spec.nodeName;
   warnings.push(
-    `nodeName ${quote(node)} became node affinity, so the pod waits for a GPU there and heeds the node's taints`,
+    `nodeName ${quote(node)} became node affinity, so the pod waits for a GPU there and must tolerate the node's taints`,
   );
 }

@@ -3,22 +3,22 @@ import { REQUEST_ANNOTATIONS } from '../../model/names.js';
 import { wholeQuantity } from '../../model/quantity.js';
 import { formatSize } from '../../model/size.js';
 import { quote } from '../../model/user-error.js';
-import type { Mutation, Target } from '../mutation.js';
+import type { Mutation, TargetContainer } from '../mutation.js';
 import { allContainers } from '../pod.js';
-import { amountsOf, ownMemory, replaceSwap, type Amounts } from './memory.js';
+import { amountsOf, ownMemory, replaceSwap, type RequestAndLimit } from './memory.js';
 
 const DEFAULT_CONTAINER = 'kubectl.kubernetes.io/default-container';
 
-const isFixed = ({ request, limit }: Amounts): boolean => limit > 0n && request === limit;
+const isFixed = ({ request, limit }: RequestAndLimit): boolean => limit > 0n && request === limit;
 
 function swapBytes({ request, settings }: Mutation): number {
   if (!request || !settings.reserveSwap) return 0;
-  // Far beyond any node, where the pod will wait in any case, but still exact in the record.
+  // The cap keeps the record exact. It is far beyond any node, so such a pod stays Pending either way.
   return Math.min((request.memory ?? settings.wholeGpuSwap) * request.gpus, Number.MAX_SAFE_INTEGER);
 }
 
 /** The containers that may hold the GPU memory: the named ones, or else the default one. */
-function holdersOf({ request, targets, annotations }: Mutation): Target[] {
+function holdersOf({ request, targets, annotations }: Mutation): TargetContainer[] {
   const withGpu = targets.filter(({ after }) => after);
   if (request?.containers) return withGpu;
   const holder =
@@ -29,21 +29,21 @@ function holdersOf({ request, targets, annotations }: Mutation): Target[] {
   return holder ? [holder] : [];
 }
 
-/** The memory is the pod's, so of the holders that run at the same time, one requests it for all. */
-function requestersAmong(holders: Target[], { spec }: Mutation): Target[] {
+/** The swap space is the whole pod's, so only one of the containers that run at the same time requests it. */
+function requestersAmong(holders: TargetContainer[], { spec }: Mutation): TargetContainer[] {
   const ordinary = holders.find(({ container }) => spec.containers.includes(container));
   const sidecar = holders.find(({ container }) => container.restartPolicy === 'Always');
-  const lasting = ordinary ?? sidecar;
-  const upToLasting = lasting ? holders.slice(0, holders.indexOf(lasting) + 1) : holders;
-  return upToLasting.filter((holder) => holder === lasting || holder.container.restartPolicy !== 'Always');
+  const longRunning = ordinary ?? sidecar;
+  const upToLongRunning = longRunning ? holders.slice(0, holders.indexOf(longRunning) + 1) : holders;
+  return upToLongRunning.filter((holder) => holder === longRunning || holder.container.restartPolicy !== 'Always');
 }
 
-function containersMemory({ spec, targets }: Mutation): Amounts[] {
+function containersMemory({ spec, targets }: Mutation): RequestAndLimit[] {
   const swapOf = new Map(targets.map(({ container, before }) => [container, before?.swap]));
   return allContainers(spec).map((container) => ownMemory(container, swapOf.get(container)));
 }
 
-function warnOfTightLimits({ targets, warnings }: Mutation, holders: Target[], bytes: number): void {
+function warnOfTightLimits({ targets, warnings }: Mutation, holders: TargetContainer[], bytes: number): void {
   for (const { container } of targets.filter((target) => target.after && !holders.includes(target))) {
     const { limit } = amountsOf(container, 'memory');
     if (limit === 0n || limit >= wholeQuantity(bytes)) continue;

@@ -1,14 +1,11 @@
 import { isSameJson, prune, removeWhere } from '../edit.js';
 import type { Mutation } from '../mutation.js';
+import type { Toleration } from '../pod.js';
 
 /** ExtendedResourceToleration adds the same toleration to pods that ask for nvidia.com/gpu. */
-const tolerationOf = (key: string): { key: string; operator: string; effect: string } => ({
-  key,
-  operator: 'Exists',
-  effect: 'NoSchedule',
-});
+const tolerationOf = (key: string): Toleration => ({ key, operator: 'Exists', effect: 'NoSchedule' });
 
-/** A pod's own toleration of the same key is left to decide, since it may name one value on purpose. */
+/** A pod's own toleration of the same key is kept in place of ours, since it may name one value on purpose. */
 export function tolerateTaints({ spec, request, settings, before, after }: Mutation): void {
   const tolerations = (spec.tolerations ??= []);
   const wanted = request ? settings.tolerate : [];

@@ -5,11 +5,11 @@ import { quote } from '../../model/user-error.js';
 import { isSameJson, prune, put, removeWhere } from '../edit.js';
 import { DEVICE_PREFIX, gpuVariables, settingsForRuntime, VISIBLE_DEVICES } from '../gpu-variables.js';
 import type { Mutation } from '../mutation.js';
-import type { Variable } from '../pod.js';
+import type { EnvVar } from '../pod.js';
 
 const SCHEDULER_PICKS = 'the scheduler picks the GPUs';
 
-/** The variables that are ours to set, each with why a user's own value gives way. */
+/** The variables that are ours to set, each with the reason why a user's own value is dropped. */
 const OWNED = new Map([
   [VISIBLE_DEVICES, SCHEDULER_PICKS],
   [DEVICE_PREFIX, SCHEDULER_PICKS],
@@ -19,13 +19,13 @@ const OWNED = new Map([
   [LIBRARY_ENV.workingSet, `it comes from ${REQUEST_ANNOTATIONS.workingSet}`],
 ]);
 
-function libraryVariables(request: GpuRequest): Variable[] {
+function libraryVariables(request: GpuRequest): EnvVar[] {
   const values = { [LIBRARY_ENV.socketDir]: DEFAULT_SOCKET_DIR, ...shareEnv(request) };
   return Object.entries(values).map(([name, value]) => ({ name, value }));
 }
 
 /** The kubelet expands `$(NAME)` only from earlier entries. */
-function defineBeforeUse(env: Variable[], { name }: Variable): void {
+function defineBeforeUse(env: EnvVar[], { name }: EnvVar): void {
   const definition = env.findIndex((variable) => variable.name === name);
   const use = env.findIndex((variable) => variable.name === VISIBLE_DEVICES && variable.value?.includes(`$(${name})`));
   if (use >= 0 && use < definition) env.splice(use, 0, ...env.splice(definition, 1));
@@ -39,7 +39,7 @@ export function setVariables({ spec, request, settings, targets, warnings }: Mut
       request && after ? [...libraryVariables(request), ...gpuVariables(container, request, forRuntime)] : [];
     for (const [name, why] of OWNED) {
       const wanted = variables.find((variable) => variable.name === name);
-      const isNamed = (variable: Variable): boolean => variable.name === name;
+      const isNamed = (variable: EnvVar): boolean => variable.name === name;
       if (!before && env.some((variable) => isNamed(variable) && !isSameJson(variable, wanted))) {
         warnings.push(`container ${quote(container.name)}: its own ${name} is dropped, since ${why}`);
       }
