@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { AdmissionAnswer } from '#gpubaton/webhook/review.js';
+import type { AdmissionReview } from '#gpubaton/webhook/review.js';
 import type { Benchmark, Figure } from '../benchmark.js';
 import { callerOf, encode } from '../serving/caller.js';
 import { withCleanUp, type Keep } from '../serving/clean-up.js';
@@ -38,7 +38,7 @@ async function measure(keep: Keep, certDir: string): Promise<Figure[]> {
   for (let call = -WARM_UP_CALLS; call < CALLS; call++) {
     const body = encode(reviewOf(`pod-${call}`));
     const [echoed, answer] = [await repeat('/mutate', body), await admit('/mutate', body)];
-    const { response } = JSON.parse(answer.body.toString()) as AdmissionAnswer;
+    const { response } = JSON.parse(answer.body.toString()) as AdmissionReview;
     if (!response.patch) throw new Error(`the pod was not mutated: ${JSON.stringify(response)}`);
     if (call >= 0) times.push({ ours: answer.ms, echo: echoed.ms });
   }

@@ -3,9 +3,9 @@ import { formatSize, parseSize } from '../model/size.js';
 import { quote, UserError } from '../model/user-error.js';
 import {
   DEFAULT_SETTINGS,
-  GPU_WAYS,
+  GPU_METHODS,
   MOUNT_SOURCES,
-  PRELOAD_WAYS,
+  PRELOAD_METHODS,
   QUALIFIED_PODS,
   type MutationSettings,
 } from '../webhook/settings.js';
@@ -55,7 +55,7 @@ export function addMutationOptions(command: Command): Command {
     )
     .addOption(
       new Option('--preload <way>', "by LD_PRELOAD, or by the device plugin's /etc/ld.so.preload")
-        .choices(PRELOAD_WAYS)
+        .choices(PRELOAD_METHODS)
         .default(preload),
     )
     .addOption(
@@ -63,7 +63,7 @@ export function addMutationOptions(command: Command): Command {
         '--gpu-by <way>',
         "by NVIDIA_VISIBLE_DEVICES, by the extender's CDI annotations, or from the device plugin",
       )
-        .choices(GPU_WAYS)
+        .choices(GPU_METHODS)
         .default(gpuBy),
     )
     .addOption(nameOption('--runtime-class <name>', 'runtime class for pods that have none'))

@@ -2,7 +2,7 @@ import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { UserError } from '../model/user-error.js';
 import { readDocuments, type Path, type SourceDocument } from './documents.js';
-import { nameOf, readFault, STANDARD_INPUT } from './text.js';
+import { nameOf, readError, STANDARD_INPUT } from './text.js';
 import { isRecord } from './values.js';
 
 export interface Manifest extends SourceDocument {
@@ -64,7 +64,7 @@ async function filesAt(path: string): Promise<string[]> {
     const files = entries.filter((entry) => !entry.isDirectory() && /^[^.].*\.(?:ya?ml|json)$/i.test(entry.name));
     return files.map(({ name }) => join(path, name)).sort();
   } catch (error) {
-    throw readFault(path, error);
+    throw readError(path, error);
   }
 }
 

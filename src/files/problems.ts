@@ -65,7 +65,7 @@ function problemsOf(issue: z.core.$ZodIssue): Problem[] {
 }
 
 /** Validates, and says what is wrong in words for the person who wrote the value. */
-export function check<T>(schema: z.ZodType<T>, value: unknown): { data: T } | { problems: Problem[] } {
+export function validate<T>(schema: z.ZodType<T>, value: unknown): { data: T } | { problems: Problem[] } {
   const result = schema.safeParse(value, { error: wording });
   return result.success ? { data: result.data } : { problems: result.error.issues.flatMap(problemsOf) };
 }

@@ -15,7 +15,7 @@ export function nameOf(path: string): string {
   return path === STANDARD_INPUT ? 'standard input' : path;
 }
 
-export function readFault(path: string, error: unknown): UserError {
+export function readError(path: string, error: unknown): UserError {
   const cause = READ_ERRORS[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error);
   return new UserError(`cannot read ${nameOf(path)}: ${cause}`);
 }
@@ -56,7 +56,7 @@ async function unzipped(bytes: Buffer, name: string): Promise<Buffer> {
 /** Unzipped, with Unix line ends. Byte-order marks go from every line, since concatenated files have several. */
 export async function readText(path: string): Promise<string> {
   const bytes = await (path === STANDARD_INPUT ? buffer(process.stdin) : readFile(path)).catch((error: unknown) => {
-    throw readFault(path, error);
+    throw readError(path, error);
   });
   return decode(await unzipped(bytes, nameOf(path)), nameOf(path))
     .replace(/\r\n?/g, '\n')

@@ -15,7 +15,7 @@ export function isCdiKey(key: string): boolean {
 }
 
 /** The plugin matches whole names, so a name that is too long cannot be shortened here. */
-export function cdiNameFaults(containers: readonly string[]): string[] {
+export function cdiNameErrors(containers: readonly string[]): string[] {
   return containers
     .filter((name) => name.length > MAX_NAME_LENGTH)
     .map(

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { readFault } from '../files/text.js';
+import { readError } from '../files/text.js';
 import { messageOf, UserError } from '../model/user-error.js';
 import { TLS_FILES as FILES, type KeyPair } from './key-pair.js';
 
@@ -10,7 +10,7 @@ const LOOPBACK_HOSTS = ['localhost', '127.0.0.1'];
 async function read(directory: string, file: string): Promise<string> {
   const path = join(directory, file);
   return readFile(path, 'utf8').catch((error: unknown) => {
-    throw readFault(path, error);
+    throw readError(path, error);
   });
 }
 

@@ -1,4 +1,4 @@
-import { cdiNameFaults } from '../model/cdi.js';
+import { cdiNameErrors } from '../model/cdi.js';
 import { GPU_RESOURCE, REQUEST_ANNOTATIONS as KEYS } from '../model/names.js';
 import { nearest } from '../model/nearest.js';
 import { parseQuantity, wholeQuantity } from '../model/quantity.js';
@@ -52,7 +52,7 @@ function handWrittenResource({ spec, request, targets }: Mutation): string[] {
 }
 
 function namesTooLongForCdi({ settings, after }: Mutation): string[] {
-  return settings.gpuBy === 'cdi' ? cdiNameFaults(after.containers.map(({ name }) => name)) : [];
+  return settings.gpuBy === 'cdi' ? cdiNameErrors(after.containers.map(({ name }) => name)) : [];
 }
 
 export const CHECKS: readonly AdmissionCheck[] = [

@@ -1,6 +1,6 @@
 // The parts of a pod that the mutation reads. Every other field is carried along untouched.
 import { z } from 'zod';
-import { check, type Problem } from '../files/problems.js';
+import { validate, type Problem } from '../files/problems.js';
 import { parseQuantity } from '../model/quantity.js';
 import { requirementSchema } from '../model/selector.js';
 
@@ -69,7 +69,7 @@ export type Resources = z.infer<typeof resources>;
 
 /** Empty if the pod's `spec` can be read as a PodSpec. */
 export function shapeProblems(pod: unknown): Problem[] {
-  const result = check(podSchema, pod);
+  const result = validate(podSchema, pod);
   return 'problems' in result ? result.problems : [];
 }
 

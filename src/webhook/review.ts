@@ -1,6 +1,6 @@
 import jsonPatch from 'fast-json-patch';
 import { z } from 'zod';
-import { check } from '../files/problems.js';
+import { validate } from '../files/problems.js';
 import { readRequest } from '../model/request.js';
 import { messageOf, UserError } from '../model/user-error.js';
 import type { Logger } from '../system/log.js';
@@ -92,7 +92,7 @@ function admit(request: AdmissionRequest, settings: MutationSettings, log: Logge
 
 /** Throws a UserError if the body is not an AdmissionReview. */
 export function answerReview(body: unknown, settings: MutationSettings, log: Logger, count?: Count): AdmissionReview {
-  const review = check(reviewSchema, body);
+  const review = validate(reviewSchema, body);
   if ('problems' in review) {
     throw new UserError(
       `the body is not an AdmissionReview: ${review.problems.map(({ message }) => message).join('\n')}`,

@@ -2,8 +2,8 @@ import { DEFAULT_SCHEDULER_NAME } from '../model/names.js';
 import { GiB } from '../model/size.js';
 
 export const MOUNT_SOURCES = ['host-path', 'device-plugin'] as const;
-export const PRELOAD_WAYS = ['env', 'file'] as const;
-export const GPU_WAYS = ['env', 'cdi', 'volume-mounts', 'device-nodes'] as const;
+export const PRELOAD_METHODS = ['env', 'file'] as const;
+export const GPU_METHODS = ['env', 'cdi', 'volume-mounts', 'device-nodes'] as const;
 export const QUALIFIED_PODS = ['none', 'single-gpu', 'all'] as const;
 
 export interface MutationSettings {
@@ -16,9 +16,9 @@ export interface MutationSettings {
   /** Who mounts the library and the socket. Pod Security does not check a device plugin's mounts. */
   mounts: (typeof MOUNT_SOURCES)[number];
   /** LD_PRELOAD, or the /etc/ld.so.preload that the device plugin mounts. */
-  preload: (typeof PRELOAD_WAYS)[number];
+  preload: (typeof PRELOAD_METHODS)[number];
   /** NVIDIA_VISIBLE_DEVICES, the CDI annotations that the extender writes, or one of the device plugin's two methods. */
-  gpuBy: (typeof GPU_WAYS)[number];
+  gpuBy: (typeof GPU_METHODS)[number];
   /** The pods whose NVIDIA_VISIBLE_DEVICES has qualified CDI names on nodes that take those. */
   qualifiedNames: (typeof QUALIFIED_PODS)[number];
   /** The keys of the NoSchedule taints that sharing pods tolerate. */

@@ -19,7 +19,11 @@ const SOURCES = FILES.filter((file) => file.endsWith('.c'));
 function listSymbols(flag) {
   const objects = SOURCES.map((source) => source.replace(/c$/, 'o'));
   const options = { cwd: join(NATIVE_DIR, 'obj/preload'), encoding: 'utf8' };
-  const listing = execFileSync('nm', ['--portability', '--print-file-name', '--extern-only', flag, ...objects], options);
+  const listing = execFileSync(
+    'nm',
+    ['--portability', '--print-file-name', '--extern-only', flag, ...objects],
+    options,
+  );
   return [...listing.matchAll(/^(\S+)\.o: (\S+)/gm)].map(([, stem, symbol]) => [`${stem}.c`, symbol]);
 }
 

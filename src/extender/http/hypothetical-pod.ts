@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { readManifests, type Manifest } from '../../files/manifests.js';
-import { check } from '../../files/problems.js';
+import { validate } from '../../files/problems.js';
 import { nameOf } from '../../files/text.js';
 import { hostResourcesOf, type HostResources } from '../../model/host-resources.js';
 import { ANNOTATION_PREFIX, REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../../model/names.js';
@@ -66,7 +66,7 @@ function podIn(
   warnings: string[],
 ): HypotheticalPod | undefined {
   if (!template) return undefined;
-  const result = check(templateSchema, template.value);
+  const result = validate(templateSchema, template.value);
   if ('problems' in result) {
     const lines = result.problems.map(({ path, message }) => `${locate([...template.path, ...path])}: ${message}`);
     throw new UserError(lines.join('\n'));

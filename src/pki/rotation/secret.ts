@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { hasStatus } from '../../kube/api-error.js';
 import type { KubeClient } from '../../kube/client.js';
+import { tryParseJson } from '../../model/json.js';
 import { ANNOTATION_PREFIX, fullName } from '../../model/names.js';
 import type { NamespacedName } from '../../model/object-name.js';
 import { UserError } from '../../model/user-error.js';
@@ -35,14 +36,6 @@ const secretSchema = z.looseObject({
 });
 const stateSchema = z.object({ version: z.number(), rotation: z.string().optional().catch(undefined) });
 
-function parseState(text = ''): z.infer<typeof stateSchema> | undefined {
-  try {
-    return stateSchema.parse(JSON.parse(text));
-  } catch {
-    return undefined;
-  }
-}
-
 function whyNotOurs(files: Files, format = FORMAT): string | undefined {
   if (format > FORMAT) return `has format ${format}, from a newer gpubaton; upgrade, or empty the Secret`;
   const isForeign = files[STATE_FILE] === undefined && Object.values(files).some(Boolean);
@@ -66,7 +59,7 @@ export async function readSecret(client: KubeClient, name: NamespacedName, signa
   });
   const secret = secretSchema.parse(found);
   const files = recode(secret.data ?? {}, 'base64', 'utf8');
-  const state = parseState(files[STATE_FILE]);
+  const state = tryParseJson(stateSchema, files[STATE_FILE]);
   const fault = whyNotOurs(files, state?.version);
   return {
     files,

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import type { Manifest } from '../../files/manifests.js';
-import { check } from '../../files/problems.js';
+import { validate } from '../../files/problems.js';
 import { UserError } from '../../model/user-error.js';
 import { annotationsOf } from '../../webhook/mutate.js';
 import { podSchema, type Pod } from './pod.js';
@@ -14,7 +14,7 @@ const ownerSchema = z.object({
 });
 
 function read<T>(schema: z.ZodType<T>, value: unknown, place: string): T {
-  const result = check(schema, value);
+  const result = validate(schema, value);
   if ('problems' in result)
     throw new UserError(`${place}: ${result.problems.map(({ message }) => message).join('; ')}`);
   return result.data;

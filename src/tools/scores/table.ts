@@ -2,7 +2,7 @@ import { describeProblem, isReleased } from '../../model/driver-state.js';
 import { formatPercent } from '../../model/fraction.js';
 import { fullName } from '../../model/names.js';
 import { formatSize } from '../../model/size.js';
-import { paintTable, type Colour, type Row } from '../terminal/colour.js';
+import { paintTable, type Colour, type ColouredRow } from '../terminal/colour.js';
 import type { GpuReport } from '../../placement/explain/report.js';
 import type { PodReport } from '../../placement/explain/pod-report.js';
 
@@ -48,7 +48,7 @@ export function formatScores({ request, nodes, fitsOn }: PodReport, { wide = fal
     return gpu?.chosen && node.name === fitsOn?.[0] ? 'green' : undefined;
   }
   const rows = nodes.flatMap((node) =>
-    (node.gpus.length > 0 ? node.gpus : [undefined]).map((gpu): Row => ({
+    (node.gpus.length > 0 ? node.gpus : [undefined]).map((gpu): ColouredRow => ({
       cells: [node.name, ...columns.map(([, cell]) => (gpu ? cell(gpu, node) : '-')), note(node, gpu)],
       colour: colourOf(node, gpu),
     })),

@@ -3,7 +3,7 @@ import { formatTable } from './table.js';
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33 };
 export type Colour = keyof typeof CODES;
 
-export interface Row {
+export interface ColouredRow {
   cells: string[];
   colour?: Colour;
 }
@@ -13,8 +13,8 @@ export function takesColour({ isTTY }: { isTTY?: boolean }, env = process.env): 
 }
 
 /** `formatTable`, with whole rows in colour if that is `wanted`. */
-export function paintTable(heading: string[], rows: readonly Row[], wanted: boolean): string {
-  const all: Row[] = [{ cells: heading, colour: 'bold' }, ...rows];
+export function paintTable(heading: string[], rows: readonly ColouredRow[], wanted: boolean): string {
+  const all: ColouredRow[] = [{ cells: heading, colour: 'bold' }, ...rows];
   const table = formatTable(all.map(({ cells }) => cells));
   if (!wanted) return table;
   const paint = (line: string, colour?: Colour): string => (colour ? `\x1b[${CODES[colour]}m${line}\x1b[0m` : line);

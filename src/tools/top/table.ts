@@ -1,7 +1,7 @@
 import { describeProblem, isReleased } from '../../model/driver-state.js';
 import { formatDuration } from '../../model/duration.js';
 import { formatSize } from '../../model/size.js';
-import { paintTable, type Colour, type Row } from '../terminal/colour.js';
+import { paintTable, type Colour, type ColouredRow } from '../terminal/colour.js';
 import type { GpuLine, TenantLine, TopReport } from './report.js';
 
 const GPU_HEADING = [
@@ -38,7 +38,7 @@ const STATE_COLOURS: Record<TenantLine['state'], Colour> = {
 const time = (ms: number | undefined): string => (ms === undefined ? '-' : formatDuration(ms));
 const percent = (share: number): string => `${Math.round(share * 100)}%`;
 
-function gpuRow(node: string, gpu: GpuLine, wide: boolean): Row {
+function gpuRow(node: string, gpu: GpuLine, wide: boolean): ColouredRow {
   const cells = [
     ...[node, `${gpu.index}`, gpu.model, formatSize(gpu.memoryBytes), formatSize(gpu.allocatedBytes)],
     ...[`${gpu.holders}`, `${gpu.waiters}`, time(gpu.longestWaitMs), percent(gpu.heldShare)],
@@ -48,7 +48,7 @@ function gpuRow(node: string, gpu: GpuLine, wide: boolean): Row {
   return { cells, colour: gpu.healthy ? undefined : isReleased(gpu) ? 'yellow' : 'red' };
 }
 
-function tenantRow(node: string, gpu: GpuLine, tenant: TenantLine, wide: boolean): Row {
+function tenantRow(node: string, gpu: GpuLine, tenant: TenantLine, wide: boolean): ColouredRow {
   const { state, managedBytes, residentBytes, demandBytes, limitBytes } = tenant;
   const cells = [
     ...[

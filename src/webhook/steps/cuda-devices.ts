@@ -50,7 +50,6 @@ export function confineCuda({ request, settings, targets, warnings }: Mutation):
     if (!request || !after || !own || own.valueFrom) continue;
     const value = own.value ?? '';
     const why = whyUnusable(value, request.gpus);
-    if (why)
-      warnings.push(`container ${quote(container.name)}: ${CUDA_DEVICES}=${quote(value)} ${why}; remove it`);
+    if (why) warnings.push(`container ${quote(container.name)}: ${CUDA_DEVICES}=${quote(value)} ${why}; remove it`);
   }
 }

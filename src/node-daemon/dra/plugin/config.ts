@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { check } from '../../../files/problems.js';
+import { validate } from '../../../files/problems.js';
 import { parseActivity } from '../../../model/request.js';
 import { typedSetting } from '../../../model/setting.js';
 import { parseSize } from '../../../model/size.js';
@@ -34,7 +34,7 @@ export function configOf(entries: readonly ConfigEntry[], request: string): GpuC
   const config: GpuConfig = {};
   for (const owner of ['class', 'claim'] as const) {
     for (const entry of ours.filter((each) => ownerOf(each) === owner)) {
-      const result = check(configSchema, entry.opaque?.parameters);
+      const result = validate(configSchema, entry.opaque?.parameters);
       if ('problems' in result) {
         throw new UserError(`in the ${owner}'s config, ${result.problems.map(({ message }) => message).join('. ')}`);
       }

@@ -1,7 +1,7 @@
 import { readdir, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { distance } from 'fastest-levenshtein';
-import { nameOf, readFault, readText } from '../../../files/text.js';
+import { nameOf, readError, readText } from '../../../files/text.js';
 import { quote, UserError } from '../../../model/user-error.js';
 import { findTable, type Table } from './csv.js';
 import { readRequestTrace, type RequestTrace } from './requests.js';
@@ -31,7 +31,7 @@ type Part = keyof typeof PARTS;
 async function filesAt(path: string): Promise<string[]> {
   if (!(await stat(path).catch(() => undefined))?.isDirectory()) return [path];
   const names = await readdir(path).catch((error: unknown) => {
-    throw readFault(path, error);
+    throw readError(path, error);
   });
   const files = names.filter((name) => /^[^.].*\.[ct]sv(\.gz)?$/i.test(name)).sort();
   if (files.length === 0) throw new UserError(`${path} has no .csv or .csv.gz file; name the trace's files`);
