@@ -1,6 +1,6 @@
 import { writeFile } from 'node:fs/promises';
 import { Option, type Command } from 'commander';
-import type { Report } from '../tools/doctor/report.js';
+import type { DoctorReport } from '../tools/doctor/report.js';
 import { parseDuration } from '../model/duration.js';
 import { fullName } from '../model/names.js';
 import { messageOf, UserError } from '../model/user-error.js';
@@ -27,7 +27,7 @@ interface Flags extends ClusterOptions {
   output?: 'json' | 'yaml';
 }
 
-type About = Report['about'];
+type About = DoctorReport['about'];
 
 const CLUSTER_FLAGS = [
   'cluster',
@@ -52,7 +52,7 @@ function announceProbe(pod: { namespace: string; name: string }): AbortSignal {
 }
 
 /** This machine, if no cluster is configured or asked for. Nothing, if the user interrupts the probe. */
-async function examineCluster(flags: Flags, about: About): Promise<Report | undefined> {
+async function examineCluster(flags: Flags, about: About): Promise<DoctorReport | undefined> {
   const { connect } = await import('../kube/client.js');
   const client = await connect(flags);
   if (!client) {
@@ -75,7 +75,7 @@ async function examineCluster(flags: Flags, about: About): Promise<Report | unde
   return findings && toReport('cluster', { ...about, kubernetes, namespace, mode }, findings);
 }
 
-async function examineHost({ socketDir }: Flags, about: About): Promise<Report> {
+async function examineHost({ socketDir }: Flags, about: About): Promise<DoctorReport> {
   const { runChecks } = await import('../tools/doctor/finding.js');
   const { gatherHost } = await import('../tools/doctor/host/gather.js');
   const { HOST_CHECKS } = await import('../tools/doctor/host/checks.js');
@@ -89,7 +89,7 @@ async function examineHost({ socketDir }: Flags, about: About): Promise<Report> 
 async function testGpu(
   { socketDir, device, timeout = DEFAULT_TIMEOUT_MS }: Flags,
   about: About,
-): Promise<Report | undefined> {
+): Promise<DoctorReport | undefined> {
   await ensureNativeBuild();
   const { acceptGpu } = await import('../tools/doctor/gpu/accept.js');
   const stopping = new AbortController();

@@ -44,7 +44,13 @@ async function library(root) {
   const file = join(root, 'build/native/libgpubaton.so');
   const { stdout } = await run('nm', ['--dynamic', '--defined-only', '--format=just-symbols', file]);
   const variables = readFileSync(file, 'latin1').match(/(?<=\0)(?:GPUBATON|NVSHARE)_[A-Z_]+(?=\0)/g);
-  return [...stdout.trim().split('\n').map((name) => `export ${name}`), ...variables.map((name) => `variable ${name}`)];
+  return [
+    ...stdout
+      .trim()
+      .split('\n')
+      .map((name) => `export ${name}`),
+    ...variables.map((name) => `variable ${name}`),
+  ];
 }
 
 export async function declaredInterface(root) {

@@ -9,8 +9,17 @@ import { startFakeApiServer } from '../support/fake-api-server.js';
 import { run, scratchDir, start, waitFor } from '../support/processes.js';
 
 /** Scripts switch on the values of these keys. */
-const ENUMS = ['state', 'kind', 'why', 'obstacle', 'antiThrash', 'queue', 'subject', 'version'];
-const REQUEST = { share: 'true', memory: '12Gi', 'working-set': '11Gi', activity: 'batch', gpus: '1', 'gpu-model': 'T4', 'max-thrash-risk': '100%', containers: 'app' };
+const ENUMS = ['state', 'kind', 'antiThrash', 'queue', 'subject', 'version'];
+const REQUEST = {
+  share: 'true',
+  memory: '12Gi',
+  'working-set': '11Gi',
+  activity: 'batch',
+  gpus: '1',
+  'gpu-model': 'T4',
+  'max-thrash-risk': '100%',
+  containers: 'app',
+};
 const T4 = { uuid: 'GPU-a', index: 0, model: 'Tesla T4', memoryBytes: 2 ** 34, healthy: true };
 
 function jsonPaths(value, path) {
@@ -38,7 +47,8 @@ class Observer {
 
   constructor(readonly root) {}
 
-  start = (args, env = {}) => start(process.execPath, [join(this.root, 'dist/cli/main.js'), ...args], { env, cwd: this.root });
+  start = (args, env = {}) =>
+    start(process.execPath, [join(this.root, 'dist/cli/main.js'), ...args], { env, cwd: this.root });
   addJson = (name, value) => this.lines.push(...jsonPaths(value, `json ${name} `));
 
   async report(name, args, options = {}) {
@@ -54,7 +64,11 @@ class Observer {
     const send = target.ca ? requestHttps : requestHttp;
     const options = { ...target, method, path, agent: false, headers: { 'content-type': 'application/json' } };
     const reply = await waitFor(async () => {
-      const response = await new Promise((resolve, reject) => send(options, resolve).on('error', reject).end(body && JSON.stringify(body)));
+      const response = await new Promise((resolve, reject) =>
+        send(options, resolve)
+          .on('error', reject)
+          .end(body && JSON.stringify(body)),
+      );
       const answer = await text(response);
       if (response.statusCode !== 200) throw new Error(`${method} ${path}: ${response.statusCode} ${answer}`);
       return { answer };
@@ -70,15 +84,30 @@ class Observer {
 }
 
 async function portOf(service, message) {
-  const line = await waitFor(() => service.stderr.split('\n').slice(0, -1).find((each) => each.includes(`"msg":"${message}"`)));
+  const line = await waitFor(() =>
+    service.stderr
+      .split('\n')
+      .slice(0, -1)
+      .find((each) => each.includes(`"msg":"${message}"`)),
+  );
   return { host: '127.0.0.1', port: JSON.parse(line).port };
 }
 
 async function observeWebhook(observer) {
   const directory = scratchDir();
-  const webhook = observer.start(['webhook', '--listen=127.0.0.1:0', `--cert-dir=${directory}`, '--dns-name=127.0.0.1']);
+  const webhook = observer.start([
+    'webhook',
+    '--listen=127.0.0.1:0',
+    `--cert-dir=${directory}`,
+    '--dns-name=127.0.0.1',
+  ]);
   const target = { ...(await portOf(webhook, 'listening')), ca: readFileSync(join(directory, 'ca.crt')) };
-  const request = { uid: 'u', kind: { group: '', version: 'v1', kind: 'Pod' }, operation: 'CREATE', object: podOf('p') };
+  const request = {
+    uid: 'u',
+    kind: { group: '', version: 'v1', kind: 'Pod' },
+    operation: 'CREATE',
+    object: podOf('p'),
+  };
   const review = { apiVersion: 'admission.k8s.io/v1', kind: 'AdmissionReview', request };
   observer.addJson('/mutate', JSON.parse(await observer.route('webhook', target, 'POST', '/mutate', review)));
   await observer.healthAndMetrics('webhook', target);
@@ -127,15 +156,21 @@ async function observeExtender(observer) {
 async function observeDaemon(observer) {
   const [directory, native] = [scratchDir(), join(observer.root, 'build/native')];
   const env = { LD_LIBRARY_PATH: join(native, 'simgpu'), SIMGPU_STATE: join(directory, 'state'), NODE_NAME: undefined };
-  await run(join(native, 'simgpu/simgpu'), ['create', '--speed', '20', '--gpu', 'Tesla T4', '--memory', '16Gi'], { env });
+  await run(join(native, 'simgpu/simgpu'), ['create', '--speed', '20', '--gpu', 'Tesla T4', '--memory', '16Gi'], {
+    env,
+  });
   const socket = `--socket-dir=${directory}/run`;
-  const daemon = observer.start(['daemon', socket, '--health-listen=127.0.0.1:0', '--quantum=1h'], env);
+  const daemon = observer.start(['daemon', socket, '--health-listen=127.0.0.1:0', '--quantum=1h', '--queue=fifo'], env);
   const health = await portOf(daemon, 'answering probes');
   await portOf(daemon, 'listening');
   const control = { socketPath: join(directory, 'run-control/control.sock') };
   const status = async () => JSON.parse(await observer.route('daemon', control, 'GET', '/v1/status'));
 
-  const work = (...flags) => observer.start(['run', socket, '--memory=12Gi', '--', join(native, 'workload'), '--memory', '12Gi', '--steps', '1', ...flags], env);
+  const work = (...flags) =>
+    observer.start(
+      ['run', socket, '--memory=12Gi', '--', join(native, 'workload'), '--memory', '12Gi', '--steps', '1', ...flags],
+      env,
+    );
   await work().done;
   const jobs = [];
   for (const state of ['holding', 'waiting']) {
@@ -144,6 +179,9 @@ async function observeDaemon(observer) {
   }
   for (const name of ['status', 'top']) await observer.report(name, [socket]);
   await observer.healthAndMetrics('daemon', health);
+  for (const method of ['PATCH', 'DELETE']) {
+    await observer.route('daemon', control, method, '/v1/settings', method === 'PATCH' ? { graceMs: 5000 } : undefined);
+  }
   await observer.report('ctl', [socket, '--grace=5s']);
   await Promise.all([...jobs, daemon].map((child) => child.stop()));
   // With no daemon, a finding has a fix.

@@ -1,28 +1,28 @@
 /** `unknown` is for a check that could not be made, which must never pass for one that was. */
-export type Status = 'ok' | 'warn' | 'fail' | 'unknown';
+export type CheckStatus = 'ok' | 'warn' | 'fail' | 'unknown';
 
-export interface Verdict {
-  status: Status;
+export interface CheckResult {
+  status: CheckStatus;
   message: string;
-  /** Set unless all is well. */
+  /** The fix is absent only when the status is `ok`. */
   fix?: string;
 }
 
-export interface Finding extends Verdict {
+export interface Finding extends CheckResult {
   check: string;
 }
 
-export const ok = (message: string): Verdict => ({ status: 'ok', message });
-export const warn = (message: string, fix: string): Verdict => ({ status: 'warn', message, fix });
-export const fail = (message: string, fix: string): Verdict => ({ status: 'fail', message, fix });
-export const unknown = (message: string, fix: string): Verdict => ({ status: 'unknown', message, fix });
+export const ok = (message: string): CheckResult => ({ status: 'ok', message });
+export const warn = (message: string, fix: string): CheckResult => ({ status: 'warn', message, fix });
+export const fail = (message: string, fix: string): CheckResult => ({ status: 'fail', message, fix });
+export const unknown = (message: string, fix: string): CheckResult => ({ status: 'unknown', message, fix });
 
 /** Something that was looked for, or why it could not be. */
 export type Fact<T> = { value: T } | { unread: string; fix: string };
 
 class Unread extends Error {
-  constructor(readonly verdict: Verdict) {
-    super(verdict.message);
+  constructor(readonly checkResult: CheckResult) {
+    super(checkResult.message);
   }
 }
 
@@ -35,15 +35,15 @@ export function need<T>(fact: Fact<T>): T {
 /** For a fact that only adds detail. */
 export const ifRead = <T>(fact: Fact<T>): T | undefined => ('value' in fact ? fact.value : undefined);
 
-/** Pure. An empty list means that the check does not apply. */
-export type Check<Facts> = (facts: Facts) => Verdict | Verdict[];
+/** A check is a pure function. An empty list means that the check does not apply. */
+export type DoctorCheck<Facts> = (facts: Facts) => CheckResult | CheckResult[];
 
-export function runChecks<Facts>(checks: Readonly<Record<string, Check<Facts>>>, facts: Facts): Finding[] {
+export function runChecks<Facts>(checks: Readonly<Record<string, DoctorCheck<Facts>>>, facts: Facts): Finding[] {
   return Object.entries(checks).flatMap(([check, judge]) => {
     try {
-      return [judge(facts)].flat().map((verdict) => ({ check, ...verdict }));
+      return [judge(facts)].flat().map((checkResult) => ({ check, ...checkResult }));
     } catch (error) {
-      if (error instanceof Unread) return [{ check, ...error.verdict }];
+      if (error instanceof Unread) return [{ check, ...error.checkResult }];
       throw error;
     }
   });

@@ -1,9 +1,9 @@
 import { X509Certificate } from 'node:crypto';
-import { fail, need, ok, warn, type Verdict } from '../finding.js';
+import { fail, need, ok, warn, type CheckResult } from '../finding.js';
 import type { AnnotationsFacts, Secret } from './facts.js';
 import { NAMES, REINSTALL, secretNameOf } from './objects.js';
 
-/** Ours and cert-manager's are renewed with a third of their life left, so by this share renewal is stuck. */
+/** A certificate is renewed with a third of its life left, so one with less than this share has missed its renewal. */
 const OVERDUE_AFTER = 0.8;
 const PEM = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
 
@@ -27,11 +27,11 @@ function isTrusted(chain: X509Certificate[], authorities: X509Certificate[]): bo
 interface Served {
   secret: Secret;
   service: string;
-  /** What callers trust, in base64, by a name for each. */
+  /** Each caller's CA bundle, in base64, by the caller's name. */
   bundles: [string, string][];
 }
 
-function judgeCertificate({ now, namespace }: AnnotationsFacts, { secret, service, bundles }: Served): Verdict {
+function judgeCertificate({ now, namespace }: AnnotationsFacts, { secret, service, bundles }: Served): CheckResult {
   const { name, annotations } = secret.metadata;
   const fix =
     'cert-manager.io/certificate-name' in annotations
@@ -48,15 +48,15 @@ function judgeCertificate({ now, namespace }: AnnotationsFacts, { secret, servic
   if (from > now)
     return fail(`the certificate in ${name} is not valid yet`, "set this machine's and the nodes' clocks right");
   if (!certificate.checkHost(host)) return fail(`the certificate in ${name} is not for ${host}`, fix);
-  const doubter = bundles.find(([, bundle]) => !isTrusted(chain, certificatesIn(bundle)));
-  if (doubter) return fail(`${doubter[0]} does not trust the certificate in ${name}`, fix);
+  const distrusting = bundles.find(([, bundle]) => !isTrusted(chain, certificatesIn(bundle)));
+  if (distrusting) return fail(`${distrusting[0]} does not trust the certificate in ${name}`, fix);
   if (now > from + (to - from) * OVERDUE_AFTER) {
     return warn(`the certificate in ${name} ends on ${end}, and should have been renewed`, fix);
   }
   return ok(`the certificate in ${name} is trusted, and valid until ${end}`);
 }
 
-export function checkCertificate(facts: AnnotationsFacts): Verdict {
+export function checkCertificate(facts: AnnotationsFacts): CheckResult {
   const secret = need(facts.webhookSecret);
   if (!secret) return fail(`the webhook's Secret is missing`, REINSTALL);
   const webhooks = need(facts.registration)?.webhooks ?? [];
@@ -68,8 +68,8 @@ export function checkCertificate(facts: AnnotationsFacts): Verdict {
   return judgeCertificate(facts, { secret, service: NAMES.webhook, bundles });
 }
 
-/** Only an extender that the cluster's own scheduler calls has one. */
-export function checkExtenderCertificate(facts: AnnotationsFacts): Verdict | [] {
+/** The extender has a certificate only where the cluster's own scheduler calls it. */
+export function checkExtenderCertificate(facts: AnnotationsFacts): CheckResult | [] {
   if ('unread' in facts.scheduler || !secretNameOf(facts.scheduler.value)) return [];
   const secret = need(facts.extenderSecret);
   if (!secret) return fail(`the extender's Secret is missing`, REINSTALL);

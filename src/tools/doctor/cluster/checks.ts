@@ -1,4 +1,4 @@
-import { fail, runChecks, type Check, type Finding } from '../finding.js';
+import { fail, runChecks, type DoctorCheck, type Finding } from '../finding.js';
 import { checkCertificate, checkExtenderCertificate } from './certificate.js';
 import { checkCrd } from './crd.js';
 import type { AnnotationsFacts, ClusterFacts, DraFacts } from './facts.js';
@@ -11,7 +11,7 @@ import { checkLeader, checkPlacement, checkScheduler } from './scheduler.js';
 import { checkAdmission, checkRegistration, checkWebhook } from './webhook.js';
 
 // Causes come before their effects, so the first failure is the one to fix.
-const COMMON: Record<string, Check<ClusterFacts>> = {
+const COMMON: Record<string, DoctorCheck<ClusterFacts>> = {
   crd: checkCrd,
   'pod-security': checkPodSecurity,
   platform: checkPlatform,
@@ -21,7 +21,7 @@ const COMMON: Record<string, Check<ClusterFacts>> = {
   limitations: checkLimitations,
 };
 
-const ANNOTATIONS: Record<string, Check<AnnotationsFacts>> = {
+const ANNOTATIONS: Record<string, DoctorCheck<AnnotationsFacts>> = {
   ...COMMON,
   gpus: checkGpus,
   'device-plugin': checkDevicePlugin,
@@ -37,7 +37,7 @@ const ANNOTATIONS: Record<string, Check<AnnotationsFacts>> = {
   'pod-starts': checkPodStarts,
 };
 
-const DRA: Record<string, Check<DraFacts>> = {
+const DRA: Record<string, DoctorCheck<DraFacts>> = {
   ...COMMON,
   'device-class': checkDeviceClass,
   slices: checkSlices,

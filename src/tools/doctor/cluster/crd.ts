@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { someOf } from '../../../model/words.js';
-import { fail, need, ok, warn, type Verdict } from '../finding.js';
+import { fail, need, ok, warn, type CheckResult } from '../finding.js';
 import type { CommonFacts } from './facts.js';
 import { NAMES } from './objects.js';
 
@@ -21,7 +21,7 @@ function missingFields(wanted: unknown, found: unknown, path = ''): string[] {
   return [...fields, ...missingFields(ours.items, theirs?.items, `${path}[]`)];
 }
 
-export function checkCrd({ crd, shippedCrd }: CommonFacts): Verdict[] {
+export function checkCrd({ crd, shippedCrd }: CommonFacts): CheckResult[] {
   const installed = need(crd);
   if (!installed) return [fail(`${NAMES.crd} is missing, so no daemon can publish its GPUs`, APPLY)];
   return need(shippedCrd).spec.versions.map(({ name, schema, additionalPrinterColumns }) => {

@@ -157,7 +157,7 @@ export type Named = z.infer<typeof namedSchema>;
 export type Deployment = z.infer<typeof deploymentSchema>;
 export type DaemonSet = z.infer<typeof daemonSetSchema>;
 export type Pod = z.infer<typeof podSchema>;
-export type PodEvent = z.infer<typeof eventSchema>;
+export type WarningEvent = z.infer<typeof eventSchema>;
 export type Node = z.infer<typeof nodeSchema>;
 export type AllocatedDevice = z.infer<typeof allocatedSchema>;
 export type Secret = z.infer<typeof secretSchema>;
@@ -171,7 +171,7 @@ export interface CommonFacts {
   namespace: string;
   namespaceObject: Fact<Named | undefined>;
   crd: Fact<Crd | undefined>;
-  /** The one that came with this command. */
+  /** The CRD that came with this command. */
   shippedCrd: Fact<Crd>;
   daemonSet: Fact<DaemonSet | undefined>;
   /** A dry run of the daemon's pod. */
@@ -184,10 +184,10 @@ export interface CommonFacts {
 }
 
 export interface PodFacts {
-  /** Those that share a GPU in any way, and have not succeeded. */
+  /** The pods that share a GPU in any way, and have not succeeded. */
   gpuPods: Fact<Pod[]>;
   /** Warnings about pods. They are read only if one of `gpuPods` has no sandbox. */
-  podEvents: Fact<PodEvent[]>;
+  podEvents: Fact<WarningEvent[]>;
 }
 
 export interface AnnotationsFacts extends CommonFacts, PodFacts {
@@ -202,7 +202,7 @@ export interface AnnotationsFacts extends CommonFacts, PodFacts {
   scheduler: Fact<Deployment | undefined>;
   extenderSecret: Fact<Secret | undefined>;
   lease: Fact<z.infer<typeof leaseSchema> | undefined>;
-  /** Those that have gpubaton.io/gpu and have not ended. */
+  /** The pods that have gpubaton.io/gpu and have not ended. */
   sharingPods: Fact<Pod[]>;
 }
 

@@ -8,7 +8,7 @@ import { DRA_DRIVER } from '../../../node-daemon/dra/names.js';
 import { ifRead, type Fact } from '../finding.js';
 import { claimSchema, eventSchema, podSchema, type CommonFacts, type Pod, type PodFacts } from './facts.js';
 import { argsOf, DRA_API, NAMES } from './objects.js';
-import type { Reader } from './reader.js';
+import type { FactReader } from './reader.js';
 import { awaitsSandbox } from './start-failure.js';
 
 const requestSchema = z.object({ deviceClassName: z.string() });
@@ -56,7 +56,7 @@ const namesOurClass = ({ devices }: z.infer<typeof specSchema>): boolean =>
     .flatMap(({ exactly, firstAvailable }) => (exactly ? [exactly] : firstAvailable))
     .some(({ deviceClassName }) => deviceClassName.endsWith(`.${API_GROUP}`));
 
-async function readOurClaims(read: Reader): Promise<Fact<Set<string>>> {
+async function readOurClaims(read: FactReader): Promise<Fact<Set<string>>> {
   const [claims, templates] = await Promise.all([
     read.list('resourceclaims', `${DRA_API}/resourceclaims`, wholeClaimSchema),
     read.list('resourceclaimtemplates', `${DRA_API}/resourceclaimtemplates`, templateSchema),
@@ -73,7 +73,7 @@ async function readOurClaims(read: Reader): Promise<Fact<Set<string>>> {
   return { value: new Set([...keys('claim', ours), ...keys('template', ourTemplates)]) };
 }
 
-async function readGpuPods(read: Reader, common: CommonFacts, withClaims: boolean): Promise<Fact<Pod[]>> {
+async function readGpuPods(read: FactReader, common: CommonFacts, withClaims: boolean): Promise<Fact<Pod[]>> {
   const asks = asksByName(common);
   const kept = podSchema.transform((pod) => (asks(pod) || (withClaims && claimsOf(pod).length > 0) ? [pod] : []));
   const listed = await read.list('pods in all namespaces', podsPath(), kept, {
@@ -87,7 +87,7 @@ async function readGpuPods(read: Reader, common: CommonFacts, withClaims: boolea
   return { value: pods.filter((pod) => asks(pod) || claimsOf(pod).some((key) => claims.value.has(key))) };
 }
 
-export async function gatherPods(read: Reader, common: CommonFacts, withClaims: boolean): Promise<PodFacts> {
+export async function gatherPods(read: FactReader, common: CommonFacts, withClaims: boolean): Promise<PodFacts> {
   const gpuPods = await readGpuPods(read, common, withClaims);
   const query = { fieldSelector: 'type=Warning,involvedObject.kind=Pod' };
   const podEvents = ifRead(gpuPods)?.some(awaitsSandbox)

@@ -23,10 +23,10 @@ import type {
 } from './facts.js';
 import { gatherPods } from './gather-pods.js';
 import { argsOf, DRA_API, hasGpuResource, NAMES, secretNameOf } from './objects.js';
-import { Reader } from './reader.js';
+import { FactReader } from './reader.js';
 
 export interface ClusterOptions {
-  /** gpubaton's own; looked for if not given. */
+  /** The namespace of gpubaton itself, which is looked for if it is not given. */
   namespace?: string | undefined;
   podNamespace: string;
 }
@@ -35,7 +35,7 @@ const SHIPPED_CRD = join(PACKAGE_ROOT, 'deploy/helm/gpubaton/crds/gpunodes.yaml'
 const OURS = { labelSelector: 'app.kubernetes.io/name=gpubaton' };
 const TRIAL_NAME = { generateName: 'gpubaton-doctor-' };
 
-/** It passes the `restricted` level and the commonest quotas, so that a refusal is likely to be about gpubaton. */
+/** The pod passes the `restricted` level and the commonest quotas, so that a refusal is likely to be about gpubaton. */
 const TRIAL_POD = {
   metadata: { ...TRIAL_NAME, annotations: { [REQUEST_ANNOTATIONS.memory]: '1Gi' } },
   spec: {
@@ -59,7 +59,7 @@ async function readShippedCrd(): Promise<Fact<Crd>> {
   }
 }
 
-/** Also tells early, and once, that the API server is away or does not know the user. */
+/** As the first request, this one also reports an API server that is unreachable or rejects the user. */
 async function readVersion(client: KubeClient): Promise<string> {
   try {
     return z.object({ gitVersion: z.string() }).parse(await client.request('GET', '/version')).gitVersion;
@@ -75,7 +75,7 @@ async function settle<T extends object>(pending: { [K in keyof T]: T[K] | Promis
   return Object.fromEntries(await Promise.all(entries)) as T;
 }
 
-async function gatherCommon(read: Reader, namespace: string, serverVersion: string): Promise<CommonFacts> {
+async function gatherCommon(read: FactReader, namespace: string, serverVersion: string): Promise<CommonFacts> {
   const path = `/apis/apps/v1/namespaces/${namespace}/daemonsets/${NAMES.daemon}`;
   const daemonSet = await read.get(`daemonsets in ${namespace}`, path, schemas.daemonSetSchema);
   const template = ifRead(daemonSet)?.spec.template;
@@ -102,7 +102,7 @@ async function gatherCommon(read: Reader, namespace: string, serverVersion: stri
 }
 
 async function gatherSharingPods(
-  read: Reader,
+  read: FactReader,
   common: CommonFacts,
 ): Promise<PodFacts & Pick<AnnotationsFacts, 'sharingPods'>> {
   const facts = await gatherPods(read, common, false);
@@ -111,7 +111,11 @@ async function gatherSharingPods(
   return { ...facts, sharingPods: { value } };
 }
 
-async function gatherAnnotations(read: Reader, common: CommonFacts, podNamespace: string): Promise<AnnotationsFacts> {
+async function gatherAnnotations(
+  read: FactReader,
+  common: CommonFacts,
+  podNamespace: string,
+): Promise<AnnotationsFacts> {
   const { namespace } = common;
   const inNamespace = <T>(
     api: string,
@@ -147,15 +151,15 @@ async function gatherAnnotations(read: Reader, common: CommonFacts, podNamespace
   });
 }
 
-async function findNamespace(read: Reader): Promise<string> {
+async function findNamespace(read: FactReader): Promise<string> {
   const found = ifRead(await read.list('daemonsets', '/apis/apps/v1/daemonsets', schemas.namedSchema, OURS));
   return found?.find(({ metadata }) => metadata.name === NAMES.daemon)?.metadata.namespace ?? NAMES.namespace;
 }
 
-/** Only reads, and makes two dry runs. */
+/** Creates nothing: its only writes are two dry runs. */
 export async function gatherCluster(client: KubeClient, options: ClusterOptions): Promise<ClusterFacts> {
   const serverVersion = await readVersion(client);
-  const read = new Reader(client);
+  const read = new FactReader(client);
   const [common, deviceClass] = await Promise.all([
     gatherCommon(read, options.namespace ?? (await findNamespace(read)), serverVersion),
     read.get('deviceclasses', `${DRA_API}/deviceclasses/${DRA_DRIVER}`, schemas.namedSchema),

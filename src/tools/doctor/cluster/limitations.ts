@@ -1,7 +1,7 @@
 // GPUs that work, but that pods cannot share. The daemon lists them in either mode.
 import { explainLimitation, type Limitation } from '../../../model/limitations.js';
 import { someOf } from '../../../model/words.js';
-import { ifRead, warn, type Verdict } from '../finding.js';
+import { ifRead, warn, type CheckResult } from '../finding.js';
 import type { ClusterFacts } from './facts.js';
 
 export function limitationsIn({ gpuNodes }: ClusterFacts): (Limitation & { node: string })[] {
@@ -11,7 +11,7 @@ export function limitationsIn({ gpuNodes }: ClusterFacts): (Limitation & { node:
 }
 
 /** These are warnings, because the checks of GPUs and slices fail if no GPU at all is left. */
-export function checkLimitations(facts: ClusterFacts): Verdict[] {
+export function checkLimitations(facts: ClusterFacts): CheckResult[] {
   const byWording = new Map<string, { cause: string; fix: string; names: string[] }>();
   for (const limitation of limitationsIn(facts)) {
     const { cause, fix } = explainLimitation(limitation);

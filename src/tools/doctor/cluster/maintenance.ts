@@ -1,6 +1,6 @@
 import { awaitsDriver, isReleased, problemOf } from '../../../model/driver-state.js';
 import { someOf } from '../../../model/words.js';
-import { ifRead, warn, type Verdict } from '../finding.js';
+import { ifRead, warn, type CheckResult } from '../finding.js';
 import type { ClusterFacts } from './facts.js';
 
 interface Pause {
@@ -18,9 +18,9 @@ export function pausedNodes({ gpuNodes }: ClusterFacts): Pause[] {
     .filter((pause) => isReleased(pause) || awaitsDriver(pause));
 }
 
-export function describePauses(facts: ClusterFacts): Verdict[] {
+export function describePauses(facts: ClusterFacts): CheckResult[] {
   const paused = pausedNodes(facts);
-  const warnOf = (pauses: Pause[], fix: string): Verdict[] =>
+  const warnOf = (pauses: Pause[], fix: string): CheckResult[] =>
     pauses.length === 0 ? [] : [warn(someOf(pauses.map(({ node, problem }) => `${node}: GPUs ${problem}`)), fix)];
   return [
     ...warnOf(paused.filter(isReleased), 'finish the maintenance; the GPUs come back by themselves'),

@@ -3,7 +3,7 @@ import { GPU_RESOURCE } from '../../../model/names.js';
 import { countOf, someOf } from '../../../model/words.js';
 import { DRA_DRIVER } from '../../../node-daemon/dra/names.js';
 import { findGpuLabel, isForVirtualMachines, isLeftAlone } from '../../../node-daemon/driver/labels.js';
-import { fail, ifRead, need, ok, warn, type Verdict } from '../finding.js';
+import { fail, ifRead, need, ok, warn, type CheckResult } from '../finding.js';
 import type { AnnotationsFacts, ClusterFacts, CommonFacts, DraFacts } from './facts.js';
 import { fixOfLimitations, limitationsIn } from './limitations.js';
 import { describePauses, pausedNodes } from './maintenance.js';
@@ -15,12 +15,12 @@ const daemonLog = (namespace: string): string =>
   `read the daemon's log there ("kubectl -n ${namespace} get pods -o wide")`;
 
 /** For when every GPU belongs to a daemon that is not using NVML. The check of the drivers has said why. */
-function judgeWithdrawn(withdrawn: readonly { problem?: string }[]): Verdict {
+function judgeWithdrawn(withdrawn: readonly { problem?: string }[]): CheckResult {
   const judge = withdrawn.some(isReleased) ? warn : fail;
   return judge('no GPU takes new pods at present', 'see what the check "drivers" says');
 }
 
-export function checkDaemons(facts: CommonFacts): Verdict {
+export function checkDaemons(facts: CommonFacts): CheckResult {
   const daemonSet = need(facts.daemonSet);
   if (!daemonSet) return fail(`${facts.namespace} has no DaemonSet ${NAMES.daemon}`, REINSTALL);
   const { desiredNumberScheduled: wanted, numberReady: ready, updatedNumberScheduled: updated } = daemonSet.status;
@@ -37,7 +37,7 @@ function fixOfUnhealthy(facts: ClusterFacts, unhealthy: number): string {
   return prohibited.length >= unhealthy ? 'set the compute mode to DEFAULT with "nvidia-smi -c"' : RESET_GPU;
 }
 
-export function checkGpus(facts: AnnotationsFacts): Verdict[] {
+export function checkGpus(facts: AnnotationsFacts): CheckResult[] {
   const { gpuNodes, namespace } = facts;
   const gpus = need(gpuNodes).flatMap(({ metadata, status }) =>
     status.gpus.map((gpu) => ({ ...gpu, node: metadata.name, name: `GPU ${gpu.index} of ${metadata.name}` })),
@@ -53,7 +53,7 @@ export function checkGpus(facts: AnnotationsFacts): Verdict[] {
     .filter((gpu) => !gpu.healthy && !isWithdrawn(gpu))
     .map(({ name, problem }) => `${name} (${problem ?? 'cause unknown'})`);
   const fixed = gpus.filter(({ managedMemory }) => !managedMemory).map(({ name }) => name);
-  const verdicts: Verdict[] = [];
+  const verdicts: CheckResult[] = [];
   if (broken.length > 0) {
     const judge = usable.length === 0 ? fail : warn;
     verdicts.push(judge(`unhealthy: ${someOf(broken)}`, fixOfUnhealthy(facts, broken.length)));
@@ -84,7 +84,7 @@ export function nodesThatSeeGpus(facts: ClusterFacts): Set<string> {
 }
 
 /** A daemon that has never had a GPU publishes nothing, so only its node's labels show that it should have one. */
-export function checkDrivers(facts: ClusterFacts): Verdict[] {
+export function checkDrivers(facts: ClusterFacts): CheckResult[] {
   const { nodes, ownPods } = facts;
   const published = new Set([...nodesThatSeeGpus(facts), ...pausedNodes(facts).map(({ node }) => node)]);
   const daemons = (ifRead(ownPods) ?? []).filter(({ metadata }) => metadata.name.startsWith(NAMES.daemon));
@@ -99,9 +99,9 @@ export function checkDrivers(facts: ClusterFacts): Verdict[] {
   return [warn(`labelled as having a GPU, but the daemon sees none: ${someOf(blind)}`, fix), ...pauses];
 }
 
-export function checkDevicePlugin({ nodes, gpuNodes, namespace }: AnnotationsFacts): Verdict[] {
+export function checkDevicePlugin({ nodes, gpuNodes, namespace }: AnnotationsFacts): CheckResult[] {
   const usable = need(gpuNodes).filter(({ status }) => status.gpus.some(({ healthy }) => healthy));
-  // The check of the GPUs has said so.
+  // The check `gpus` has already reported this.
   if (usable.length === 0) return [];
   const offers = new Map(need(nodes).map(({ metadata, status }) => [metadata.name, status.allocatable[GPU_RESOURCE]]));
   const silent = usable.map(({ metadata }) => metadata.name).filter((name) => (offers.get(name) ?? '0') === '0');
@@ -110,7 +110,7 @@ export function checkDevicePlugin({ nodes, gpuNodes, namespace }: AnnotationsFac
   return [(silent.length === usable.length ? fail : warn)(`${GPU_RESOURCE} is not offered by ${someOf(silent)}`, fix)];
 }
 
-export function checkSlices(facts: DraFacts): Verdict {
+export function checkSlices(facts: DraFacts): CheckResult {
   const paused = pausedNodes(facts);
   const devices = need(facts.slices)
     .filter(({ spec }) => !paused.some(({ node }) => node === spec.nodeName))
@@ -131,7 +131,7 @@ export function checkSlices(facts: DraFacts): Verdict {
   );
 }
 
-export function checkDeviceClass({ deviceClass }: DraFacts): Verdict {
+export function checkDeviceClass({ deviceClass }: DraFacts): CheckResult {
   if (need(deviceClass)) return ok(`the DeviceClass ${DRA_DRIVER} exists`);
   return fail(
     `there is no DeviceClass ${DRA_DRIVER}, so claims stay Pending`,

@@ -1,7 +1,7 @@
 // Which chart setting brings the driver into containers on a node, going by what its Node object says.
 import { flagIn } from '../../../kube/components.js';
 import { someOf } from '../../../model/words.js';
-import { fail, ifRead, need, warn, type Verdict } from '../finding.js';
+import { fail, ifRead, need, warn, type CheckResult } from '../finding.js';
 import type { ClusterFacts, Node } from './facts.js';
 import { nodesThatSeeGpus } from './nodes.js';
 import { argsOf, NAMES, unmetCondition } from './objects.js';
@@ -91,7 +91,7 @@ function groupByFix(nodes: readonly Node[], facts: ClusterFacts): (Advice & { na
 }
 
 /** The node's own device plugin gives such a daemon its GPUs whatever the chart says, which proves nothing for pods. */
-function checkDaemonsWithGpuLimit(facts: ClusterFacts, nodes: readonly Node[]): Verdict[] {
+function checkDaemonsWithGpuLimit(facts: ClusterFacts, nodes: readonly Node[]): CheckResult[] {
   const [daemon] = ifRead(facts.daemonSet)?.spec.template.spec.containers ?? [];
   if (facts.mode === 'dra' || daemon?.resources.limits['nvidia.com/gpu'] === undefined) return [];
   return groupByFix(nodes, facts).map(({ names, cause, fix }) =>
@@ -100,7 +100,7 @@ function checkDaemonsWithGpuLimit(facts: ClusterFacts, nodes: readonly Node[]): 
 }
 
 /** Once some daemon sees a GPU, a node without a daemon is taken to be left out on purpose. */
-export function checkPlatform(facts: ClusterFacts): Verdict[] {
+export function checkPlatform(facts: ClusterFacts): CheckResult[] {
   const published = nodesThatSeeGpus(facts);
   const daemons = (ifRead(facts.ownPods) ?? []).filter(({ metadata }) => metadata.name.startsWith(NAMES.daemon));
   const served = new Set(daemons.map(({ spec }) => spec.nodeName));

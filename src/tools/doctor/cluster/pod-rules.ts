@@ -1,14 +1,14 @@
 // What the cluster asks of pods: a runtime class, and a Pod Security level.
 import { flagIn } from '../../../kube/components.js';
 import { someOf } from '../../../model/words.js';
-import { fail, ifRead, need, ok, unknown, warn, type Verdict } from '../finding.js';
+import { fail, ifRead, need, ok, unknown, warn, type CheckResult } from '../finding.js';
 import type { AnnotationsFacts, ClusterFacts } from './facts.js';
 import { nodesThatSeeGpus } from './nodes.js';
 import { argsOf, NAMES } from './objects.js';
 
 const ENFORCE = 'pod-security.kubernetes.io/enforce';
 
-export function checkRuntimeClass(facts: ClusterFacts): Verdict {
+export function checkRuntimeClass(facts: ClusterFacts): CheckResult {
   const ofDaemon = need(facts.daemonSet)?.spec.template.spec.runtimeClassName;
   const ofPods = facts.mode === 'annotations' ? flagIn(argsOf(need(facts.webhook)), '--runtime-class') : ofDaemon;
   const classes = need(facts.runtimeClasses).map(({ metadata }) => metadata.name);
@@ -34,7 +34,7 @@ export function checkRuntimeClass(facts: ClusterFacts): Verdict {
 }
 
 /** The level of an unlabelled namespace cannot be read, so the daemon's pod is tried. */
-export function checkPodSecurity({ namespace, namespaceObject, daemonAdmission }: ClusterFacts): Verdict {
+export function checkPodSecurity({ namespace, namespaceObject, daemonAdmission }: ClusterFacts): CheckResult {
   const level = ifRead(namespaceObject)?.metadata.labels[ENFORCE];
   const fix = `kubectl label --overwrite namespace ${namespace} ${ENFORCE}=privileged`;
   const tried = ifRead(daemonAdmission);
@@ -52,7 +52,7 @@ export function checkPodSecurity({ namespace, namespaceObject, daemonAdmission }
   return unknown(`not checked against the daemon: ${cause}`, 'fix that, and run this again');
 }
 
-export function checkMounts({ webhook }: AnnotationsFacts): Verdict[] {
+export function checkMounts({ webhook }: AnnotationsFacts): CheckResult[] {
   if (flagIn(argsOf(ifRead(webhook)), '--mounts') !== 'host-path') return [];
   return [
     warn(

@@ -1,14 +1,14 @@
 import { fullName } from '../../../model/names.js';
 import { someOf } from '../../../model/words.js';
-import { fail, ifRead, need, ok, warn, type Verdict } from '../finding.js';
+import { fail, ifRead, need, ok, warn, type CheckResult } from '../finding.js';
 import type { Pod, PodFacts } from './facts.js';
 import { explain, quoteFailure, startFailureOf, statusesOf, UNKNOWN_FAILURE } from './start-failure.js';
-import type { Explanation, StartFailure } from './start-failure.js';
+import type { Diagnosis, StartFailure } from './start-failure.js';
 
 interface Group {
   first: Pod;
   failure: StartFailure;
-  explanation: Explanation;
+  explanation: Diagnosis;
   /** Whether these pods have ended, and a newer one has started on the node of each. */
   isPast: boolean;
   names: string[];
@@ -25,7 +25,7 @@ function newestStarts(pods: readonly Pod[]): Map<string | undefined, string> {
   return new Map(started.sort(([, a], [, b]) => a.localeCompare(b)));
 }
 
-function judge({ first, failure, explanation, isPast, names }: Group): Verdict {
+function judge({ first, failure, explanation, isPast, names }: Group): CheckResult {
   const { cause, fix, isUnrelated } = explanation;
   const message = `${someOf(names)} failed to start: ${cause} (${quoteFailure(failure)})`;
   const command = `kubectl -n ${first.metadata.namespace} delete pod ${first.metadata.name}`;
@@ -39,7 +39,7 @@ function judge({ first, failure, explanation, isPast, names }: Group): Verdict {
 }
 
 /** Age alone clears no failure: an installation on which nothing has started since may be as broken as it was. */
-export function checkPodStarts({ gpuPods, podEvents }: PodFacts): Verdict[] {
+export function checkPodStarts({ gpuPods, podEvents }: PodFacts): CheckResult[] {
   const pods = need(gpuPods).filter(({ metadata }) => !metadata.deletionTimestamp);
   const newest = newestStarts(pods);
   const groups = new Map<string, Group>();

@@ -27,7 +27,7 @@ export async function attempt<T>(action: string, read: () => Promise<T>): Promis
 }
 
 /** Turns requests into facts, and so never rejects. `what` names the objects for a reader who lacks the right. */
-export class Reader {
+export class FactReader {
   constructor(private readonly client: KubeClient) {}
 
   get<T>(what: string, path: string, schema: z.ZodType<T>): Promise<Fact<T | undefined>> {

@@ -1,11 +1,11 @@
 import { fullName, WRITTEN_ANNOTATIONS } from '../../../model/names.js';
 import { countOf, someOf } from '../../../model/words.js';
-import { fail, ifRead, need, ok, unknown, warn, type Verdict } from '../finding.js';
+import { fail, ifRead, need, ok, unknown, warn, type CheckResult } from '../finding.js';
 import type { AnnotationsFacts, Pod } from './facts.js';
 import { NAMES } from './objects.js';
 import { judgeDeployment } from './workloads.js';
 
-/** A leader renews every few seconds. The rest allows for this machine's clock. */
+/** A leader renews its Lease every few seconds. The rest of this time allows for clock skew. */
 const STALE_LEASE_MS = 120_000;
 const OUTAGE = 'pods that opt in stay Pending';
 const CONFIGURE =
@@ -14,7 +14,7 @@ const CONFIGURE =
 const minorOf = (version: string): number => Number(/(?:^|:)v1\.(\d+)\./.exec(version)?.[1]);
 const namesOf = (pods: Pod[]): string => someOf(pods.map(({ metadata }) => fullName(metadata)));
 
-function judgeSkew({ scheduler, serverVersion }: AnnotationsFacts): Verdict[] {
+function judgeSkew({ scheduler, serverVersion }: AnnotationsFacts): CheckResult[] {
   const image = ifRead(scheduler)?.spec.template.spec.containers.find(({ name }) => name === 'kube-scheduler')?.image;
   const behind = minorOf(serverVersion) - minorOf(image ?? '');
   if (!(behind < 0 || behind > 1)) return [];
@@ -22,11 +22,11 @@ function judgeSkew({ scheduler, serverVersion }: AnnotationsFacts): Verdict[] {
   return [warn(message, 'run "helm upgrade" with scheduler.image.tag empty, so that it follows the cluster')];
 }
 
-export function checkScheduler(facts: AnnotationsFacts): Verdict[] {
+export function checkScheduler(facts: AnnotationsFacts): CheckResult[] {
   return [judgeDeployment(facts, NAMES.scheduler, need(facts.scheduler), OUTAGE), ...judgeSkew(facts)];
 }
 
-export function checkLeader({ lease, now, namespace, scheduler }: AnnotationsFacts): Verdict {
+export function checkLeader({ lease, now, namespace, scheduler }: AnnotationsFacts): CheckResult {
   const name = need(scheduler)?.metadata.name ?? NAMES.scheduler;
   const { holderIdentity, renewTime } = need(lease)?.spec ?? {};
   if (holderIdentity && now - Date.parse(renewTime ?? '') < STALE_LEASE_MS) return ok(`a replica of ${name} leads`);
@@ -37,13 +37,13 @@ export function checkLeader({ lease, now, namespace, scheduler }: AnnotationsFac
 }
 
 /** A scheduler's configuration cannot be read through the API, but the pods that it has bound show it. */
-export function checkPlacement({ sharingPods, scheduler }: AnnotationsFacts): Verdict[] {
+export function checkPlacement({ sharingPods, scheduler }: AnnotationsFacts): CheckResult[] {
   const pods = need(sharingPods);
   const bound = pods.filter(({ spec }) => spec.nodeName);
   const waiting = pods.filter(({ spec }) => !spec.nodeName);
   const bypassed = bound.filter(({ metadata }) => !(WRITTEN_ANNOTATIONS.assigned in metadata.annotations));
   const isOwn = ifRead(scheduler)?.metadata.name === NAMES.extender;
-  const verdicts: Verdict[] = [];
+  const verdicts: CheckResult[] = [];
   if (bypassed.length > 0) {
     const fix = `${isOwn ? CONFIGURE : 'take nodeName and schedulerName out of their specs'}; then replace them`;
     verdicts.push(fail(`bound without the extender, and so without a GPU: ${namesOf(bypassed)}`, fix));

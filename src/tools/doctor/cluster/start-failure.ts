@@ -1,13 +1,13 @@
 // Reads from a pod's status and events why its containers did not start, and knows what the usual messages mean.
 import { printable } from '../../../model/printable.js';
-import type { Pod, PodEvent } from './facts.js';
+import type { Pod, WarningEvent } from './facts.js';
 
 export interface StartFailure {
   reason: string;
   message: string;
 }
 
-export interface Explanation {
+export interface Diagnosis {
   cause: string;
   fix: string;
   /** Whether the pod would fail in the same way without gpubaton. */
@@ -22,7 +22,7 @@ const MAX_QUOTED = 400;
 const APPLICATION_FAULT = /\bexec: "|executable file .*not found|container init was OOM-killed|no command specified/;
 
 /** The first match wins. */
-const EXPLANATIONS: readonly (Explanation & { pattern: RegExp })[] = [
+const EXPLANATIONS: readonly (Diagnosis & { pattern: RegExp })[] = [
   {
     pattern: /unresolvable CDI devices.*management\.nvidia\.com\/gpu=(?!all)/,
     cause: "NVIDIA's runtime, as the GPU Operator sets it up, was given a GPU's bare UUID",
@@ -116,13 +116,13 @@ export const statusesOf = ({ status }: Pod): Pod['status']['containerStatuses'] 
   ...status.containerStatuses,
 ];
 
-/** What keeps such a pod back shows only in its events. */
+/** Only its Events say why a pod has no sandbox. */
 export const awaitsSandbox = (pod: Pod): boolean =>
   pod.spec.nodeName !== undefined &&
   pod.status.phase === 'Pending' &&
   !pod.status.conditions.some(({ type, status }) => type === 'PodReadyToStartContainers' && status === 'True');
 
-function fromEvents(pod: Pod, events: readonly PodEvent[]): StartFailure | undefined {
+function fromEvents(pod: Pod, events: readonly WarningEvent[]): StartFailure | undefined {
   if (!awaitsSandbox(pod)) return undefined;
   return events
     .filter(({ involvedObject, reason }) => involvedObject.uid === pod.metadata.uid && SANDBOX_REASONS.includes(reason))
@@ -132,7 +132,7 @@ function fromEvents(pod: Pod, events: readonly PodEvent[]): StartFailure | undef
 }
 
 /** Nothing for a container that started and then crashed, or that has started since. */
-export function startFailureOf(pod: Pod, events: readonly PodEvent[] = []): StartFailure | undefined {
+export function startFailureOf(pod: Pod, events: readonly WarningEvent[] = []): StartFailure | undefined {
   if (pod.status.reason === 'UnexpectedAdmissionError')
     return { reason: pod.status.reason, message: pod.status.message };
   const failure = statusesOf(pod)
@@ -141,12 +141,12 @@ export function startFailureOf(pod: Pod, events: readonly PodEvent[] = []): Star
   return failure ?? fromEvents(pod, events);
 }
 
-export function explain({ message }: StartFailure): Explanation | undefined {
+export function explain({ message }: StartFailure): Diagnosis | undefined {
   const line = message.replace(/\s+/g, ' ');
   return EXPLANATIONS.find(({ pattern }) => pattern.test(line));
 }
 
-export const UNKNOWN_FAILURE: Explanation = {
+export const UNKNOWN_FAILURE: Diagnosis = {
   cause: 'the cause is not one that this command knows',
   fix: 'read "kubectl describe pod" of it, and the log of the container runtime on its node',
 };

@@ -1,14 +1,14 @@
 import { WRITTEN_ANNOTATIONS } from '../../../model/names.js';
-import { fail, ifRead, need, ok, unknown, warn, type Verdict } from '../finding.js';
+import { fail, ifRead, need, ok, unknown, warn, type CheckResult } from '../finding.js';
 import type { AnnotationsFacts } from './facts.js';
 import { hasGpuResource, NAMES, REINSTALL } from './objects.js';
 import { judgeDeployment } from './workloads.js';
 
-export function checkWebhook(facts: AnnotationsFacts): Verdict {
+export function checkWebhook(facts: AnnotationsFacts): CheckResult {
   return judgeDeployment(facts, NAMES.webhook, need(facts.webhook), 'pods that opt in are refused');
 }
 
-export function checkRegistration({ registration }: AnnotationsFacts): Verdict {
+export function checkRegistration({ registration }: AnnotationsFacts): CheckResult {
   const optedIn = need(registration)?.webhooks.find(({ name }) => name.startsWith('opted-in.'));
   if (!optedIn) return fail('the webhook is not registered, so pods that opt in start without a GPU', REINSTALL);
   if (optedIn.failurePolicy === 'Fail') return ok('the API server calls the webhook for pods that opt in');
@@ -18,7 +18,7 @@ export function checkRegistration({ registration }: AnnotationsFacts): Verdict {
   );
 }
 
-function judgeRefusal(refusal: string, { podNamespace, webhook }: AnnotationsFacts): Verdict {
+function judgeRefusal(refusal: string, { podNamespace, webhook }: AnnotationsFacts): CheckResult {
   const message = `a pod that opts in is refused in ${podNamespace}: ${refusal}`;
   if (/failed calling webhook "[^"]*gpubaton\.io"/.test(refusal)) {
     if (/x509|tls:|certificate/.test(refusal))
@@ -37,7 +37,7 @@ function judgeRefusal(refusal: string, { podNamespace, webhook }: AnnotationsFac
 }
 
 /** The one check that goes the whole way: API server, Service, TLS, and the patch. */
-export function checkAdmission(facts: AnnotationsFacts): Verdict {
+export function checkAdmission(facts: AnnotationsFacts): CheckResult {
   const admission = need(facts.admission);
   if ('refused' in admission) return judgeRefusal(admission.refused, facts);
   const pod = admission.admitted;

@@ -1,5 +1,5 @@
 import { someOf } from '../../../model/words.js';
-import { fail, ifRead, ok, warn, type Verdict } from '../finding.js';
+import { fail, ifRead, ok, warn, type CheckResult } from '../finding.js';
 import type { CommonFacts, Deployment, Pod } from './facts.js';
 import { REINSTALL, unmetCondition } from './objects.js';
 
@@ -21,7 +21,7 @@ export interface Replicas {
 }
 
 /** `outage` says what happens while no pod is ready. */
-export function judgeReplicas({ namespace, ownPods }: CommonFacts, replicas: Replicas, outage: string): Verdict {
+export function judgeReplicas({ namespace, ownPods }: CommonFacts, replicas: Replicas, outage: string): CheckResult {
   const { name, labels, wanted, ready, updated } = replicas;
   const state = `${name} has ${ready} of ${wanted} pods ready`;
   if (ready >= wanted && updated >= wanted) return ok(state);
@@ -45,7 +45,7 @@ export function judgeDeployment(
   name: string,
   found: Deployment | undefined,
   outage: string,
-): Verdict {
+): CheckResult {
   if (!found) return fail(`${facts.namespace} has no Deployment ${name}, so ${outage}`, REINSTALL);
   const { metadata, spec, status } = found;
   if (spec.replicas === 0) {

@@ -7,7 +7,7 @@ import { runChecks } from '../finding.js';
 import { describeGpu, HOST_CHECKS } from '../host/checks.js';
 import { hexOf } from '../host/cuda.js';
 import { gatherHost, type HostFacts } from '../host/gather.js';
-import { EXIT_CODES, toReport, type Report } from '../report.js';
+import { EXIT_CODES, toReport, type DoctorReport } from '../report.js';
 import { measurementsOf, TRIAL_CHECKS } from './checks.js';
 import { PREFLIGHT_CHECKS } from './plan.js';
 import { WORKLOAD_PATH } from './process.js';
@@ -16,8 +16,8 @@ import { runTrial } from './trial.js';
 import { readUse } from './use.js';
 
 export interface AcceptOptions {
-  about: Report['about'];
-  /** Of the machine's own daemon, which is only asked whether the GPU has tenants. */
+  about: DoctorReport['about'];
+  /** The socket directory of the machine's own daemon, which is only asked whether the GPU has tenants. */
   socketDir: string;
   device?: string | undefined;
   /** Called as the test begins. Gives the signal that cuts it short. */
@@ -37,7 +37,7 @@ function chooseGpu({ nvml: { gpus }, cuda }: HostFacts, device: string | undefin
   );
 }
 
-async function accept(options: AcceptOptions): Promise<Report> {
+async function accept(options: AcceptOptions): Promise<DoctorReport> {
   const host = await gatherHost(options.socketDir);
   const gpu = chooseGpu(host, options.device);
   const about = {
@@ -65,6 +65,6 @@ async function accept(options: AcceptOptions): Promise<Report> {
 }
 
 /** The acceptance test of one GPU. Its report may be shown to anyone. */
-export async function acceptGpu(options: AcceptOptions): Promise<Report> {
+export async function acceptGpu(options: AcceptOptions): Promise<DoctorReport> {
   return redactReport(await accept(options), PACKAGE_ROOT);
 }

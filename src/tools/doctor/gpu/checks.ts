@@ -1,13 +1,13 @@
 import { formatSize, GiB } from '../../../model/size.js';
 import { countOf } from '../../../model/words.js';
-import { fail, ok, unknown, warn, type Check, type Verdict } from '../finding.js';
+import { fail, ok, unknown, warn, type DoctorCheck, type CheckResult } from '../finding.js';
 import { bytesEach, bytesToTime, TRIAL } from './plan.js';
-import type { Ending } from './process.js';
+import type { WorkloadExit } from './process.js';
 import type { Trial } from './trial.js';
 
 const REPORT_IT = 'please report this as a bug, with this report and any Xid lines of dmesg';
 const FEWEST_HANDOVERS = 2;
-/** Less of a difference is noise. */
+/** A smaller difference between two times is noise. */
 const SLOWER = 0.9;
 /** On a fast GPU both times are so short that a delay of the host would decide. */
 const NOISE_SECONDS = 0.05;
@@ -20,7 +20,7 @@ const FIXES = {
   died: `if dmesg shows that RAM ran out, free some; if not, ${REPORT_IT}`,
 };
 
-function judgeEnding(who: string, ending: Ending): Verdict[] {
+function judgeEnding(who: string, ending: WorkloadExit): CheckResult[] {
   const said = ending.messages && `: ${ending.messages}`;
   if (ending.outcome === 'ok') return said ? [warn(`${who} finished, but said${said}`, REPORT_IT)] : [];
   const words = {
@@ -37,7 +37,7 @@ function judgeEnding(who: string, ending: Ending): Verdict[] {
 const allFinished = ({ together }: Trial): boolean => together.every(({ outcome }) => outcome === 'ok');
 const notAfterFailure = unknown('not checked, since a process failed', 'fix that first');
 
-function checkData(trial: Trial): Verdict[] {
+function checkData(trial: Trial): CheckResult[] {
   const { gpu, together } = trial;
   const remarks = together.flatMap((ending, index) => judgeEnding(`process ${index + 1}`, ending));
   const sizes = `${together.length} processes of ${formatSize(bytesEach(gpu))} on a GPU of ${formatSize(gpu.memoryBytes)}`;
@@ -48,7 +48,7 @@ function handoversIn({ turns }: Trial): number {
   return turns.filter((turn, index) => index > 0 && turn.tenant !== turns[index - 1]?.tenant).length;
 }
 
-function checkTurns(trial: Trial): Verdict {
+function checkTurns(trial: Trial): CheckResult {
   if (!allFinished(trial)) return notAfterFailure;
   const { turns } = trial;
   if (turns.some(({ why }) => why === 'revoked'))
@@ -71,7 +71,7 @@ function ratesIn({ gpu, alone }: Trial): { faultBytesPerSecond: number; prefetch
   };
 }
 
-function checkPaging(trial: Trial): Verdict[] {
+function checkPaging(trial: Trial): CheckResult[] {
   if (!trial.alone) return [notAfterFailure];
   const remarks = judgeEnding('the process that times paging', trial.alone);
   const rates = ratesIn(trial);
@@ -84,7 +84,11 @@ function checkPaging(trial: Trial): Verdict[] {
   return [prefetch < fault * SLOWER && lostSeconds > NOISE_SECONDS ? warn(state, fix) : ok(state), ...remarks];
 }
 
-export const TRIAL_CHECKS: Record<string, Check<Trial>> = { data: checkData, turns: checkTurns, paging: checkPaging };
+export const TRIAL_CHECKS: Record<string, DoctorCheck<Trial>> = {
+  data: checkData,
+  turns: checkTurns,
+  paging: checkPaging,
+};
 
 export function measurementsOf(trial: Trial): Record<string, number> {
   if (!allFinished(trial)) return {};

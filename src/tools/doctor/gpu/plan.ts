@@ -1,7 +1,7 @@
 import { usableBytes, type Gpu } from '../../../model/inventory.js';
 import { formatSize, GiB, MiB } from '../../../model/size.js';
 import { BUILD_FIX } from '../../../system/native/paths.js';
-import { fail, ifRead, need, ok, unknown, type Check, type Verdict } from '../finding.js';
+import { fail, ifRead, need, ok, unknown, type DoctorCheck, type CheckResult } from '../finding.js';
 import { checkDriver, checkLibrary, describeGpu, judgeLimitation, judgeManagedMemory } from '../host/checks.js';
 import type { HostFacts } from '../host/gather.js';
 
@@ -31,7 +31,7 @@ export const bytesToTime = (gpu: Gpu): number => Math.min(bytesEach(gpu), 4 * Gi
 
 export interface GpuUse {
   usedBytes: number;
-  /** A MIG instance has none. */
+  /** NVML reports no utilization for a MIG instance. */
   busyPercent: number | undefined;
 }
 
@@ -42,7 +42,7 @@ export interface Preflight extends HostFacts {
 }
 
 /** The driver may keep a page in RAM after moving it to the GPU, so all that is allocated is counted. */
-function checkRam({ gpu, ram }: Preflight): Verdict {
+function checkRam({ gpu, ram }: Preflight): CheckResult {
   const { available, isLimited } = need(ram);
   const needed = TRIAL.processes * bytesEach(gpu) + RAM_FOR_PROCESSES;
   const state = `the test needs ${formatSize(needed)} of RAM, and ${formatSize(available)} is free`;
@@ -51,7 +51,7 @@ function checkRam({ gpu, ram }: Preflight): Verdict {
   return unknown(`refused: ${state}`, fix);
 }
 
-function checkIdle({ gpu, use, daemon }: Preflight): Verdict {
+function checkIdle({ gpu, use, daemon }: Preflight): CheckResult {
   const status = ifRead(daemon);
   const tenants = status && 'gpus' in status ? status.gpus.find(({ uuid }) => uuid === gpu.uuid)?.tenants.length : 0;
   const signs = [
@@ -67,7 +67,7 @@ function checkIdle({ gpu, use, daemon }: Preflight): Verdict {
 }
 
 /** The test runs only if each of these passes or warns. */
-export const PREFLIGHT_CHECKS: Record<string, Check<Preflight>> = {
+export const PREFLIGHT_CHECKS: Record<string, DoctorCheck<Preflight>> = {
   driver: checkDriver,
   'managed-memory': (facts) => judgeManagedMemory(facts, [facts.gpu]),
   // The test needs two contexts at once.

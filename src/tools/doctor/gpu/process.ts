@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { NATIVE_DIR } from '../../../system/native/paths.js';
 import { describeEnd, spawnWorkload, type WorkloadProcess } from '../../workload/process.js';
 
-/** It has no search path of its own, and no driver beside it: it gets the libcuda.so.1 that any program would. */
+/** The workload has no search path of its own and no driver beside it, so it gets the libcuda.so.1 that any program would. */
 export const WORKLOAD_PATH = join(NATIVE_DIR, 'workload');
 
 const MAX_MESSAGE_CHARACTERS = 600;
@@ -14,12 +14,12 @@ const lineSchema = z.object({
   paging: z.object({ faultSeconds: z.number().positive(), prefetchSeconds: z.number().positive() }).optional(),
 });
 
-export type Ending = (z.infer<typeof lineSchema> | { outcome: 'late' } | { outcome: 'died'; how: string }) & {
+export type WorkloadExit = (z.infer<typeof lineSchema> | { outcome: 'late' } | { outcome: 'died'; how: string }) & {
   messages: string;
 };
 
-export interface Started extends Pick<WorkloadProcess, 'ready' | 'begin'> {
-  ended: Promise<Ending>;
+export interface StartedWorkload extends Pick<WorkloadProcess, 'ready' | 'begin'> {
+  ended: Promise<WorkloadExit>;
 }
 
 function readLine(stdout: string): z.infer<typeof lineSchema> | undefined {
@@ -31,9 +31,9 @@ function readLine(stdout: string): z.infer<typeof lineSchema> | undefined {
 }
 
 /** Nothing here rejects: how a process went wrong is a result of the test. */
-export function startProcess(args: string[], env: NodeJS.ProcessEnv, signal: AbortSignal): Started {
+export function startProcess(args: string[], env: NodeJS.ProcessEnv, signal: AbortSignal): StartedWorkload {
   const { child, ready, begin, ended } = spawnWorkload(WORKLOAD_PATH, args, { env, signal, killSignal: 'SIGKILL' });
-  const ending = ended.then((output): Ending => {
+  const ending = ended.then((output): WorkloadExit => {
     const fault = signal.aborted ? '' : (output.error?.message ?? '');
     const messages = (output.messages + fault).trim().slice(-MAX_MESSAGE_CHARACTERS);
     const line = readLine(output.stdout);

@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
-import type { Report } from '../report.js';
+import type { DoctorReport } from '../report.js';
 
 const UUID = /[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}/gi;
-/** To the end of its last part, so that a directory with a space in its name goes whole. */
+/** A path is matched to the end of its last part, so that a directory with a space in its name goes whole. */
 const PATH = /(?<![\w>./])\/(?:[^/\n:;,"'()]*[^\s/:;,"'()]\/)*[^\s/:;,"'()]+/g;
 const SYSTEM_PATH = /^\/(?:usr\/(?:local\/(?:nvidia|cuda[\d.-]*)\/|lib)|lib|dev\/|proc\/|run\/nvidia\/)/;
 
@@ -17,8 +17,8 @@ export function redact(text: string, packageRoot: string): string {
     .replace(PATH, (path) => (SYSTEM_PATH.test(path) ? path : `<dir>/${basename(path)}`));
 }
 
-export function redactReport(report: Report, packageRoot: string): Report {
+export function redactReport(report: DoctorReport, packageRoot: string): DoctorReport {
   const clean = (_key: string, value: unknown): unknown =>
     typeof value === 'string' ? redact(value, packageRoot) : value;
-  return JSON.parse(JSON.stringify(report, clean)) as Report;
+  return JSON.parse(JSON.stringify(report, clean)) as DoctorReport;
 }

@@ -9,15 +9,15 @@ import { changeSettings, DEFAULT_SETTINGS } from '../../../lock/settings.js';
 import { createLogger } from '../../../system/log.js';
 import { LIBRARY_PATH } from '../../../system/native/paths.js';
 import { bytesEach, bytesToTime, TRIAL } from './plan.js';
-import { startProcess, type Ending } from './process.js';
+import { startProcess, type WorkloadExit } from './process.js';
 
 export interface Trial {
   gpu: Gpu;
   /** The oversubscribed processes, and their turns. */
-  together: Ending[];
+  together: WorkloadExit[];
   turns: TurnRecord[];
-  /** The one that times paging afterwards, unless they failed. */
-  alone: Ending | undefined;
+  /** The process that times paging afterwards. It is absent if the others failed. */
+  alone: WorkloadExit | undefined;
 }
 
 const SETTINGS = changeSettings(DEFAULT_SETTINGS, {
@@ -35,15 +35,15 @@ function environment(gpu: Gpu, socketDir: string): NodeJS.ProcessEnv {
   return { ...Object.fromEntries(inherited), ...own };
 }
 
-/** None begins until all have allocated, so that they overlap however slowly they start. */
-async function runAll(commands: string[][], env: NodeJS.ProcessEnv, signal: AbortSignal): Promise<Ending[]> {
+/** No process begins until all have allocated, so that they overlap however slowly they start. */
+async function runAll(commands: string[][], env: NodeJS.ProcessEnv, signal: AbortSignal): Promise<WorkloadExit[]> {
   const started = commands.map((args) => startProcess(args, env, signal));
   await Promise.all(started.map(({ ready }) => ready));
   for (const each of started) each.begin();
   return Promise.all(started.map(({ ended }) => ended));
 }
 
-/** Under a daemon of its own, in a private directory. `signal` ends the processes. */
+/** The trial runs under a daemon of its own, in a private directory. `signal` ends the processes. */
 export async function runTrial(gpu: Gpu, signal: AbortSignal): Promise<Trial> {
   const directory = await mkdtemp(join(tmpdir(), 'gpubaton-doctor-'));
   try {

@@ -5,22 +5,22 @@ import { LIBRARY_FILE } from '../../../model/names.js';
 import { formatSize } from '../../../model/size.js';
 import { countOf, someOf } from '../../../model/words.js';
 import { BUILD_FIX } from '../../../system/native/paths.js';
-import { fail, need, ok, unknown, warn, type Check, type Verdict } from '../finding.js';
+import { fail, need, ok, unknown, warn, type DoctorCheck, type CheckResult } from '../finding.js';
 import { hexOf } from './cuda.js';
 import type { HostFacts } from './gather.js';
 
-/** Without its UUID, which would identify the card. */
+/** The description leaves out the UUID, which would identify the card. */
 export function describeGpu({ index, model, memoryBytes, mig }: Gpu): string {
   return `GPU ${index}${mig ? `:${mig.index}` : ''} (${model}, ${formatSize(memoryBytes)})`;
 }
 
 /** Our own errors are a cause, a semicolon and the fix. */
-function failWith(problem: string, otherwise: string): Verdict {
+function failWith(problem: string, otherwise: string): CheckResult {
   const [, cause = problem, fix = otherwise] = /^(.*); (.*)$/s.exec(problem) ?? [];
   return fail(cause, fix);
 }
 
-export function checkDriver({ nvml, cuda, kernelDriver }: HostFacts): Verdict {
+export function checkDriver({ nvml, cuda, kernelDriver }: HostFacts): CheckResult {
   if (nvml.problem !== undefined) return failWith(nvml.problem, 'see that nvidia-smi works here');
   if (cuda.problem !== undefined) {
     return fail(
@@ -36,12 +36,12 @@ export function checkDriver({ nvml, cuda, kernelDriver }: HostFacts): Verdict {
   );
 }
 
-export function judgeLimitation(limitation: Limitation, judge: typeof fail): Verdict {
+export function judgeLimitation(limitation: Limitation, judge: typeof fail): CheckResult {
   const { cause, fix } = explainLimitation(limitation);
   return judge(`GPU ${limitation.index}: ${cause}`, fix);
 }
 
-function checkGpus({ nvml }: HostFacts): Verdict[] {
+function checkGpus({ nvml }: HostFacts): CheckResult[] {
   if (nvml.problem !== undefined) return [];
   const fix = 'look for an Xid in dmesg; reset the GPU or reboot';
   const { failures, limitations = [] } = nvml;
@@ -59,7 +59,7 @@ function checkGpus({ nvml }: HostFacts): Verdict[] {
   ];
 }
 
-export function judgeManagedMemory({ cuda }: HostFacts, gpus: readonly Gpu[]): Verdict[] {
+export function judgeManagedMemory({ cuda }: HostFacts, gpus: readonly Gpu[]): CheckResult[] {
   const where = (answer: boolean | undefined): string =>
     someOf(gpus.filter(({ uuid }) => cuda.canSwap[hexOf(uuid)] === answer).map(describeGpu));
   const [able, unable, unseen] = [where(true), where(false), where(undefined)];
@@ -75,7 +75,7 @@ export function judgeManagedMemory({ cuda }: HostFacts, gpus: readonly Gpu[]): V
 }
 
 /** Each further tenant of a GPU's full size needs that much RAM. */
-function checkRam({ ram, nvml }: HostFacts): Verdict[] {
+function checkRam({ ram, nvml }: HostFacts): CheckResult[] {
   if (nvml.gpus.length === 0) return [];
   const { total, available, isLimited } = need(ram);
   const gpuMemory = nvml.gpus.reduce((sum, { memoryBytes }) => sum + memoryBytes, 0);
@@ -85,11 +85,11 @@ function checkRam({ ram, nvml }: HostFacts): Verdict[] {
   return [warn(`only ${state}`, fix)];
 }
 
-export function checkLibrary({ hasLibrary }: HostFacts): Verdict {
+export function checkLibrary({ hasLibrary }: HostFacts): CheckResult {
   return hasLibrary ? ok(`${LIBRARY_FILE} is built`) : fail(`${LIBRARY_FILE} is missing`, BUILD_FIX);
 }
 
-function checkDaemon({ daemon, nvml }: HostFacts): Verdict {
+function checkDaemon({ daemon, nvml }: HostFacts): CheckResult {
   const status = need(daemon);
   if ('problem' in status) return failWith(status.problem, 'look at its log');
   if (status.driver && status.driver.state !== 'waiting') {
@@ -108,7 +108,7 @@ function checkDaemon({ daemon, nvml }: HostFacts): Verdict {
   return ok(`it answers, and schedules ${countOf(status.gpus.length, 'GPU')}`);
 }
 
-export const HOST_CHECKS: Record<string, Check<HostFacts>> = {
+export const HOST_CHECKS: Record<string, DoctorCheck<HostFacts>> = {
   driver: checkDriver,
   gpus: checkGpus,
   'managed-memory': (facts) => judgeManagedMemory(facts, facts.nvml.gpus),

@@ -6,7 +6,7 @@ import { MiB } from '../../../model/size.js';
 import { describeEnd, spawnWorkload } from '../../workload/process.js';
 import { WORKLOAD_PATH } from '../gpu/process.js';
 import { probeCuda } from '../host/cuda.js';
-import type { Observation } from './observation.js';
+import type { ProbeObservation } from './observation.js';
 
 const WORK_BYTES = 64 * MiB;
 const EXCESS_BYTES = 2 * MiB;
@@ -20,7 +20,7 @@ interface Run {
   outcome: string;
   totalMemory?: number;
   messages: string;
-  /** With the library's record of what it and the daemon said. */
+  /** The text includes the library's debug log of its messages to and from the daemon. */
   log: string;
 }
 
@@ -42,13 +42,13 @@ async function runWorkload(bytes: number, works: boolean, signal: AbortSignal): 
 }
 
 /** The library runs on without a daemon, so only the daemon's grant shows that the lock was taken. */
-function lockIn(log: string): NonNullable<Observation['work']>['lock'] {
+function lockIn(log: string): NonNullable<ProbeObservation['work']>['lock'] {
   if (log.includes('running unscheduled') || !log.includes('debug: received welcome')) return 'no-daemon';
   if (log.includes('debug: received grant')) return 'granted';
   return log.includes('debug: sent acquire') ? 'waiting' : 'unasked';
 }
 
-export async function observe(timeoutMs: number): Promise<Observation> {
+export async function observe(timeoutMs: number): Promise<ProbeObservation> {
   const hasLibrary = readFileSync('/proc/self/maps', 'utf8').includes(`/${LIBRARY_FILE}`);
   const { file, problem, canSwap } = await probeCuda();
   const gpus = Object.keys(canSwap);

@@ -2,8 +2,8 @@
 import { formatSize } from '../../../model/size.js';
 import { someOf } from '../../../model/words.js';
 import { excerpt } from '../cluster/start-failure.js';
-import { fail, ok, unknown, type Verdict } from '../finding.js';
-import type { Observation } from './observation.js';
+import { fail, ok, unknown, type CheckResult } from '../finding.js';
+import type { ProbeObservation } from './observation.js';
 
 export interface Expectation {
   /** The pod and its node, as the subject of a sentence. */
@@ -20,7 +20,7 @@ const SHOWN_DIGITS = 8;
 
 const digitsOf = (uuid: string): string => uuid.replace(/^(GPU|MIG)-|-/gi, '').toLowerCase();
 
-function judgeDevices(seen: Observation, { subject, uuid, driverFix }: Expectation): Verdict | undefined {
+function judgeDevices(seen: ProbeObservation, { subject, uuid, driverFix }: Expectation): CheckResult | undefined {
   if (!seen.hasDriver) return fail(`${subject} started without the driver: it has no libcuda.so.1`, driverFix);
   if (seen.gpus.length === 0) {
     return fail(
@@ -44,7 +44,7 @@ function judgeDevices(seen: Observation, { subject, uuid, driverFix }: Expectati
   );
 }
 
-function judgeWork(work: NonNullable<Observation['work']>, { subject }: Expectation): Verdict | undefined {
+function judgeWork(work: NonNullable<ProbeObservation['work']>, { subject }: Expectation): CheckResult | undefined {
   const { outcome, lock } = work;
   const said = work.messages ? ` (${excerpt(work.messages)})` : '';
   if (outcome === 'late' && lock === 'waiting') {
@@ -72,7 +72,7 @@ function judgeWork(work: NonNullable<Observation['work']>, { subject }: Expectat
   return lock === 'granted' ? undefined : fail(`${subject} ran its kernels without the lock`, REPORT_BUG);
 }
 
-function judgeLimit({ work, excess }: Observation, { subject, uuid, limit }: Expectation): Verdict {
+function judgeLimit({ work, excess }: ProbeObservation, { subject, uuid, limit }: Expectation): CheckResult {
   const total = work?.totalMemory ?? 0;
   if (total !== (limit ?? total)) {
     return fail(
@@ -93,6 +93,6 @@ function judgeLimit({ work, excess }: Observation, { subject, uuid, limit }: Exp
   return ok(`${subject} saw only ${uuid}, allocated, took the lock, and was held to ${bound}`);
 }
 
-export function judgeObservation(seen: Observation, expected: Expectation): Verdict {
+export function judgeObservation(seen: ProbeObservation, expected: Expectation): CheckResult {
   return judgeDevices(seen, expected) ?? (seen.work && judgeWork(seen.work, expected)) ?? judgeLimit(seen, expected);
 }

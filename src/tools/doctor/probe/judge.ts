@@ -8,18 +8,18 @@ import { unmetCondition } from '../cluster/objects.js';
 import { driverFix } from '../cluster/platform.js';
 import { excerpt, explain, quoteFailure, startFailureOf, UNKNOWN_FAILURE } from '../cluster/start-failure.js';
 import { checkAdmission } from '../cluster/webhook.js';
-import { fail, ifRead, need, unknown, warn, type Verdict } from '../finding.js';
+import { fail, ifRead, need, unknown, warn, type CheckResult } from '../finding.js';
 import { judgeObservation, type Expectation } from './judge-observation.js';
 import { PROBE_MEMORY } from './manifests.js';
-import { INSIDE_FLAG, observationSchema, type Observation } from './observation.js';
+import { INSIDE_FLAG, observationSchema, type ProbeObservation } from './observation.js';
 import { stateOf } from './progress.js';
 import type { ProbeRun } from './run.js';
 
-function judgeAdmission(facts: ClusterFacts, { admission, spec }: ProbeRun): Verdict | undefined {
+function judgeAdmission(facts: ClusterFacts, { admission, spec }: ProbeRun): CheckResult | undefined {
   const outcome = need(admission);
   if (facts.mode === 'annotations') {
-    const verdict = checkAdmission({ ...facts, admission, podNamespace: spec.namespace });
-    return verdict.status === 'ok' ? undefined : verdict;
+    const checkResult = checkAdmission({ ...facts, admission, podNamespace: spec.namespace });
+    return checkResult.status === 'ok' ? undefined : checkResult;
   }
   if ('admitted' in outcome) return undefined;
   const message = `the pod is refused in ${spec.namespace}: ${excerpt(outcome.refused)}`;
@@ -34,7 +34,7 @@ function offersNothing(facts: ClusterFacts, node: string | undefined): boolean {
   return nodes?.every(({ status }) => (status.allocatable[GPU_RESOURCE] ?? '0') === '0') ?? false;
 }
 
-function judgePending(facts: ClusterFacts, pod: Pod, node: string | undefined): Verdict {
+function judgePending(facts: ClusterFacts, pod: Pod, node: string | undefined): CheckResult {
   const name = fullName(pod.metadata);
   const condition = unmetCondition(pod, 'PodScheduled');
   if (!condition) {
@@ -62,7 +62,7 @@ function judgePending(facts: ClusterFacts, pod: Pod, node: string | undefined): 
   );
 }
 
-function judgeUnfinished(subject: string, pod: Pod, { spec }: ProbeRun): Verdict {
+function judgeUnfinished(subject: string, pod: Pod, { spec }: ProbeRun): CheckResult {
   const { waiting, running } = stateOf(pod);
   if (pod.status.phase === 'Failed') {
     const cause = quoteFailure({ reason: pod.status.reason ?? 'Failed', message: pod.status.message });
@@ -86,7 +86,7 @@ function judgeUnfinished(subject: string, pod: Pod, { spec }: ProbeRun): Verdict
   );
 }
 
-function readObservation(text: string): Observation | undefined {
+function readObservation(text: string): ProbeObservation | undefined {
   try {
     return observationSchema.parse(JSON.parse(text));
   } catch {
@@ -108,7 +108,7 @@ function promiseTo(facts: ClusterFacts, pod: Pod, run: ProbeRun): Pick<Expectati
   return uuid === undefined ? undefined : { uuid, limit };
 }
 
-function judgePod(facts: ClusterFacts, pod: Pod, run: ProbeRun): Verdict {
+function judgePod(facts: ClusterFacts, pod: Pod, run: ProbeRun): CheckResult {
   const { nodeName } = pod.spec;
   if (nodeName === undefined) return judgePending(facts, pod, run.spec.node);
   const subject = `${fullName(pod.metadata)} on ${nodeName}`;
@@ -142,7 +142,7 @@ function judgePod(facts: ClusterFacts, pod: Pod, run: ProbeRun): Verdict {
   return judgeObservation(seen, { subject, ...promised, driverFix: driverFix(facts, nodeName) });
 }
 
-export function judgeProbe(facts: ClusterFacts, run: ProbeRun): Verdict {
+export function judgeProbe(facts: ClusterFacts, run: ProbeRun): CheckResult {
   const refusal = judgeAdmission(facts, run);
   if (refusal) return refusal;
   const pod = run.pod && need(run.pod);
@@ -150,7 +150,7 @@ export function judgeProbe(facts: ClusterFacts, run: ProbeRun): Verdict {
   return unknown(`not checked: ${fullName(run.spec)} was deleted before it had finished`, 'run this again');
 }
 
-export function judgeRemoval({ spec, leftBehind }: ProbeRun): Verdict[] {
+export function judgeRemoval({ spec, leftBehind }: ProbeRun): CheckResult[] {
   if (leftBehind === undefined) return [];
   return [
     warn(`${fullName(spec)} was not removed: ${leftBehind}`, `kubectl -n ${spec.namespace} delete pod ${spec.name}`),

@@ -30,7 +30,7 @@ function affinityTo(node: string): object {
   return { nodeAffinity: { requiredDuringSchedulingIgnoredDuringExecution: { nodeSelectorTerms } } };
 }
 
-/** It passes the `restricted` level, and asks for its GPU as a user's pod would. */
+/** The pod passes the `restricted` level, and asks for its GPU as a user's pod would. */
 export function probePod(daemonSet: DaemonSet, { name, node, timeoutMs, withClaim }: ProbeSpec): object {
   const { containers, imagePullSecrets, tolerations, runtimeClassName } = daemonSet.spec.template.spec;
   const daemon = containers.find((container) => container.name === 'daemon') ?? containers[0];

@@ -6,7 +6,7 @@ export const INSIDE_FLAG = '--inside-probe';
 const runSchema = z.object({
   /** As the workload prints it, or `late`, or how it died. */
   outcome: z.string(),
-  /** What it and the library said, without the debug lines. */
+  /** What the workload and the library printed, without the debug lines. */
   messages: z.string(),
 });
 
@@ -25,4 +25,4 @@ export const observationSchema = z.object({
   excess: runSchema.extend({ refusedByLibrary: z.boolean() }).optional(),
 });
 
-export type Observation = z.infer<typeof observationSchema>;
+export type ProbeObservation = z.infer<typeof observationSchema>;

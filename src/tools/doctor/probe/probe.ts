@@ -7,12 +7,12 @@ import { gatherCluster } from '../cluster/gather.js';
 import { nodesWithGpus } from '../cluster/nodes.js';
 import { REINSTALL } from '../cluster/objects.js';
 import { driverFix } from '../cluster/platform.js';
-import { fail, ifRead, need, runChecks, type Finding, type Verdict } from '../finding.js';
+import { fail, ifRead, need, runChecks, type Finding, type CheckResult } from '../finding.js';
 import { judgeProbe, judgeRemoval } from './judge.js';
 import { runProbe, type ProbeRun } from './run.js';
 
 export interface ProbeOptions {
-  /** As the user named it, if at all. */
+  /** The namespace that the user named, if any. */
   namespace: string | undefined;
   node: string | undefined;
   timeoutMs: number;
@@ -21,7 +21,7 @@ export interface ProbeOptions {
 }
 
 /** A pod could only stay Pending, which would say less than this. */
-function judgeReadiness(facts: ClusterFacts, node: string | undefined): Verdict[] {
+function judgeReadiness(facts: ClusterFacts, node: string | undefined): CheckResult[] {
   if (!need(facts.daemonSet)) return [fail('no pod was started, since there is no daemon', REINSTALL)];
   const published = nodesWithGpus(facts);
   if (node === undefined ? published.size > 0 : published.has(node)) return [];

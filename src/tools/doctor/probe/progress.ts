@@ -1,4 +1,4 @@
-import type { Pod, PodEvent } from '../cluster/facts.js';
+import type { Pod, WarningEvent } from '../cluster/facts.js';
 import { explain, startFailureOf } from '../cluster/start-failure.js';
 import { PROBE_CONTAINER } from './manifests.js';
 
@@ -11,7 +11,7 @@ export const stateOf = ({ status }: Pod): ContainerState =>
   status.containerStatuses.find(({ name }) => name === PROBE_CONTAINER)?.state ?? {};
 
 /** A pod that is `stuck` may yet recover. One that has `ended` has nothing more to show. */
-export function progressOf(pod: Pod, events: readonly PodEvent[]): 'moving' | 'stuck' | 'ended' {
+export function progressOf(pod: Pod, events: readonly WarningEvent[]): 'moving' | 'stuck' | 'ended' {
   const { waiting, terminated } = stateOf(pod);
   const failure = startFailureOf(pod);
   if (terminated ?? (pod.status.phase === 'Failed' || (failure && explain(failure)))) return 'ended';

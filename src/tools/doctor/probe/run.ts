@@ -7,9 +7,9 @@ import { podPath } from '../../../kube/pods.js';
 import { messageOf } from '../../../model/user-error.js';
 import { pause } from '../../../system/pause.js';
 import { claimSchema, eventSchema, podSchema } from '../cluster/facts.js';
-import type { Admission, AllocatedDevice, ClusterFacts, DaemonSet, Pod, PodEvent } from '../cluster/facts.js';
+import type { Admission, AllocatedDevice, ClusterFacts, DaemonSet, Pod, WarningEvent } from '../cluster/facts.js';
 import { DRA_API } from '../cluster/objects.js';
-import { attempt, Reader } from '../cluster/reader.js';
+import { attempt, FactReader } from '../cluster/reader.js';
 import { awaitsSandbox } from '../cluster/start-failure.js';
 import { checkAdmission } from '../cluster/webhook.js';
 import { ifRead, type Fact } from '../finding.js';
@@ -21,7 +21,7 @@ export interface ProbeRun {
   admission: Fact<Admission>;
   /** As last seen. The value is undefined if someone else deleted the pod. */
   pod?: Fact<Pod | undefined>;
-  events: PodEvent[];
+  events: WarningEvent[];
   /** What the scheduler gave the pod's claim. */
   device?: Fact<AllocatedDevice | undefined>;
   /** Why the pod may still exist. */
@@ -52,11 +52,15 @@ async function readAllocation(
   return undefined;
 }
 
-async function follow(read: Reader, spec: ProbeSpec, signal: AbortSignal): Promise<Pick<ProbeRun, 'pod' | 'events'>> {
+async function follow(
+  read: FactReader,
+  spec: ProbeSpec,
+  signal: AbortSignal,
+): Promise<Pick<ProbeRun, 'pod' | 'events'>> {
   const { namespace, name } = spec;
   const deadline = performance.now() + spec.timeoutMs;
   let movedAt = performance.now();
-  let events: PodEvent[] = [];
+  let events: WarningEvent[] = [];
   for (;;) {
     const fact = await read.get(`pods in ${namespace}`, podPath(spec), podSchema);
     const pod = ifRead(fact);
@@ -96,7 +100,7 @@ async function drive(
   pod: Pod,
   signal: AbortSignal,
 ): Promise<Partial<ProbeRun>> {
-  const read = new Reader(client);
+  const read = new FactReader(client);
   if (facts.mode === 'annotations') {
     const isInjected = checkAdmission({ ...facts, admission: { value: { admitted: pod } } }).status === 'ok';
     return isInjected ? follow(read, spec, signal) : {};
@@ -123,7 +127,7 @@ export async function runProbe(
   spec: ProbeSpec,
   signal: AbortSignal,
 ): Promise<ProbeRun> {
-  const admission = await new Reader(client).create(spec.namespace, probePod(daemonSet, spec));
+  const admission = await new FactReader(client).create(spec.namespace, probePod(daemonSet, spec));
   const run: ProbeRun = { spec, admission, events: [] };
   const outcome = ifRead(admission);
   if (outcome && 'refused' in outcome) return run;

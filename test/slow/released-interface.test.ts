@@ -1,10 +1,10 @@
-// Each text file here lists what one release offered. A line may never go missing, and no file is ever edited.
+// Each text file in test/released lists what one release offered. A line may never go missing, and no file is ever edited.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from '@jest/globals';
 import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
-import { declaredInterface } from './declared.js';
-import { observedInterface } from './observed.js';
+import { declaredInterface } from '../released/declared.js';
+import { observedInterface } from '../released/observed.js';
 
 const FOLDER = join(PACKAGE_ROOT, 'test/released');
 const interfaceOf = async (root) => new Set([...(await declaredInterface(root)), ...(await observedInterface(root))]);
