@@ -1,4 +1,4 @@
-// The way of a pod through a real kube-apiserver and kube-scheduler, with the configuration in deploy/.
+// A pod's lifecycle on a real kube-apiserver and kube-scheduler, with the configuration in deploy/.
 import { afterEach, beforeAll, describe, expect, test } from '@jest/globals';
 import { readRequest } from '../../src/model/request.js';
 import { waitFor } from '../support/processes.js';

@@ -107,8 +107,21 @@ function dropOldArchives() {
   for (const name of archives.sort((a, b) => age(a) - age(b)).slice(ARCHIVES_KEPT)) fs.rmSync(join(IMAGES_DIR, name));
 }
 
-/** The path of an archive of the image. buildah's layer cache spares a rebuild the steps whose inputs are unchanged. */
+/** The path of an archive of the image. Test files run side by side, so one builds it while the others wait. */
 export function productArchive() {
+  fs.mkdirSync(IMAGES_DIR, { recursive: true });
+  const lock = fs.openSync(join(IMAGES_DIR, 'lock'), 'w');
+  try {
+    // The lock belongs to the open file, and so outlasts flock itself.
+    execFileSync('flock', ['3'], { stdio: ['ignore', 'ignore', 'inherit', lock] });
+    return findOrBuildArchive();
+  } finally {
+    fs.closeSync(lock);
+  }
+}
+
+/** buildah's layer cache spares a rebuild the steps whose inputs are unchanged. */
+function findOrBuildArchive() {
   const npm = npmAccess();
   const bases = [describeBase('build', BUILD_PACKAGES, npm.env), describeBase('runtime', RUNTIME_PACKAGES, [])];
   const files = inputFiles();
@@ -119,7 +132,6 @@ export function productArchive() {
 
   if (spawnSync('buildah', ['--version']).error) throw new Error('building the image needs: apt-get install buildah');
   process.stderr.write(`Building ${archive}; later runs reuse it\n`);
-  fs.mkdirSync(IMAGES_DIR, { recursive: true });
   const scratch = fs.mkdtempSync(join(tmpdir(), 'gpubaton-image-'));
   try {
     dropOldLayers();
