@@ -25,8 +25,8 @@ const MAY_IMPORT = {
   'tools/top': ['system', 'kube', 'node-daemon', 'tools/daemon-client', 'tools/terminal'],
   'tools/doctor': ['system', 'kube', 'lock', 'node-daemon', 'tools/daemon-client', 'tools/workload'],
   'tools/rebalance': ['system', 'kube', 'placement', 'extender', 'tools/terminal'],
-  'tools/scores': ['system', 'kube', 'placement', 'webhook', 'tools/rebalance', 'tools/terminal'],
-  'tools/web': ['system', 'kube', 'placement', 'extender', 'node-daemon', 'tools/daemon-client'],
+  'tools/scores': ['system', 'files', 'kube', 'placement', 'webhook', 'tools/rebalance', 'tools/terminal'],
+  'tools/web': ['system', 'files', 'kube', 'placement', 'extender', 'node-daemon', 'tools/daemon-client'],
   'tools/simulate': ['system', 'files', 'lock', 'placement', 'node-daemon', 'tools/terminal'],
   'tools/demo': [
     ...['system', 'files', 'lock', 'placement', 'pki', 'webhook', 'extender', 'node-daemon'],

@@ -28,7 +28,7 @@ export async function requireCluster(options: ClusterOptions): Promise<KubeClien
 
 /** That of --policy, or else the one that the cluster's extender runs with. */
 export async function policyOf(client: KubeClient, options: ClusterOptions & { policy?: string }): Promise<Policy> {
-  const { readPolicy } = await import('../extender/settings.js');
+  const { readPolicy } = await import('../files/placement-settings.js');
   if (options.policy !== undefined) return readPolicy(options.policy);
   const { findPolicy } = await import('../tools/scores/policy-in-use.js');
   const { policy, doubt } = await findPolicy(client, options.gpubatonNamespace);

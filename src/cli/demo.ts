@@ -20,7 +20,7 @@ const EXAMPLES = join(PACKAGE_ROOT, 'examples');
 async function demo({ filename = [EXAMPLES], clusterFile, policy, serve }: DemoFlags): Promise<void> {
   const address =
     serve === undefined ? undefined : parseFlag('--serve', serve === true ? PAGE_ADDRESS : serve, parseListenAddress);
-  const { readClusterFile, readPolicy } = await import('../extender/settings.js');
+  const { readClusterFile, readPolicy } = await import('../files/placement-settings.js');
   const { readManifests } = await import('../files/manifests.js');
   const { runDemo } = await import('../tools/demo/demo.js');
   const { beyondSimulation } = await import('../tools/demo/limits.js');

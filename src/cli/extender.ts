@@ -45,7 +45,7 @@ async function start(
   log: Logger,
   metrics?: Metrics,
 ): Promise<RunningExtender> {
-  const { readClusterFile } = await import('../extender/settings.js');
+  const { readClusterFile } = await import('../files/placement-settings.js');
   const common = { policy, log, metrics };
   if (options.clusterFile !== undefined) {
     const { startOfflineExtender } = await import('../extender/offline.js');
@@ -85,7 +85,7 @@ async function run(options: ExtenderOptions): Promise<void> {
   const web =
     options.webListen === undefined ? undefined : parseFlag('--web-listen', options.webListen, parseListenAddress);
   const stopped = stopSignal();
-  const { readPolicy } = await import('../extender/settings.js');
+  const { readPolicy } = await import('../files/placement-settings.js');
   const policy = await readPolicy(options.policy);
   const metrics = probes && new (await import('../system/metrics.js')).Metrics();
   const extender = await start(options, policy, log, metrics);

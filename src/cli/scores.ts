@@ -59,8 +59,7 @@ async function hypotheticalPod(
   options: ScoresOptions,
   overrides: Annotations,
 ): Promise<(client?: KubeClient) => Promise<ScoredPod | undefined>> {
-  const { parseCores, requestInManifest, withRequests, hypotheticalRequest } =
-    await import('../extender/http/hypothetical-pod.js');
+  const { parseCores, withRequests, hypotheticalRequest } = await import('../placement/explain/hypothetical-pod.js');
   const { filename, cpu, ram, gpubatonNamespace } = options;
   const given = {
     cpu: cpu === undefined ? undefined : parseFlag('--cpu', cpu, parseCores),
@@ -71,6 +70,7 @@ async function hypotheticalPod(
     const request = host || Object.keys(overrides).length > 0 ? hypotheticalRequest(overrides) : undefined;
     return () => Promise.resolve(request && { request, host });
   }
+  const { requestInManifest } = await import('../tools/scores/manifest.js');
   const { request, raw, warnings } = await requestInManifest(filename, overrides);
   warnings.forEach(warn);
   return async (client) => {
@@ -84,23 +84,20 @@ async function hypotheticalPod(
 
 async function loadScheduler(options: ScoresOptions): Promise<{ scheduler: Scheduler; client?: KubeClient }> {
   const { Scheduler } = await import('../placement/scheduler.js');
-  const { readClusterFile, readPolicy } = await import('../extender/settings.js');
-  const now = (): number => performance.now();
+  const { readClusterFile, readPolicy } = await import('../files/placement-settings.js');
   if (options.clusterFile !== undefined) {
-    const scheduler = new Scheduler(await readPolicy(options.policy), now);
-    for (const { name, gpus } of await readClusterFile(options.clusterFile)) scheduler.gpuCache.setGpus(name, gpus);
+    const scheduler = new Scheduler({ policy: await readPolicy(options.policy) });
+    for (const { name, gpus } of await readClusterFile(options.clusterFile)) scheduler.cache.gpus.setGpus(name, gpus);
     return { scheduler };
   }
 
-  const { checkAccess, connectToCluster, startInformers } = await import('../extender/cluster/informers.js');
+  const { checkAccess, connectToCluster } = await import('../extender/cluster/informers.js');
   const { createLogger } = await import('../system/log.js');
   const client = await connectToCluster(options);
   await checkAccess(client);
-  const scheduler = new Scheduler(await policyOf(client, options), now);
-  const informers = startInformers(client, scheduler, createLogger('scores', 'warn'));
-  await informers.synced;
-  informers.stop();
-  return { scheduler, client };
+  const { syncScheduler } = await import('../tools/rebalance/cluster.js');
+  const policy = await policyOf(client, options);
+  return { scheduler: await syncScheduler(client, policy, createLogger('scores', 'warn')), client };
 }
 
 async function explain(pod: string | undefined, options: ScoresOptions): Promise<PodReport> {
@@ -126,7 +123,7 @@ async function explain(pod: string | undefined, options: ScoresOptions): Promise
   }
   const { reportScores } = await import('../placement/explain/report.js');
   const { explainScores } = await import('../placement/explain/pod-report.js');
-  return subject ? explainScores(scheduler, subject) : reportScores(scheduler.gpuCache, scheduler.policy);
+  return subject ? explainScores(scheduler, subject) : reportScores(scheduler.cache.gpus, scheduler.policy);
 }
 
 async function showScores(pod: string | undefined, options: ScoresOptions): Promise<void> {

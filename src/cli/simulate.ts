@@ -21,7 +21,7 @@ const MAX_GPUS = 100_000;
 const MAX_RUNS = 1000;
 
 async function readOptions(flags: SimulateFlags): Promise<ReplayOptions> {
-  const { readPolicy } = await import('../extender/settings.js');
+  const { readPolicy } = await import('../files/placement-settings.js');
   const { DEFAULT_SETTINGS } = await import('../lock/settings.js');
   return {
     policy: await readPolicy(flags.policy),

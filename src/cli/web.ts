@@ -24,7 +24,7 @@ export async function showPage(
 
 async function web(options: PlacementOptions & { listen: string; gpubatonNamespace?: string }): Promise<void> {
   const address = parseFlag('--listen', options.listen, parseListenAddress);
-  const { readClusterFile, readPolicy } = await import('../extender/settings.js');
+  const { readClusterFile, readPolicy } = await import('../files/placement-settings.js');
   const { createLogger } = await import('../system/log.js');
   const log = createLogger('web', 'warn');
   if (options.clusterFile !== undefined) {

@@ -25,13 +25,13 @@ export interface OfflineOptions {
 /** An extender with no cluster. Pods stay bound until it stops. */
 export function startOfflineExtender(options: OfflineOptions): Promise<RunningExtender> {
   const { nodes, log, policy = DEFAULT_POLICY, address = { host: '127.0.0.1', port: 0 }, onBinding } = options;
-  const scheduler = new Scheduler(policy, () => performance.now());
-  for (const { name, gpus } of nodes) scheduler.gpuCache.setGpus(name, gpus);
+  const scheduler = new Scheduler({ policy });
+  for (const { name, gpus } of nodes) scheduler.cache.gpus.setGpus(name, gpus);
 
   const backend: Backend = {
     isReady: () => true,
     findPod: (pod): Promise<PodView> => {
-      const place = scheduler.gpuCache.tenant(keyOf(pod));
+      const place = scheduler.cache.gpus.tenant(keyOf(pod));
       const state = place ? `is already bound to ${place.node}` : 'is unknown; send it to /filter first';
       return Promise.reject(new UserError(`pod ${fullName(pod)} ${state}`));
     },

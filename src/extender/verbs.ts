@@ -82,7 +82,8 @@ export class Verbs {
   async bind(call: BindCall): Promise<{ Error: string }> {
     const context = { pod: fullName(call.pod), node: call.node };
     try {
-      const gpus = await this.place(this.scheduler.pending.get(keyOf(call.pod)) ?? (await this.fetch(call.pod)), call);
+      const pod = this.scheduler.pending.get(keyOf(call.pod)) ?? (await this.fetch(call.pod));
+      const gpus = await this.reserveAndBind(pod, call);
       this.log.info({ ...context, gpus }, 'bound');
       return { Error: '' };
     } catch (error) {
@@ -101,27 +102,30 @@ export class Verbs {
     throw new UserError(`pod ${fullName(ref)} no longer exists`);
   }
 
-  private async place(pod: PodView, { node }: BindCall): Promise<string[]> {
+  private async reserveAndBind(pod: PodView, { node }: BindCall): Promise<string[]> {
     if (!this.canSchedule(pod)) throw new UserError(whyNotReady(this.backend));
     const { ref, reading } = pod;
-    const seen = { seenVersion: pod.version, seenAt: this.scheduler.pending.seenAt(pod) };
+    const binding = { pod: ref, node, seenVersion: pod.version, seenAt: this.scheduler.pending.seenAt(pod) };
     if (reading.kind === 'invalid') throw bindRefusal(node, invalidRequest(reading.errors));
     if (reading.kind === 'none') {
-      await this.backend.bind({ pod: ref, node, ...seen, annotations: pod.assignment ? NO_ASSIGNMENT : {} });
+      await this.backend.bind({ ...binding, annotations: pod.assignment ? NO_ASSIGNMENT : {} });
       return [];
     }
 
-    const grant = this.scheduler.reserve(ref, reading.request, node);
-    if ('refusal' in grant) throw bindRefusal(node, grant.refusal);
-    // A node has one runtime, so all of its GPUs have the same kind.
-    const annotations = writeAssignment(grant.assignment, this.scheduler.gpuCache.loads(node)[0]?.gpu.cdiKind);
+    // 1. Reserve GPUs on the node that kube-scheduler chose.
+    const reserved = this.scheduler.reserve(ref, reading.request, node);
+    if ('refusal' in reserved) throw bindRefusal(node, reserved.refusal);
+
+    // 2. Bind, with the GPUs in the pod's annotations. A node has one runtime, so all its GPUs have one CDI kind.
+    const annotations = writeAssignment(reserved.assignment, this.scheduler.cache.gpus.loads(node)[0]?.gpu.cdiKind);
     try {
-      await this.backend.bind({ pod: ref, node, ...seen, annotations });
+      await this.backend.bind({ ...binding, annotations });
     } catch (error) {
-      grant.settle(error instanceof BindRefused ? 'failed' : 'unknown');
+      // 3. Unreserve, but only if the Binding certainly failed.
+      reserved.settle(error instanceof BindRefused ? 'failed' : 'unknown');
       throw error;
     }
-    grant.settle('bound');
-    return grant.assignment.uuids;
+    reserved.settle('bound');
+    return reserved.assignment.uuids;
   }
 }

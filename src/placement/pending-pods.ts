@@ -62,7 +62,7 @@ export class PendingPods {
     };
   }
 
-  watched(pod: PodView): void {
+  observe(pod: PodView): void {
     if (pod.reading.kind === 'none' && !this.entries.has(keyOf(pod.ref))) return;
     const entry = this.entryFor(pod);
     entry.forgetAt = Infinity;
@@ -102,7 +102,7 @@ export class PendingPods {
   }
 
   /** Has a waiting pod judged afresh on every node: a wake-up did not reach it, or an earlier bind no longer ties it. */
-  reconsider(key: string): void {
+  requeue(key: string): void {
     const waiting = this.entries.get(key)?.waiting;
     if (waiting) waiting.since = 0;
   }

@@ -2,139 +2,178 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Assignment } from '../model/assignment.js';
 import type { Policy } from '../model/policy.js';
 import type { GpuRequest } from '../model/request.js';
-import { GpuCache } from './cache/gpu-cache.js';
-import { NodeCache } from './cache/node-cache.js';
-import { Scorer } from './scoring/scorer.js';
-import type { Tenant } from './cache/gpu-load.js';
+import type { BindOutcome } from './cache/reservations.js';
+import { SchedulerCache } from './cache/scheduler-cache.js';
 import { PendingPods } from './pending-pods.js';
-import { bestOf, evaluateBind, scoreOf, type NodeFit } from './scoring/node-fit.js';
 import { keyOf, type PodRef, type PodView } from './pod.js';
 import type { Preemption } from './preemption/preemption.js';
-import { boundElsewhere, describeRefusal, invalidRequest, type Refusal } from './scoring/refusal.js';
-import { Reservations, type BindOutcome } from './cache/reservations.js';
-import { Stranding } from './scoring/stranding.js';
 import { FitIndex } from './scoring/fit-index.js';
+import { bestOf, evaluateBind, scoreOf, type NodeFit } from './scoring/node-fit.js';
+import { boundElsewhere, describeRefusal, invalidRequest, type Refusal } from './scoring/refusal.js';
+import { Scorer } from './scoring/scorer.js';
+import { Stranding } from './scoring/stranding.js';
 
-/** How long room is kept for a pod that was scored. kube-scheduler does not say when it gives up on one. */
-export const ASSUME_MS = 10_000;
+interface SchedulerOptions {
+  policy: Policy;
+  /** A monotonic clock, in milliseconds. */
+  now?: () => number;
+  cache?: SchedulerCache;
+  /** Without it no pod is evicted. It must use the same cache. */
+  preemption?: Preemption;
+}
 
-export type ReserveResult = { assignment: Assignment; settle: (outcome: BindOutcome) => void } | { refusal: Refusal };
+type Refusals = Map<string, Refusal>;
+type ReserveResult = { assignment: Assignment; settle: (outcome: BindOutcome) => void } | { refusal: Refusal };
 
-type Ranking = 'with stranding' | 'by GPUs alone';
-
-interface Judged {
+interface Ranking {
   scorer: Scorer;
-  nodeFits: readonly NodeFit[];
+  fits: readonly NodeFit[];
   best: NodeFit | undefined;
 }
 
-interface Sifted {
-  refusals: Map<string, Refusal>;
-  judged?: Judged;
-}
+const scoresOf = ({ scorer, fits, best }: Ranking): number[] => fits.map((each) => scoreOf(scorer, each, best));
+const refuseAll = (nodes: readonly string[], why: Refusal): Refusals => new Map(nodes.map((node) => [node, why]));
 
-const scoresOf = ({ scorer, nodeFits, best }: Judged): number[] => nodeFits.map((each) => scoreOf(scorer, each, best));
-
-/** Who has, and who is about to have, a share of which GPU. It does no I/O and starts no timer. */
+/** Chooses nodes and GPUs for pods, in the steps of kube-scheduler's cycle. It does no I/O and starts no timer. */
 export class Scheduler {
-  readonly gpuCache = new GpuCache();
-  readonly nodeCache = new NodeCache();
-  readonly stranding = new Stranding(this.gpuCache, this.nodeCache);
+  readonly policy: Policy;
+  readonly cache: SchedulerCache;
   readonly pending: PendingPods;
-  readonly reservations: Reservations;
-  /** Absent where nobody is evicted. */
-  preemption?: Preemption;
-  private readonly fitIndex: FitIndex;
-  private readonly holdsUntil = new Map<string, number>();
+  readonly stranding: Stranding;
+  readonly preemption?: Preemption;
+  private readonly index: FitIndex;
   private lastScorer: Scorer | undefined;
 
-  constructor(
-    readonly policy: Policy,
-    private readonly now: () => number,
-  ) {
-    this.fitIndex = new FitIndex(this.gpuCache, this.nodeCache, policy);
-    this.pending = new PendingPods(this.gpuCache, policy, now);
-    this.reservations = new Reservations(this.gpuCache, now, (key) => this.pending.reconsider(key));
+  constructor({
+    policy,
+    now = () => performance.now(),
+    cache = new SchedulerCache(now),
+    preemption,
+  }: SchedulerOptions) {
+    this.policy = policy;
+    this.cache = cache;
+    this.preemption = preemption;
+    this.pending = new PendingPods(cache.gpus, policy, now);
+    this.stranding = new Stranding(cache.gpus, cache.nodes);
+    this.index = new FitIndex(cache.gpus, cache.nodes, policy);
   }
 
-  /** The nodes that cannot take the pod, and why. */
-  filter(pod: PodView, nodes: readonly string[]): Map<string, Refusal> {
-    // Filter holds room too, because prioritize is not called when one node is left. Stranding refuses no node, and
-    // where there is a choice, prioritize moves the hold before any other pod is judged.
-    return this.sift(pod, nodes, 'by GPUs alone').refusals;
+  /** Returns the nodes that cannot take the pod, and why. */
+  filter(pod: PodView, nodes: readonly string[]): Refusals {
+    return this.filterAndScore(pod, nodes, false).refusals;
   }
 
-  /** Filter and prioritize in one pass. There are no scores for a pod that the GPUs do not decide about. */
-  filterAndScore(pod: PodView, nodes: readonly string[]): { refusals: Map<string, Refusal>; scores?: number[] } {
-    const { refusals, judged } = this.sift(pod, nodes, 'with stranding');
-    return { refusals, scores: judged && scoresOf(judged) };
+  /** Does the work of `prioritize` in the same pass. A pod that is decided in step 2 gets no scores. */
+  filterAndScore(pod: PodView, nodes: readonly string[], score = true): { refusals: Refusals; scores?: number[] } {
+    // 1. Count the room that preemption freed for other pods, but not the room that it freed for this one.
+    this.preemption?.addNominatedPods(pod.ref);
+
+    // 2. PreFilter: decide a pod that wants no GPU, has an invalid request, or already has a Binding.
+    const { request, refusals } = this.preFilter(pod, nodes);
+
+    // 3. Filter, score and assume. kube-scheduler skips prioritize when one node is left, so filter must assume too.
+    // Stranding can wait for the scores: it refuses no node, and prioritize runs before another pod is filtered.
+    const ranking = request && this.scoreAndAssume(pod, request, nodes, score);
+    if (ranking) {
+      const { scorer, fits } = ranking;
+      for (const { node, fit } of fits) {
+        if (!fit) refusals.set(node, describeRefusal(scorer, this.index.evaluate(scorer, node)));
+      }
+    }
+
+    // 4. PostFilter: a pod that got no GPU may preempt others, which happens in the background.
+    if (this.cache.gpus.tenant(keyOf(pod.ref))) this.preemption?.dequeue(pod.ref);
+    else this.preemption?.postFilter(pod, nodes);
+
+    // 5. Keep the pod for its bind call or, if it is unschedulable, for a wake-up once it fits.
+    this.pending.filtered(pod, nodes.every((node) => refusals.has(node)) ? nodes : undefined);
+    return { refusals, scores: ranking && score ? scoresOf(ranking) : undefined };
   }
 
-  /** A score from 0 to 10 for each node. */
+  /** Scores each node from 0 to 10, and assumes the pod on the best. */
   prioritize(pod: PodView, nodes: readonly string[]): number[] {
-    const { ref, reading } = pod;
-    if (reading.kind !== 'request' || this.placeOf(ref)) return nodes.map(() => 0);
-    return scoresOf(this.judgeAndHold(pod, reading.request, nodes, 'with stranding'));
+    if (pod.reading.kind !== 'request' || this.cache.reservedOrBound(pod.ref)) return nodes.map(() => 0);
+    return scoresOf(this.scoreAndAssume(pod, pod.reading.request, nodes, true));
   }
 
-  /** Chooses GPUs and counts them as taken, in one step, so that binds under way can never pass a limit together. */
+  /** Chooses GPUs and counts them as taken in one step, so that concurrent binds cannot exceed a limit together. */
   reserve(pod: PodRef, request: GpuRequest, node: string): ReserveResult {
-    const earlier = this.placeOf(pod);
-    if (earlier) {
-      // The earlier Binding may yet take effect, so only the very same one can be sent again.
-      if (earlier.node !== node) return { refusal: boundElsewhere(earlier.node) };
-      const settle = earlier.state === 'bound' ? (): void => undefined : this.reservations.begin(earlier);
-      return { assignment: earlier.assignment, settle };
+    // 1. An earlier Binding may yet take effect, so only the very same one can be sent again.
+    const earlier = this.cache.reservedOrBound(pod);
+    if (earlier && earlier.node !== node) return { refusal: boundElsewhere(earlier.node) };
+    if (earlier?.state === 'bound') return { assignment: earlier.assignment, settle: () => undefined };
+    let assignment = earlier?.assignment;
+
+    // 2. Filter the chosen node again, preferring the GPUs on which the pod was assumed.
+    if (!assignment) {
+      const assumed = this.cache.forgetAssumed(keyOf(pod));
+      const scorer = this.scorerFor(request);
+      const preferred = assumed?.node === node ? assumed.assignment.uuids : [];
+      const evaluation = evaluateBind(scorer, node, this.cache.gpus.loads(node), preferred);
+      if (!evaluation.fit) return { refusal: describeRefusal(scorer, evaluation) };
+      assignment = { uuids: evaluation.fit.uuids, share: request };
     }
 
-    const held = this.releaseHold(keyOf(pod));
-    const scorer = this.scorerFor(request);
-    const evaluation = evaluateBind(
-      scorer,
-      node,
-      this.gpuCache.loads(node),
-      held?.node === node ? held.assignment.uuids : [],
-    );
-    if (!evaluation.fit) return { refusal: describeRefusal(scorer, evaluation) };
-    const assignment = { uuids: evaluation.fit.uuids, share: request };
-    return { assignment, settle: this.reservations.begin({ pod, node, assignment }) };
+    // 3. Reserve the GPUs. `settle` unreserves them if the Binding failed, and the pod may then go to any node.
+    const settle = this.cache.reservations.begin(earlier ?? { pod, node, assignment });
+    return { assignment, settle: (outcome) => this.requeueIf(settle(outcome), pod) };
   }
 
-  /** The watch showed a pod. One that is terminating still runs, so it keeps its share. */
+  /** Returns reserved pods that the informer is late to show. Each is to be read from the API server. */
+  takeBindChecks(limit: number): { pod: PodRef; answer: (found: PodView | undefined) => void }[] {
+    const checks = this.cache.reservations.takeChecks(limit);
+    return checks.map(({ pod, answer }) => ({ pod, answer: (found) => this.requeueIf(answer(found), pod) }));
+  }
+
+  /** Handles a pod that the informer added or updated. */
   observe(pod: PodView): void {
-    const { ref, node, assignment } = pod;
-    const key = keyOf(ref);
-    if (pod.finished) {
-      this.forget(ref);
-    } else if (node === undefined) {
-      this.pending.watched(pod);
-    } else if (this.gpuCache.tenant(key)?.state === 'bound') {
-      // Its containers read their GPUs when they started; editing the annotations does not move them.
-      this.pending.forget(key);
-    } else if (assignment) {
-      this.closeRecords(key);
-      this.gpuCache.put({ pod: ref, node, assignment, state: 'bound' });
-    } else {
-      this.forget(ref);
-    }
-    this.nodeCache.observe(pod);
+    if (pod.node === undefined && !pod.finished) this.pending.observe(pod);
+    else this.pending.forget(keyOf(pod.ref));
+    this.cache.observe(pod);
   }
 
-  /** The pod is gone or finished. */
+  /** Handles a pod that the informer deleted. */
   forget(pod: PodRef): void {
-    this.closeRecords(keyOf(pod));
-    this.gpuCache.remove(keyOf(pod));
-    this.nodeCache.forget(keyOf(pod));
+    this.pending.forget(keyOf(pod));
+    this.cache.forget(pod);
   }
 
-  /** To be called now and then. */
+  /** Drops what has timed out. The owner calls this periodically. */
   expire(): void {
-    const now = this.now();
-    for (const [key, until] of this.holdsUntil) if (until <= now) this.releaseHold(key);
+    this.cache.expireAssumed();
     this.pending.expire();
   }
 
-  /** The same judge for equal requests in a row, which lets the fleet reuse its verdicts. */
+  /** Returns a `request` only if the GPUs are to decide. */
+  private preFilter({ ref, reading }: PodView, nodes: readonly string[]): { request?: GpuRequest; refusals: Refusals } {
+    if (reading.kind === 'none') return { refusals: new Map() };
+    if (reading.kind === 'invalid') return { refusals: refuseAll(nodes, invalidRequest(reading.errors)) };
+    const place = this.cache.reservedOrBound(ref)?.node;
+    if (place === undefined) return { request: reading.request, refusals: new Map() };
+    const others = nodes.filter((node) => node !== place);
+    return { refusals: refuseAll(others, boundElsewhere(place)) };
+  }
+
+  private scoreAndAssume(pod: PodView, request: GpuRequest, nodes: readonly string[], stranding: boolean): Ranking {
+    // 1. Forget where the pod was assumed before, so that it does not compete with itself.
+    this.cache.forgetAssumed(keyOf(pod.ref));
+
+    // 2. Find the pod's fit on each node, and the best of those.
+    const scorer = this.scorerFor(request);
+    const packs = this.policy.strategy === 'pack';
+    const fits = this.index.nodeFits(scorer, nodes, stranding && packs ? this.stranding.gauge(pod.host) : undefined);
+    const best = bestOf(scorer, fits);
+
+    // 3. Assume the pod on the best node, which steers the next pods of a burst elsewhere.
+    const uuids = best && this.index.evaluate(scorer, best.node).fit?.uuids;
+    if (best && uuids) {
+      this.cache.assume({ pod: pod.ref, node: best.node, assignment: { uuids, share: request } });
+      if (packs) this.stranding.assume(pod);
+    }
+    return { scorer, fits, best };
+  }
+
+  /** Equal requests in a row get the same scorer, which lets the fit index reuse its evaluations. */
   private scorerFor(request: GpuRequest): Scorer {
     if (!this.lastScorer || !isDeepStrictEqual(request, this.lastScorer.request)) {
       this.lastScorer = new Scorer(request, this.policy);
@@ -142,66 +181,7 @@ export class Scheduler {
     return this.lastScorer;
   }
 
-  private sift(pod: PodView, nodes: readonly string[], ranking: Ranking): Sifted {
-    this.preemption?.beforeFilter(pod);
-    const sifted = this.refuse(pod, nodes, ranking);
-    this.preemption?.afterFilter(pod, nodes);
-    this.pending.filtered(pod, nodes.every((node) => sifted.refusals.has(node)) ? nodes : undefined);
-    return sifted;
-  }
-
-  private refuse(pod: PodView, nodes: readonly string[], ranking: Ranking): Sifted {
-    const { ref, reading } = pod;
-    const refusing = (some: readonly string[], why: (node: string) => Refusal): Map<string, Refusal> =>
-      new Map(some.map((node) => [node, why(node)]));
-    if (reading.kind === 'none') return { refusals: new Map() };
-    if (reading.kind === 'invalid') return { refusals: refusing(nodes, () => invalidRequest(reading.errors)) };
-    const place = this.placeOf(ref)?.node;
-    if (place !== undefined) {
-      const others = nodes.filter((node) => node !== place);
-      return { refusals: refusing(others, () => boundElsewhere(place)) };
-    }
-    const judged = this.judgeAndHold(pod, reading.request, nodes, ranking);
-    const { scorer, nodeFits } = judged;
-    const unfit = nodeFits.filter(({ fit }) => !fit).map(({ node }) => node);
-    return {
-      judged,
-      refusals: refusing(unfit, (node) => describeRefusal(scorer, this.gpuCache.evaluation(scorer, node))),
-    };
-  }
-
-  private judgeAndHold(view: PodView, request: GpuRequest, nodes: readonly string[], ranking: Ranking): Judged {
-    const pod = view.ref;
-    this.releaseHold(keyOf(pod));
-    const scorer = this.scorerFor(request);
-    const weighs = ranking === 'with stranding' && this.policy.strategy === 'pack';
-    const nodeFits = this.fitIndex.nodeFits(scorer, nodes, weighs ? this.stranding.gauge(view.host) : undefined);
-    const best = bestOf(scorer, nodeFits);
-    const uuids = best && this.gpuCache.evaluation(scorer, best.node).fit?.uuids;
-    if (best && uuids) {
-      this.gpuCache.put({ pod, node: best.node, assignment: { uuids, share: request }, state: 'expected' });
-      if (this.policy.strategy === 'pack') this.stranding.expect(view);
-      this.holdsUntil.set(keyOf(pod), this.now() + ASSUME_MS);
-    }
-    return { scorer, nodeFits, best };
-  }
-
-  /** Where the pod is, or may already be, bound. */
-  private placeOf(pod: PodRef): Tenant | undefined {
-    const tenant = this.gpuCache.tenant(keyOf(pod));
-    return tenant?.state === 'expected' ? undefined : tenant;
-  }
-
-  private releaseHold(key: string): Tenant | undefined {
-    if (!this.holdsUntil.delete(key)) return undefined;
-    const held = this.gpuCache.tenant(key);
-    this.gpuCache.remove(key);
-    return held;
-  }
-
-  private closeRecords(key: string): void {
-    this.holdsUntil.delete(key);
-    this.pending.forget(key);
-    this.reservations.close(key);
+  private requeueIf(unreserved: boolean, pod: PodRef): void {
+    if (unreserved) this.pending.requeue(keyOf(pod));
   }
 }

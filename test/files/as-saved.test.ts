@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import { parse } from 'yaml';
-import { readClusterFile, readPolicy } from '../../src/extender/settings.js';
+import { readClusterFile, readPolicy } from '../../src/files/placement-settings.js';
 import { readManifests } from '../../src/files/manifests.js';
 import { GiB, TiB } from '../../src/model/size.js';
 import { readSlicingConfig } from '../../src/node-daemon/counted/time-slicing/config.js';

@@ -69,9 +69,9 @@ test("the daemon's measurements reach the extender", async () => {
   try {
     await waitFor(
       () =>
-        scheduler.gpuCache.loads('a')[0]?.tenants.filter(({ usage }) => usage?.observedSeconds === 1800).length === 2,
+        scheduler.cache.gpus.loads('a')[0]?.tenants.filter(({ usage }) => usage?.observedSeconds === 1800).length === 2,
     );
-    expect(scheduler.gpuCache.loads('a')[0]).toMatchObject({
+    expect(scheduler.cache.gpus.loads('a')[0]).toMatchObject({
       declaredBytes: 24 * GiB,
       demands: [
         { activity: 1, workingSet: 10 * GiB },

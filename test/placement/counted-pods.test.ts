@@ -7,8 +7,8 @@ const counted = (name, gpus, library = true) => ({ namespace: 'default', name, g
 
 test('a counted pod takes up its whole GPU, and steers others away', () => {
   const { scheduler, settle } = createScheduler({ a: [gpu('A'), gpu('B')] });
-  scheduler.gpuCache.setCounted('a', [counted('old', ['A']), counted('elsewhere', ['unknown'])]);
-  expect(reportScores(scheduler.gpuCache, scheduler.policy).nodes[0].gpus).toMatchObject([
+  scheduler.cache.gpus.setCounted('a', [counted('old', ['A']), counted('elsewhere', ['unknown'])]);
+  expect(reportScores(scheduler.cache.gpus, scheduler.policy).nodes[0].gpus).toMatchObject([
     { declaredBytes: 16 * GiB, tenants: [{ name: 'old', state: 'counted', activity: 0.3 }] },
     { tenants: [] },
   ]);
@@ -18,19 +18,19 @@ test('a counted pod takes up its whole GPU, and steers others away', () => {
 test('a pod that is assigned too counts once on each GPU', () => {
   const { scheduler, settle, tenants } = createScheduler({ a: [gpu('A'), gpu('B')] });
   settle(pod('both', { memory: '1Gi' }), 'a');
-  scheduler.gpuCache.setCounted('a', [counted('both', ['A'])]);
+  scheduler.cache.gpus.setCounted('a', [counted('both', ['A'])]);
   expect(tenants('a')).toEqual(['both bound']);
-  scheduler.gpuCache.setCounted('a', [counted('both', ['A', 'B'])]);
+  scheduler.cache.gpus.setCounted('a', [counted('both', ['A', 'B'])]);
   expect(tenants('a')).toEqual(['both bound', 'both counted']);
 });
 
 test('nobody is put beside a pod without the library, and its leaving wakes those who wait', () => {
   const { scheduler } = createScheduler({ a: [gpu('A')] });
   const waiting = pod('waiting', { memory: '1Gi' });
-  scheduler.gpuCache.setCounted('a', [counted('plain', ['A'], false)]);
+  scheduler.cache.gpus.setCounted('a', [counted('plain', ['A'], false)]);
   expect([...scheduler.filter(waiting, ['a']).keys()]).toEqual(['a']);
-  scheduler.gpuCache.setCounted('a', [counted('plain', ['A'], false), counted('old', ['A'])]);
+  scheduler.cache.gpus.setCounted('a', [counted('plain', ['A'], false), counted('old', ['A'])]);
   expect(scheduler.pending.takeWakeUps(10)).toEqual([]);
-  scheduler.gpuCache.setCounted('a', [counted('old', ['A'])]);
+  scheduler.cache.gpus.setCounted('a', [counted('old', ['A'])]);
   expect(scheduler.pending.takeWakeUps(10)).toEqual([waiting.ref]);
 });

@@ -43,7 +43,7 @@ const policy = fc.record({
   strategy: fc.constantFrom('pack', 'spread'),
 });
 
-function provision({ gpuCache }, name, { cards, sizes }) {
+function provision(gpuCache, name, { cards, sizes }) {
   const gpus = cards.map(({ shares, ...more }, index) => {
     const uuid = `${name}-${index}`;
     shares.forEach((each, place) => {
@@ -60,8 +60,8 @@ const NAMES = ['n0', 'n1', 'n2'];
 const TENANTS = { requestedByTenants: { cpu: 24, memory: 0 } };
 const name = fc.constantFrom(...NAMES);
 const change = fc.oneof(
-  { weight: 4, arbitrary: fc.tuple(name, node).map((args) => (scheduler) => provision(scheduler, ...args)) },
-  { weight: 1, arbitrary: name.map((gone) => (scheduler) => scheduler.gpuCache.removeNode(gone)) },
+  { weight: 4, arbitrary: fc.tuple(name, node).map((args) => (cache) => provision(cache.gpuCache, ...args)) },
+  { weight: 1, arbitrary: name.map((gone) => (cache) => cache.gpuCache.removeNode(gone)) },
   {
     weight: 2,
     arbitrary: fc.tuple(name, fc.nat(40)).map(
@@ -110,9 +110,11 @@ test('as nodes change, the survey finds the fits of judging every GPU afresh', (
 test('the survey finds the one riskless GPU of a node that has more than it ranks', () => {
   const { scheduler } = createScheduler({});
   const busy = { shares: [{ memory: 12 * GiB, activity: 1 }] };
-  provision(scheduler, 'n0', { sizes: [16], cards: [...Array(19).fill(busy), { shares: [] }] });
+  provision(scheduler.cache.gpus, 'n0', { sizes: [16], cards: [...Array(19).fill(busy), { shares: [] }] });
   const scorer = new Scorer({ memory: 8 * GiB, activity: 1, gpus: 1, models: [] }, scheduler.policy);
-  const [{ fit }] = new FitIndex(scheduler.gpuCache, scheduler.nodeCache, scheduler.policy).nodeFits(scorer, ['n0']);
+  const [{ fit }] = new FitIndex(scheduler.cache.gpus, scheduler.cache.nodes, scheduler.policy).nodeFits(scorer, [
+    'n0',
+  ]);
   expect(fit).toEqual({ risk: 0, fullness: 0.5, takes: 0.5, stranded: 0 });
 });
 
@@ -123,8 +125,8 @@ test("a refusal's wording is that of describing every GPU afresh", () => {
       const { scheduler } = createScheduler({}, settings);
       const scorer = new Scorer(wants, scheduler.policy);
       nodes.forEach((each, index) => {
-        provision(scheduler, NAMES[index], each);
-        const evaluation = scheduler.gpuCache.evaluation(scorer, NAMES[index]);
+        provision(scheduler.cache.gpus, NAMES[index], each);
+        const evaluation = evaluateNode(scorer, NAMES[index], scheduler.cache.gpus.loads(NAMES[index]));
         if (evaluation.fit || evaluation.gpus.length < wants.gpus) return;
         const causes = evaluation.gpus.flatMap(({ load, unfit }) => (unfit ? describeUnfit(scorer, load, unfit) : []));
         expect(describeRefusal(scorer, evaluation).reason).toContain(`(${[...new Set(causes)].sort().join('; ')})`);
@@ -141,10 +143,10 @@ test('stranding is the change in the free GPU that free cores cannot feed, summe
   fc.assert(
     fc.property(node, request, fc.nat(40), fc.nat(16), (only, wants, cores, asked) => {
       const { scheduler } = createScheduler({});
-      const { gpuCache, policy } = scheduler;
-      provision(scheduler, 'n0', only);
+      const [gpuCache, policy] = [scheduler.cache.gpus, scheduler.policy];
+      provision(scheduler.cache.gpus, 'n0', only);
       const loads = gpuCache.loads('n0');
-      const evaluation = gpuCache.evaluation(new Scorer(wants, policy), 'n0');
+      const evaluation = evaluateNode(new Scorer(wants, policy), 'n0', loads);
       const sum = (of) => loads.reduce((total, load) => total + of(load), 0);
       const taken = ({ gpu, declaredBytes }, more = 0) => Math.min(1, (declaredBytes + more) / gpu.memoryBytes);
       if (!evaluation.fit || sum(taken) === 0) return;

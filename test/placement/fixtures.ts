@@ -1,4 +1,5 @@
 import { Scheduler } from '../../src/placement/scheduler.js';
+import { SchedulerCache } from '../../src/placement/cache/scheduler-cache.js';
 import { podSchema } from '../../src/placement/pod.js';
 import { writeAssignment } from '../../src/model/assignment.js';
 import { policySchema } from '../../src/model/policy.js';
@@ -22,11 +23,12 @@ export function bound({ ref }, node, assignment) {
   return podSchema.parse({ metadata: { ...ref, annotations: writeAssignment(assignment) }, spec: { nodeName: node } });
 }
 
-/** A ledger on a clock that only `advance` moves. */
-export function createScheduler(nodes, policy = {}) {
+/** A scheduler on a clock that only `advance` moves. */
+export function createScheduler(nodes, settings = {}, preemptionFor = undefined) {
   let now = 0;
-  const scheduler = new Scheduler(policySchema.parse(policy), () => now);
-  for (const name of Object.keys(nodes)) scheduler.gpuCache.setGpus(name, nodes[name]);
+  const [policy, cache] = [policySchema.parse(settings), new SchedulerCache(() => now)];
+  const scheduler = new Scheduler({ policy, now: () => now, cache, preemption: preemptionFor?.(cache, policy) });
+  for (const name of Object.keys(nodes)) scheduler.cache.gpus.setGpus(name, nodes[name]);
   const reserve = (view, node) => scheduler.reserve(view.ref, view.reading.request, node);
   return {
     scheduler,
@@ -44,7 +46,9 @@ export function createScheduler(nodes, policy = {}) {
       return grant.assignment.uuids;
     },
     tenants: (node) =>
-      scheduler.gpuCache.loads(node).flatMap(({ tenants }) => tenants.map((each) => `${each.pod.name} ${each.state}`)),
+      scheduler.cache.gpus
+        .loads(node)
+        .flatMap(({ tenants }) => tenants.map((each) => `${each.pod.name} ${each.state}`)),
   };
 }
 

@@ -30,13 +30,13 @@ test.each([
   settle(pod('first', { memory: '12Gi' }), 'a');
   const second = pod('second', { memory: '12Gi', ...wants });
   expect(scheduler.filter(second, ['a']).size).toBe(1);
-  scheduler.gpuCache.setUsage('a', [usage]);
+  scheduler.cache.gpus.setUsage('a', [usage]);
   expect(scheduler.pending.takeWakeUps(1)).toHaveLength(fits ? 1 : 0);
   expect(scheduler.filter(second, ['a']).size).toBe(fits ? 0 : 1);
 });
 
 test('a report touches only its node, and a renewal touches nothing', () => {
-  const { gpuCache } = createScheduler({ a: [gpu('a0')], b: [gpu('b0')] }).scheduler;
+  const gpuCache = createScheduler({ a: [gpu('a0')], b: [gpu('b0')] }).scheduler.cache.gpus;
   const b = gpuCache.loads('b');
   gpuCache.setUsage('a', [usage]);
   const [a, epoch] = [gpuCache.loads('a'), gpuCache.epoch];

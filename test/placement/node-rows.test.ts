@@ -17,7 +17,7 @@ test('rows survive growth, and are worked out again only once outdated', () => {
   expect([readAll(), readAll()]).toEqual([[...known.values()], [...known.values()]]);
   known.set('n3', [7, 8]);
   expect(read('n3')).toEqual([3, -4]);
-  rows.outdate('n3');
+  rows.invalidate('n3');
   expect(read('n3')).toEqual([7, 8]);
 });
 

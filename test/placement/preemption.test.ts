@@ -4,8 +4,7 @@ import { pino } from 'pino';
 import { Scorer } from '../../src/placement/scoring/scorer.js';
 import { loadOf } from '../../src/placement/cache/gpu-load.js';
 import { preempt } from '../../src/extender/cluster/preempt.js';
-import { NOMINATION_TTL_MS, Preemption, RETRY_MS } from '../../src/placement/preemption/preemption.js';
-import { OVERDUE_MS } from '../../src/placement/cache/pod-cache.js';
+import { NOMINATION_TTL_MS, OVERDUE_MS, Preemption, RETRY_MS } from '../../src/placement/preemption/preemption.js';
 import { planEvictions } from '../../src/placement/preemption/victims.js';
 import { policySchema } from '../../src/model/policy.js';
 import { GiB } from '../../src/model/size.js';
@@ -15,10 +14,11 @@ const NEVER_SWAP = { maxOversubscription: 1 };
 
 /** Nodes a and b, with one 16Gi GPU each unless told otherwise. */
 function createRig(nodes = { a: [gpu('a0')], b: [gpu('b0')] }) {
-  const { scheduler, tenants } = createScheduler(nodes, NEVER_SWAP);
+  const preemptionFor = (cache, policy) => new Preemption(cache, policy, () => rig.now);
+  const { scheduler, tenants } = createScheduler(nodes, NEVER_SWAP, preemptionFor);
+  const { preemption } = scheduler;
   const rig = { now: 0, tenants, evicted: [], budgets: [], refuses: () => undefined, leads: true };
-  const preemption = (scheduler.preemption = new Preemption(scheduler.gpuCache, scheduler.policy, () => rig.now));
-  const watch = (view) => (scheduler.observe(view), preemption.roster.observe(view), view);
+  const watch = (view) => (scheduler.observe(view), view);
   const evictor = {
     log: pino({ enabled: false }),
     budgets: async () => rig.budgets,
@@ -45,7 +45,7 @@ function createRig(nodes = { a: [gpu('a0')], b: [gpu('b0')] }) {
       const preemptor = preemption.takePreemptor();
       if (preemptor) await preempt(preemption, preemptor, evictor);
     },
-    remove: (name) => [scheduler, preemption.roster].forEach((each) => each.forget(pod(name).ref)),
+    remove: (name) => scheduler.forget(pod(name).ref),
     failBind(name, gib, node) {
       const { ref, reading } = pod(name, { memory: `${gib}Gi` });
       scheduler.reserve(ref, reading.request, node).settle('failed');

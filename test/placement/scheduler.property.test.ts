@@ -67,7 +67,7 @@ class World {
   bind({ pick, node }) {
     const view = this.recent(pick);
     if (!view) return;
-    const isNew = [undefined, 'expected'].includes(this.scheduler.gpuCache.tenant(view.ref.uid)?.state);
+    const isNew = [undefined, 'expected'].includes(this.scheduler.cache.gpus.tenant(view.ref.uid)?.state);
     const { assignment, settle } = this.cluster.reserve(view, node);
     if (!assignment) return;
     expect(new Set(assignment.uuids).size).toBe(view.reading.request.gpus);
@@ -111,21 +111,21 @@ class World {
     this.time += ms;
     this.bindings = this.bindings.filter(({ diesAt = Infinity }) => diesAt > this.time);
     this.cluster.advance(ms);
-    for (const { pod: ref, answer } of this.scheduler.reservations.takeChecks(Infinity)) {
+    for (const { pod: ref, answer } of this.scheduler.takeBindChecks(Infinity)) {
       const found = this.pods.get(ref.name);
       this.replies.push(() => answer(found));
     }
   }
 
   flap({ node, pick }) {
-    this.scheduler.gpuCache.setGpus(node, INVENTORY[node].slice(pick % 4 === 0 ? 1 : 0));
+    this.scheduler.cache.gpus.setGpus(node, INVENTORY[node].slice(pick % 4 === 0 ? 1 : 0));
   }
 
   running = () => [...this.pods.values()].filter(({ node, finished }) => node && !finished);
 
   /** Risk is a limit at admission only, since a tenant's leaving can raise the average of the rest. */
   checkRisk(node, { uuids }) {
-    for (const { gpu: card, tenants } of this.scheduler.gpuCache.loads(node)) {
+    for (const { gpu: card, tenants } of this.scheduler.cache.gpus.loads(node)) {
       if (!uuids.includes(card.uuid)) continue;
       const shares = tenants.filter(({ state }) => state !== 'expected').map(({ assignment }) => assignment.share);
       const demands = shares.map(({ memory = card.memoryBytes, activity }) => ({ workingSet: memory, activity }));
@@ -138,7 +138,7 @@ class World {
   violations() {
     const { maxTenantsPerGpu, maxOversubscription } = this.scheduler.policy;
     const uncounted = this.running().filter(({ ref, node, assignment }) => {
-      const tenant = this.scheduler.gpuCache.tenant(ref.uid);
+      const tenant = this.scheduler.cache.gpus.tenant(ref.uid);
       return (
         tenant?.node !== node || tenant.state === 'expected' || `${tenant.assignment.uuids}` !== `${assignment.uuids}`
       );
@@ -216,7 +216,7 @@ test('in any order of events, no GPU passes a limit, no running pod is uncounted
       }
       world.calmDown();
       expect(world.violations()).toEqual([]);
-      const counted = world.created.filter(({ ref }) => world.scheduler.gpuCache.tenant(ref.uid));
+      const counted = world.created.filter(({ ref }) => world.scheduler.cache.gpus.tenant(ref.uid));
       expect(counted.map(({ ref }) => ref.name)).toEqual(world.running().map(({ ref }) => ref.name));
       landed += world.landed;
     }),

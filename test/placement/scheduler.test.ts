@@ -1,5 +1,5 @@
 import { describe, expect, test } from '@jest/globals';
-import { ASSUME_MS } from '../../src/placement/scheduler.js';
+import { ASSUME_MS } from '../../src/placement/cache/scheduler-cache.js';
 import { UNOBSERVED_TTL_MS, WAKE_INTERVAL_MS } from '../../src/placement/pending-pods.js';
 import { CHECK_INTERVAL_MS, BIND_SETTLE_MS } from '../../src/placement/cache/reservations.js';
 import { bound, createScheduler, gpu, pod } from './fixtures.js';
@@ -65,7 +65,7 @@ describe('holds', () => {
 });
 
 describe('reservations', () => {
-  const answer = (scheduler, found) => scheduler.reservations.takeChecks(10).forEach((check) => check.answer(found));
+  const answer = (scheduler, found) => scheduler.takeBindChecks(10).forEach((check) => check.answer(found));
 
   test('a refused Binding frees its share at once', () => {
     const { reserve, tenants } = twoNodes();
@@ -85,7 +85,7 @@ describe('reservations', () => {
     const { scheduler, reserve, advance, tenants } = twoNodes();
     reserve(big('p'), 'a').settle('unknown');
     advance(CHECK_INTERVAL_MS);
-    const [early] = scheduler.reservations.takeChecks(10);
+    const [early] = scheduler.takeBindChecks(10);
     advance(BIND_SETTLE_MS);
     early.answer(big('p'));
     expect(tenants('a')).toEqual(['p reserved']);
@@ -161,10 +161,10 @@ describe('the watch', () => {
   test('a GPU that vanishes takes nobody, and returns with its tenants', () => {
     const { scheduler, settle, reserve, tenants } = twoNodes();
     settle(big('p'), 'a');
-    scheduler.gpuCache.setGpus('a', []);
+    scheduler.cache.gpus.setGpus('a', []);
     expect(reserve(pod('q', { memory: '1Gi' }), 'a').refusal.reason).toBe('node(s) had no shared GPU');
-    scheduler.gpuCache.removeNode('a');
-    scheduler.gpuCache.setGpus('a', [gpu('a0')]);
+    scheduler.cache.gpus.removeNode('a');
+    scheduler.cache.gpus.setGpus('a', [gpu('a0')]);
     expect(tenants('a')).toEqual(['p bound']);
   });
 });

@@ -16,7 +16,7 @@ function cluster(hosts, policy = {}) {
     policy,
   );
   for (const [node, [cpu, gibibytes]] of Object.entries(hosts)) {
-    scheduler.nodeCache.setAllocatable(node, { cpu, memory: gibibytes * GiB });
+    scheduler.cache.nodes.setAllocatable(node, { cpu, memory: gibibytes * GiB });
   }
   const annotations = writeAssignment({ uuids: ['c0'], share: { activity: 0.3 } });
   const spec = { nodeName: 'c', containers: [container('8', '32Gi')] };
@@ -42,8 +42,8 @@ describe('stranding', () => {
     const { scheduler, scores } = cluster({ a: [16, 256], b: [64, 256] });
     const view = whole('p', '14');
     expect(scheduler.filter(view, ['a', 'b']).size).toBe(0);
-    expect(scheduler.gpuCache.tenant(view.ref.uid).node).toBe('a');
-    expect([scores(view), scheduler.gpuCache.tenant(view.ref.uid).node]).toEqual([[7, 10], 'b']);
+    expect(scheduler.cache.gpus.tenant(view.ref.uid).node).toBe('a');
+    expect([scores(view), scheduler.cache.gpus.tenant(view.ref.uid).node]).toEqual([[7, 10], 'b']);
   });
 
   test('a query for scores weighs it when it has the requests', () => {

@@ -13,7 +13,7 @@ function nodeWith(more, policy) {
     settle: (name, wants) => settle(pod(name, wants), 'a'),
     refusal: (wants) => reserve(pod('late', wants), 'a').refusal,
     risk: (wants) =>
-      new Scorer(pod('late', wants).reading.request, scheduler.policy).riskOn(scheduler.gpuCache.loads('a')[0]),
+      new Scorer(pod('late', wants).reading.request, scheduler.policy).riskOn(scheduler.cache.gpus.loads('a')[0]),
   };
 }
 

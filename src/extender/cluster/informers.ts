@@ -10,7 +10,6 @@ import type { Logger } from '../../system/log.js';
 import type { Scheduler } from '../../placement/scheduler.js';
 import { UsageReports } from '../../placement/measured/reports.js';
 import { podSchema } from '../../placement/pod.js';
-import type { Roster } from '../../placement/cache/pod-cache.js';
 
 const PODS_PATH = '/api/v1/pods';
 const NODES_PATH = '/api/v1/nodes';
@@ -42,20 +41,20 @@ export async function checkAccess(client: KubeClient): Promise<void> {
 }
 
 /** Tells the ledger of pods, and of the GPUs of every node that has both a Node and a GPUNode. */
-export function startInformers(client: KubeClient, scheduler: Scheduler, log: Logger, roster?: Roster): Informer {
+export function startInformers(client: KubeClient, scheduler: Scheduler, log: Logger): Informer {
   const nodes = new Set<string>();
   const published = new Map<string, GpuNode['status']>();
-  const reports = new UsageReports((node, pods) => scheduler.gpuCache.setUsage(node, pods), Date.now);
+  const reports = new UsageReports((node, pods) => scheduler.cache.gpus.setUsage(node, pods), Date.now);
   const expiry = setInterval(() => reports.expire(), EXPIRY_ROUND_MS).unref();
   function update(node: string): void {
     const status = published.get(node);
     if (status && nodes.has(node)) {
-      scheduler.gpuCache.setGpus(node, status.gpus);
-      scheduler.gpuCache.setCounted(node, status.countedPods ?? []);
+      scheduler.cache.gpus.setGpus(node, status.gpus);
+      scheduler.cache.gpus.setCounted(node, status.countedPods ?? []);
       reports.set(node, status.usage);
     } else {
       reports.set(node, undefined);
-      scheduler.gpuCache.removeNode(node);
+      scheduler.cache.gpus.removeNode(node);
     }
   }
 
@@ -66,14 +65,8 @@ export function startInformers(client: KubeClient, scheduler: Scheduler, log: Lo
       path: PODS_PATH,
       query: UNFINISHED,
       parse: (raw) => podSchema.parse(raw),
-      onUpsert: (pod) => {
-        scheduler.observe(pod);
-        roster?.observe(pod);
-      },
-      onDelete: ({ ref }) => {
-        scheduler.forget(ref);
-        roster?.forget(ref);
-      },
+      onUpsert: (pod) => scheduler.observe(pod),
+      onDelete: ({ ref }) => scheduler.forget(ref),
     }),
     startInformer({
       client,
@@ -81,12 +74,15 @@ export function startInformers(client: KubeClient, scheduler: Scheduler, log: Lo
       path: NODES_PATH,
       parse: (raw) => nodeSchema.parse(raw),
       onUpsert: ({ metadata: { name: node }, status }) => {
-        scheduler.nodeCache.setAllocatable(node, status?.allocatable ? hostResourcesOf(status.allocatable) : undefined);
+        scheduler.cache.nodes.setAllocatable(
+          node,
+          status?.allocatable ? hostResourcesOf(status.allocatable) : undefined,
+        );
         nodes.add(node);
         update(node);
       },
       onDelete: ({ metadata: { name: node } }) => {
-        scheduler.nodeCache.setAllocatable(node, undefined);
+        scheduler.cache.nodes.setAllocatable(node, undefined);
         nodes.delete(node);
         update(node);
       },
@@ -108,10 +104,10 @@ export function startInformers(client: KubeClient, scheduler: Scheduler, log: Lo
   ];
   return {
     synced: Promise.all(informers.map(({ synced }) => synced)).then(() => undefined),
-    isCurrent: () => informers.every((watch) => watch.isCurrent()),
+    isCurrent: () => informers.every((informer) => informer.isCurrent()),
     stop: () => {
       clearInterval(expiry);
-      informers.forEach((watch) => watch.stop());
+      informers.forEach((informer) => informer.stop());
     },
   };
 }

@@ -1,18 +1,18 @@
 import type { KubeClient } from '../../kube/client.js';
 import { EventRecorder } from '../../kube/events.js';
-import { usableBytes } from '../../model/inventory.js';
 import { formatSize } from '../../model/size.js';
-import { thrashRisk } from '../../placement/scoring/thrash-risk.js';
+import { riskOf } from '../../placement/scoring/thrash-risk.js';
 import type { Logger } from '../../system/log.js';
 import type { Metrics } from '../../system/metrics.js';
 import type { GpuCache } from '../../placement/cache/gpu-cache.js';
-import { withoutExpected, type GpuLoad } from '../../placement/cache/gpu-load.js';
+import { withoutAssumed, type GpuLoad } from '../../placement/cache/gpu-load.js';
 import { keyOf, type PodRef } from '../../placement/pod.js';
 
-function describeLoad({ gpu, tenants, declaredBytes, demands }: GpuLoad): string {
+function describeLoad(load: GpuLoad): string {
+  const { gpu, tenants, declaredBytes } = load;
   const pods = tenants.length === 1 ? '1 pod declares' : `${tenants.length} pods declare`;
   const memory = `${formatSize(declaredBytes)} of ${formatSize(gpu.memoryBytes)}`;
-  const risk = Math.round(100 * thrashRisk(demands, usableBytes(gpu)));
+  const risk = Math.round(100 * riskOf(load));
   return `GPU ${gpu.index} (${gpu.model}), where ${pods} ${memory} and the thrash risk is ${risk}%`;
 }
 
@@ -31,7 +31,7 @@ export class PodEventRecorder {
     if (!tenant) return;
     const { node, assignment } = tenant;
     const loads = gpuCache.loads(node).filter(({ gpu }) => assignment.uuids.includes(gpu.uuid));
-    const note = (): string => `Placed on ${node}: ${loads.map(withoutExpected).map(describeLoad).join('; ')}`;
+    const note = (): string => `Placed on ${node}: ${loads.map(withoutAssumed).map(describeLoad).join('; ')}`;
     this.events.record({ pod, type: 'Normal', reason: 'GPUAssigned', action: 'Binding', note });
   }
 

@@ -1,7 +1,6 @@
 import type { RequestHandler } from 'express';
 import { HIGH_RISK } from '../../model/high-risk.js';
-import { usableBytes } from '../../model/inventory.js';
-import { thrashRisk } from '../../placement/scoring/thrash-risk.js';
+import { riskOf } from '../../placement/scoring/thrash-risk.js';
 import type { Metrics, Sample } from '../../system/metrics.js';
 import type { GpuLoad } from '../../placement/cache/gpu-load.js';
 import type { SchedulerState } from '../verbs.js';
@@ -37,7 +36,7 @@ const bands = new WeakMap<GpuLoad, string>();
 function riskBand(load: GpuLoad): string {
   let band = bands.get(load);
   if (band === undefined) {
-    const risk = thrashRisk(load.demands, usableBytes(load.gpu));
+    const risk = riskOf(load);
     band = risk === 0 ? 'none' : risk < HIGH_RISK ? 'low' : 'high';
     bands.set(load, band);
   }
@@ -49,8 +48,8 @@ export function measureGpus(metrics: Metrics, state: () => SchedulerState): void
   function sum(label: string, keyOf: (load: GpuLoad) => string, valueOf: (load: GpuLoad) => number): Sample[] {
     const { scheduler, backend } = state();
     const totals = new Map<string, number>();
-    for (const node of backend.isReady() ? scheduler.gpuCache.nodes() : []) {
-      for (const load of scheduler.gpuCache.loads(node)) {
+    for (const node of backend.isReady() ? scheduler.cache.gpus.nodes() : []) {
+      for (const load of scheduler.cache.gpus.loads(node)) {
         if (load.gpu.healthy) totals.set(keyOf(load), (totals.get(keyOf(load)) ?? 0) + valueOf(load));
       }
     }

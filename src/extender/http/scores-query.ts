@@ -3,7 +3,7 @@ import { parseSize } from '../../model/size.js';
 import { parseFlag } from '../../model/user-error.js';
 import type { Scheduler } from '../../placement/scheduler.js';
 import { reportScores, weigherOf, type ScoresReport } from '../../placement/explain/report.js';
-import { parseCores, requestInQuery, withRequests } from './hypothetical-pod.js';
+import { parseCores, requestInQuery, withRequests } from '../../placement/explain/hypothetical-pod.js';
 
 const HOST_PARAMETERS = ['cpu', 'ram'];
 
@@ -19,5 +19,5 @@ function hostInQuery(query: URLSearchParams): HostResources | undefined {
 export function scoresForQuery(scheduler: Scheduler, query: URLSearchParams): ScoresReport {
   const request = requestInQuery(query, HOST_PARAMETERS);
   const weigh = weigherOf(scheduler, hostInQuery(query));
-  return reportScores(scheduler.gpuCache, scheduler.policy, request, { weigh });
+  return reportScores(scheduler.cache.gpus, scheduler.policy, request, { weigh });
 }

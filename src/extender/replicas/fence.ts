@@ -1,9 +1,10 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import pMap from 'p-map';
 import type { KubeClient } from '../../kube/client.js';
 import { startInformer } from '../../kube/informer.js';
 import { fullName } from '../../model/names.js';
 import { messageOf } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
+import { retryLoop } from '../../system/retry.js';
 import { wakePod } from '../cluster/pod-api.js';
 import { keyOf, podSchema, type PodRef } from '../../placement/pod.js';
 
@@ -14,7 +15,7 @@ const RETRY_MS = 200;
 /** Empty if aborted. */
 async function unboundPods(client: KubeClient, log: Logger, signal: AbortSignal): Promise<PodRef[]> {
   const pods = new Map<string, PodRef>();
-  const watch = startInformer({
+  const informer = startInformer({
     client,
     log,
     path: '/api/v1/pods',
@@ -23,25 +24,22 @@ async function unboundPods(client: KubeClient, log: Logger, signal: AbortSignal)
     onUpsert: ({ ref, reading }) => reading.kind === 'request' && pods.set(keyOf(ref), ref),
     onDelete: ({ ref }) => pods.delete(keyOf(ref)),
   });
-  await Promise.race([watch.synced, new Promise((resolve) => signal.addEventListener('abort', resolve))]);
-  watch.stop();
+  await Promise.race([informer.synced, new Promise((resolve) => signal.addEventListener('abort', resolve))]);
+  informer.stop();
   return signal.aborted ? [] : [...pods.values()];
 }
 
 /** One pod that an admission webhook will not let us change must not stop all scheduling. */
 async function touch(client: KubeClient, pod: PodRef, log: Logger): Promise<void> {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      await wakePod(client, pod);
-      return;
-    } catch (error) {
-      if (attempt === ATTEMPTS) {
-        log.warn({ pod: fullName(pod), cause: messageOf(error) }, 'could not fence a pod');
-        return;
-      }
-      await sleep(RETRY_MS);
-    }
+  const done = new AbortController();
+  let failures = 0;
+  function onError(error: unknown): void {
+    if (++failures < ATTEMPTS) return;
+    log.warn({ pod: fullName(pod), cause: messageOf(error) }, 'could not fence a pod');
+    done.abort();
   }
+  const attempt = (): Promise<void> => wakePod(client, pod).then(() => done.abort());
+  await retryLoop(attempt, { signal: done.signal, delayMs: RETRY_MS, onError });
 }
 
 /**
@@ -49,9 +47,6 @@ async function touch(client: KubeClient, pod: PodRef, log: Logger): Promise<void
  * pod, and this changes every pod that waits for a GPU. So a list made afterwards has all that leader's binds.
  */
 export async function fence(client: KubeClient, log: Logger, signal: AbortSignal): Promise<void> {
-  const queue = await unboundPods(client, log, signal);
-  async function work(): Promise<void> {
-    for (let pod = queue.pop(); pod && !signal.aborted; pod = queue.pop()) await touch(client, pod, log);
-  }
-  await Promise.all(Array.from({ length: PARALLEL_CALLS }, work));
+  const pods = await unboundPods(client, log, signal);
+  await pMap(pods, (pod) => (signal.aborted ? undefined : touch(client, pod, log)), { concurrency: PARALLEL_CALLS });
 }

@@ -4,7 +4,7 @@ import { fullName } from '../../model/names.js';
 import type { Policy } from '../../model/policy.js';
 import { messageOf } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
-import { pause } from '../../system/pause.js';
+import { retryLoop } from '../../system/retry.js';
 import type { PodEventRecorder } from '../cluster/pod-events.js';
 import { sendBinding } from '../cluster/binder.js';
 import { fence } from './fence.js';
@@ -15,8 +15,8 @@ import { keyOf, type PodRef } from '../../placement/pod.js';
 import { evictPod, listBudgets } from '../cluster/eviction-api.js';
 import { preempt, type Evictor } from '../cluster/preempt.js';
 import { Preemption, type Preemptor } from '../../placement/preemption/preemption.js';
-import type { BindCheck } from '../../placement/cache/reservations.js';
-import type { SchedulerState } from '../verbs.js';
+import { SchedulerCache } from '../../placement/cache/scheduler-cache.js';
+import type { Backend, SchedulerState } from '../verbs.js';
 
 export interface LeaderTermOptions {
   client: KubeClient;
@@ -42,38 +42,31 @@ export interface LeaderTerm extends SchedulerState {
 const ROUND_MS = 250;
 const CALLS_PER_ROUND = 10;
 
-async function inRounds<T>(
-  take: (most: number) => T[],
-  carryOut: (task: T) => Promise<void>,
-  signal: AbortSignal,
-): Promise<void> {
-  while (!signal.aborted) {
-    await Promise.all(take(CALLS_PER_ROUND).map(carryOut));
-    await pause(ROUND_MS, signal);
-  }
-}
-
-/** All the API calls that kube-scheduler does not wait for. */
+/** Starts the API calls that kube-scheduler does not wait for: wake-ups, checks on binds, and preemption. */
 function startBackgroundLoops(
   { client, log, recorder }: LeaderTermOptions,
   { scheduler, backend }: SchedulerState,
   leads: Evictor['leads'],
   signal: AbortSignal,
 ): void {
-  const { pending, reservations, preemption } = scheduler;
+  const { pending, preemption } = scheduler;
+  const onNewError = (cause: string): void => log.error({ cause }, 'a background loop failed; retrying');
+  function inRounds<T>(take: (limit: number) => T[], run: (task: T) => Promise<void>): void {
+    void retryLoop(() => Promise.all(take(CALLS_PER_ROUND).map(run)), { signal, delayMs: ROUND_MS, onNewError });
+  }
   const warn = (pod: PodRef, error: unknown, message: string): void =>
     log.warn({ pod: fullName(pod), cause: messageOf(error) }, message);
-
   const wake = (pod: PodRef): Promise<void> =>
     wakePod(client, pod).catch((error: unknown) => {
       warn(pod, error, 'could not wake a pod');
-      pending.reconsider(keyOf(pod));
+      pending.requeue(keyOf(pod));
     });
-  const ask = ({ pod, answer }: BindCheck): Promise<void> =>
-    findPod(client, pod).then(answer, (error: unknown) => warn(pod, error, 'could not check on a bind'));
-
-  void inRounds((most) => (backend.isReady() ? pending.takeWakeUps(most) : []), wake, signal);
-  void inRounds((most) => reservations.takeChecks(most), ask, signal);
+  inRounds((limit) => (backend.isReady() ? pending.takeWakeUps(limit) : []), wake);
+  inRounds(
+    (limit) => scheduler.takeBindChecks(limit),
+    ({ pod, answer }) =>
+      findPod(client, pod).then(answer, (error: unknown) => warn(pod, error, 'could not check on a bind')),
+  );
   if (!preemption) return;
 
   const evictor: Evictor = {
@@ -83,16 +76,15 @@ function startBackgroundLoops(
     leads,
     log,
   };
-  // One at a time, so that each sees the room that the last one took.
-  const preemptors = (): Preemptor[] =>
-    [backend.isReady() ? preemption.takePreemptor() : undefined].flatMap((preemptor) => preemptor ?? []);
-  void inRounds(preemptors, (preemptor) => preempt(preemption, preemptor, evictor), signal);
-  void inRounds((most) => (backend.isReady() ? preemption.takeWakeUps(most) : []), wake, signal);
+  // Preemptors go one at a time, so that each sees the room that the last one took.
+  const next = (): Preemptor[] => [(backend.isReady() ? preemption.takePreemptor() : undefined) ?? []].flat();
+  inRounds(next, (preemptor) => preempt(preemption, preemptor, evictor));
+  inRounds((limit) => (backend.isReady() ? preemption.takeWakeUps(limit) : []), wake);
 }
 
 /**
- * A stretch of being the only one that binds. Its ledger starts empty and is filled by consistent lists, so it lacks
- * nothing that was bound before, as one kept by a lagging watch might.
+ * Begins a term as the only replica that binds. The scheduler cache starts empty and is filled from consistent lists,
+ * so it has every earlier bind. A cache kept by a lagging informer might not.
  */
 export function beginLeaderTerm(options: LeaderTermOptions, lease?: HeldLease): LeaderTerm {
   const { client, policy, cdi, log } = options;
@@ -100,32 +92,34 @@ export function beginLeaderTerm(options: LeaderTermOptions, lease?: HeldLease): 
   const { signal } = ending;
   const confirmLead =
     lease && (async (since?: number): Promise<boolean> => (await lease.confirm(since)) && !signal.aborted);
+  // Leader election compares the scheduler's times with its own, so both use one clock.
+  const now = (): number => SYSTEM_CLOCK.now();
+  const cache = new SchedulerCache(now);
+  const preemption = policy.preemption ? new Preemption(cache, policy, Date.now) : undefined;
+  const scheduler = new Scheduler({ policy, now, cache, preemption });
   let synced = false;
-  const state: SchedulerState = {
-    // The Lease's keeper compares the ledger's times with its own.
-    scheduler: new Scheduler(policy, () => SYSTEM_CLOCK.now()),
-    backend: {
-      // A watch that falls behind later only delays the freeing of room, since every bind goes through this ledger.
-      isReady: () => synced && (lease?.holds() ?? true),
-      findPod: (pod) => findPod(client, pod),
-      bind: async (binding) => {
-        await sendBinding(binding, { client, cdi, confirmLead });
-        options.recorder?.placed(binding.pod, state.scheduler.gpuCache);
-      },
+  const backend: Backend = {
+    // An informer that falls behind later only delays the freeing of room, since every bind goes through this cache.
+    isReady: () => synced && (lease?.holds() ?? true),
+    findPod: (pod) => findPod(client, pod),
+    bind: async (binding) => {
+      await sendBinding(binding, { client, cdi, confirmLead });
+      options.recorder?.placed(binding.pod, cache.gpus);
     },
   };
-  if (policy.preemption) state.scheduler.preemption = new Preemption(state.scheduler.gpuCache, policy, Date.now);
 
   async function takeOver(): Promise<void> {
     if (lease) await fence(client, log, signal);
     if (signal.aborted) return;
-    const informers = startInformers(client, state.scheduler, log, state.scheduler.preemption?.roster);
+    const informers = startInformers(client, scheduler, log);
     signal.addEventListener('abort', () => informers.stop());
     await informers.synced;
     synced = true;
     log.info('ready');
-    startBackgroundLoops(options, state, confirmLead ?? (() => Promise.resolve(!signal.aborted)), signal);
+    const leads = confirmLead ?? (() => Promise.resolve(!signal.aborted));
+    startBackgroundLoops(options, { scheduler, backend }, leads, signal);
   }
+
   void takeOver();
-  return { ...state, end: () => ending.abort() };
+  return { scheduler, backend, end: () => ending.abort() };
 }

@@ -28,7 +28,7 @@ function roleFor(leadership: Leadership): Role {
 function standbyState({ policy }: LeaderTermOptions): SchedulerState {
   const refuse = (): Promise<never> => Promise.reject(new BindRefused(STANDBY));
   return {
-    scheduler: new Scheduler(policy, () => performance.now()),
+    scheduler: new Scheduler({ policy }),
     backend: { isReady: () => false, whyNotReady: STANDBY, findPod: refuse, bind: refuse },
   };
 }

@@ -2,23 +2,15 @@ import { isDeepStrictEqual } from 'node:util';
 import type { CountedPod, Gpu } from '../../model/inventory.js';
 import type { PodUsage } from '../../model/usage.js';
 import { countedTenants } from './counted-pods.js';
-import type { Scorer } from '../scoring/scorer.js';
 import { withUsage } from '../measured/reports.js';
 import { loadOf, type GpuLoad, type Tenant } from './gpu-load.js';
-import { evaluateNode, type NodeEvaluation } from '../scoring/node-fit.js';
 import { keyOf } from '../pod.js';
-
-/** What was worked out for a node since it last changed. */
-interface Digest {
-  loads: GpuLoad[];
-  scorer?: Scorer;
-  evaluation?: NodeEvaluation;
-}
 
 /** GPUs and their tenants. The two are kept apart, so a GPU that vanishes and returns finds its tenants again. */
 export class GpuCache {
   /** Counts the changes that may have made room. */
   epoch = 0;
+  /** Lets an index drop what it derived from the node. */
   onChange?: (node: string) => void;
   private readonly freedAt = new Map<string, number>();
   private readonly inventory = new Map<string, readonly Gpu[]>();
@@ -26,13 +18,14 @@ export class GpuCache {
   private readonly tenantsByNode = new Map<string, Set<Tenant>>();
   private readonly counted = new Map<string, readonly CountedPod[]>();
   private readonly usage = new Map<string, readonly PodUsage[]>();
-  private readonly digests = new Map<string, Digest>();
+  /** Computed on demand, and kept until the node changes. */
+  private readonly loadsByNode = new Map<string, GpuLoad[]>();
 
   setGpus(node: string, gpus: readonly Gpu[]): void {
     const distinct = [...new Map(gpus.map((gpu) => [gpu.uuid, gpu])).values()];
     if (isDeepStrictEqual(distinct, this.inventory.get(node))) return;
     this.inventory.set(node, distinct);
-    this.outdate(node);
+    this.invalidate(node);
     this.markFreed(node);
   }
 
@@ -40,14 +33,14 @@ export class GpuCache {
     const old = this.counted.get(node) ?? [];
     if (isDeepStrictEqual(pods, old)) return;
     this.counted.set(node, pods);
-    this.outdate(node);
+    this.invalidate(node);
     if (old.some((was) => !pods.some((pod) => isDeepStrictEqual(pod, was)))) this.markFreed(node);
   }
 
   setUsage(node: string, pods: readonly PodUsage[]): void {
     if (isDeepStrictEqual(pods, this.usage.get(node) ?? [])) return;
     this.usage.set(node, pods);
-    this.outdate(node);
+    this.invalidate(node);
     this.markFreed(node);
   }
 
@@ -55,7 +48,7 @@ export class GpuCache {
     this.usage.delete(node);
     this.counted.delete(node);
     this.inventory.delete(node);
-    this.outdate(node);
+    this.invalidate(node);
     this.freedAt.delete(node);
   }
 
@@ -80,26 +73,25 @@ export class GpuCache {
     }
     this.tenants.set(key, tenant);
     this.tenantsByNode.set(tenant.node, (this.tenantsByNode.get(tenant.node) ?? new Set<Tenant>()).add(tenant));
-    this.outdate(tenant.node);
+    this.invalidate(tenant.node);
   }
 
-  remove(key: string): void {
+  remove(key: string): Tenant | undefined {
     const old = this.take(key);
     if (old) this.markFreed(old.node);
+    return old;
   }
 
   loads(node: string): readonly GpuLoad[] {
-    return this.digest(node).loads;
-  }
-
-  /** Worked out once for as long as the node and the judge stay the same. */
-  evaluation(scorer: Scorer, node: string): NodeEvaluation {
-    const digest = this.digest(node);
-    if (digest.scorer !== scorer || !digest.evaluation) {
-      digest.scorer = scorer;
-      digest.evaluation = evaluateNode(scorer, node, digest.loads);
-    }
-    return digest.evaluation;
+    const known = this.loadsByNode.get(node);
+    if (known) return known;
+    const gpus = this.inventory.get(node);
+    if (!gpus) return [];
+    const assigned = withUsage([...(this.tenantsByNode.get(node) ?? [])], this.usage.get(node));
+    const tenants = [...assigned, ...countedTenants(node, this.counted.get(node) ?? [], assigned)];
+    const loads = gpus.map((gpu) => loadOf(gpu, tenants));
+    this.loadsByNode.set(node, loads);
+    return loads;
   }
 
   /** The nodes that may have gained room after an epoch, each with the epoch at which it last did. */
@@ -107,8 +99,8 @@ export class GpuCache {
     return [...this.freedAt].filter(([, freed]) => freed > epoch);
   }
 
-  private outdate(node: string): void {
-    this.digests.delete(node);
+  private invalidate(node: string): void {
+    this.loadsByNode.delete(node);
     this.onChange?.(node);
   }
 
@@ -123,21 +115,7 @@ export class GpuCache {
     const neighbours = this.tenantsByNode.get(tenant.node);
     neighbours?.delete(tenant);
     if (neighbours?.size === 0) this.tenantsByNode.delete(tenant.node);
-    this.outdate(tenant.node);
+    this.invalidate(tenant.node);
     return tenant;
-  }
-
-  private digest(node: string): Digest {
-    const known = this.digests.get(node);
-    if (known) return known;
-    const gpus = this.inventory.get(node);
-    if (!gpus) return { loads: [] };
-    const assigned = withUsage([...(this.tenantsByNode.get(node) ?? [])], this.usage.get(node));
-    const tenants = [...assigned, ...countedTenants(node, this.counted.get(node) ?? [], assigned)];
-    const loads = gpus.map((gpu) => loadOf(gpu, tenants));
-    // With every field from the start, all digests have one compact shape.
-    const digest = { loads, scorer: undefined, evaluation: undefined };
-    this.digests.set(node, digest);
-    return digest;
   }
 }

@@ -1,9 +1,8 @@
 import type { Assignment } from '../../model/assignment.js';
 import type { Gpu } from '../../model/inventory.js';
 import type { Share } from '../../model/request.js';
-import type { Demand } from '../scoring/thrash-risk.js';
 import type { PodUsage } from '../../model/usage.js';
-import { blend } from '../measured/blend.js';
+import { blend, type Demand } from '../measured/blend.js';
 import type { PodRef } from '../pod.js';
 
 /**
@@ -62,7 +61,9 @@ export function asDeclared(load: GpuLoad): GpuLoad {
   return { ...load, demands: load.tenants.map(({ assignment }) => demandOn(load.gpu, assignment.share)) };
 }
 
-export function withoutExpected({ gpu, tenants }: GpuLoad): GpuLoad {
-  const certain = tenants.filter(({ state }) => state !== 'expected');
-  return loadOf(gpu, certain);
+export function withoutTenants(load: GpuLoad, isLeftOut: (tenant: Tenant) => boolean): GpuLoad {
+  const others = load.tenants.filter((tenant) => !isLeftOut(tenant));
+  return others.length === load.tenants.length ? load : loadOf(load.gpu, others);
 }
+
+export const withoutAssumed = (load: GpuLoad): GpuLoad => withoutTenants(load, ({ state }) => state === 'expected');

@@ -1,17 +1,17 @@
 import type { HostResources } from '../../model/host-resources.js';
-import { keyOf, type PodView } from '../pod.js';
 
 export interface NodeInfo {
   /** Absent until the Node has been seen. */
   allocatable?: HostResources;
-  /** By all its pods, whoever scheduled them. */
+  /** Requested by all its pods, whoever scheduled them. */
   readonly requested: HostResources;
-  /** By those with a share of a GPU. */
+  /** Requested by the pods with a share of a GPU. */
   readonly requestedByTenants: HostResources;
   pods: number;
 }
 
-interface Resident extends HostResources {
+/** What one bound pod requests of its node. */
+export interface NodeRequests extends HostResources {
   node: string;
   tenant: boolean;
 }
@@ -20,42 +20,23 @@ interface Resident extends HostResources {
 export class NodeCache {
   /** Counts arrivals and departures of tenants. */
   turnover = 0;
+  /** Lets an index drop what it derived from the node. */
   onChange?: (node: string) => void;
-  private readonly nodeCache = new Map<string, NodeInfo>();
-  private readonly residents = new Map<string, Resident>();
+  private readonly nodes = new Map<string, NodeInfo>();
 
   get(node: string): Readonly<NodeInfo> | undefined {
-    return this.nodeCache.get(node);
+    return this.nodes.get(node);
   }
 
   entries(): Iterable<[string, Readonly<NodeInfo>]> {
-    return this.nodeCache;
+    return this.nodes;
   }
 
   setAllocatable(node: string, allocatable: HostResources | undefined): void {
     this.change(node, (host) => (host.allocatable = allocatable));
   }
 
-  observe({ ref, node, host, assignment, finished }: PodView): void {
-    const key = keyOf(ref);
-    const old = this.residents.get(key);
-    if (finished || node === undefined) {
-      this.forget(key);
-    } else if (old?.node !== node || old.cpu !== host.cpu || old.memory !== host.memory) {
-      this.forget(key);
-      const resident = { cpu: host.cpu, memory: host.memory, node, tenant: assignment !== undefined };
-      this.residents.set(key, resident);
-      this.count(resident, 1);
-    }
-  }
-
-  forget(key: string): void {
-    const resident = this.residents.get(key);
-    if (resident) this.count(resident, -1);
-    this.residents.delete(key);
-  }
-
-  private count({ node, cpu, memory, tenant }: Resident, sign: 1 | -1): void {
+  count({ node, cpu, memory, tenant }: NodeRequests, sign: 1 | -1): void {
     if (tenant) this.turnover++;
     this.change(node, (host) => {
       host.pods += sign;
@@ -68,15 +49,15 @@ export class NodeCache {
   }
 
   private change(node: string, edit: (host: NodeInfo) => void): void {
-    const host = this.nodeCache.get(node) ?? {
+    const host = this.nodes.get(node) ?? {
       allocatable: undefined,
       requested: { cpu: 0, memory: 0 },
       requestedByTenants: { cpu: 0, memory: 0 },
       pods: 0,
     };
     edit(host);
-    if (host.allocatable || host.pods > 0) this.nodeCache.set(node, host);
-    else this.nodeCache.delete(node);
+    if (host.allocatable || host.pods > 0) this.nodes.set(node, host);
+    else this.nodes.delete(node);
     this.onChange?.(node);
   }
 }

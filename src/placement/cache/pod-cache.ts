@@ -1,54 +1,68 @@
 import { keyOf, type PodRef, type PodView } from '../pod.js';
+import type { NodeCache, NodeRequests } from './node-cache.js';
 
-/** A pod that is still there this long after its grace period is not waited for. */
-export const OVERDUE_MS = 2 * 60_000;
+interface Entry {
+  /** Kept only for a pod that has or wants a shared GPU. */
+  pod?: PodView;
+  /** What the node cache counts for the pod, once it is bound. */
+  requests?: NodeRequests;
+  /** The Unix time of an eviction, which counts before the informer shows the pod terminating. */
+  evictedAt?: number;
+}
 
-/** The pods that have or want a shared GPU, as the watch last showed them. */
-export class Roster {
-  private readonly pods = new Map<string, PodView>();
-  private readonly evictedAt = new Map<string, number>();
+/** The unfinished pods, as the informer last showed them. It keeps the node cache's totals up to date. */
+export class PodCache {
+  private readonly entries = new Map<string, Entry>();
   private readonly boundByPriority = new Map<number, number>();
 
-  /** `now` gives Unix time in milliseconds. */
-  constructor(private readonly now: () => number) {}
+  constructor(private readonly nodes: NodeCache) {}
 
   get(ref: PodRef): PodView | undefined {
-    return this.pods.get(keyOf(ref));
+    return this.entries.get(keyOf(ref))?.pod;
   }
 
   observe(pod: PodView): void {
-    if (pod.finished || (pod.reading.kind !== 'request' && !pod.assignment)) {
-      this.forget(pod.ref);
-      return;
-    }
-    this.count(this.get(pod.ref), -1);
-    this.count(pod, 1);
-    this.pods.set(keyOf(pod.ref), pod);
+    const { node, host, assignment } = pod;
+    const old = this.entries.get(keyOf(pod.ref))?.requests;
+    const same = old?.node === node && old?.cpu === host.cpu && old.memory === host.memory;
+    const requests = same ? old : node === undefined ? undefined : { ...host, node, tenant: assignment !== undefined };
+    const shares = pod.reading.kind === 'request' || assignment !== undefined;
+    this.replace(keyOf(pod.ref), shares ? pod : undefined, requests);
   }
 
   forget(ref: PodRef): void {
-    this.count(this.get(ref), -1);
-    this.pods.delete(keyOf(ref));
-    this.evictedAt.delete(keyOf(ref));
+    this.replace(keyOf(ref));
   }
 
-  /** Makes the pod count as leaving before the watch shows that. */
-  setEvicted(ref: PodRef, evicted: boolean): void {
-    if (evicted && this.get(ref)) this.evictedAt.set(keyOf(ref), this.now());
-    else this.evictedAt.delete(keyOf(ref));
+  setEvictedAt(ref: PodRef, time: number | undefined): void {
+    const entry = this.entries.get(keyOf(ref));
+    if (entry?.pod) entry.evictedAt = time;
   }
 
-  isLeaving(ref: PodRef): boolean {
-    const due = this.get(ref)?.deleteBy ?? this.evictedAt.get(keyOf(ref));
-    return due !== undefined && this.now() < due + OVERDUE_MS;
+  /** The Unix time by which a terminating or evicted pod should be gone. */
+  goneBy(ref: PodRef): number | undefined {
+    const entry = this.entries.get(keyOf(ref));
+    return entry?.pod?.deleteBy ?? entry?.evictedAt;
   }
 
-  /** Spares a cluster that uses no priorities every search. */
+  /** Lets a cluster that uses no priorities skip every search for victims. */
   hasBoundBelow(priority: number): boolean {
     return [...this.boundByPriority.keys()].some((other) => other < priority);
   }
 
-  private count(pod: PodView | undefined, change: number): void {
+  private replace(key: string, pod?: PodView, requests?: NodeRequests): void {
+    const old = this.entries.get(key);
+    this.countPriority(old?.pod, -1);
+    this.countPriority(pod, 1);
+    if (old?.requests !== requests) {
+      if (old?.requests) this.nodes.count(old.requests, -1);
+      if (requests) this.nodes.count(requests, 1);
+    }
+    if (pod ?? requests) this.entries.set(key, { pod, requests, evictedAt: pod && old?.evictedAt });
+    else this.entries.delete(key);
+  }
+
+  private countPriority(pod: PodView | undefined, change: number): void {
     if (pod?.node === undefined) return;
     const count = (this.boundByPriority.get(pod.priority) ?? 0) + change;
     if (count === 0) this.boundByPriority.delete(pod.priority);

@@ -4,15 +4,15 @@ import { keyOf, type PodRef, type PodView } from '../pod.js';
 
 /** How long after we stop waiting for it a Binding could still take effect: the API server's own request timeout. */
 export const BIND_SETTLE_MS = 60_000;
-/** How long the watch gets to show a pod before we ask for it. */
+/** How long the informer gets to show a pod before the pod is read from the API server. */
 export const CHECK_INTERVAL_MS = 5000;
 
 export type BindOutcome = 'bound' | 'failed' | 'unknown';
 
-/** To be told what the API server said of the pod, or nothing if it has no pod of that name. */
-export interface BindCheck {
+/** `answer` takes the pod that the API server has under that name, if any, and returns whether it was unreserved. */
+interface BindCheck {
   pod: PodRef;
-  answer: (found: PodView | undefined) => void;
+  answer: (found: PodView | undefined) => boolean;
 }
 
 interface Reservation {
@@ -23,38 +23,37 @@ interface Reservation {
   checkAt: number;
 }
 
-/** Shares whose Binding was sent and whose pod the watch has not shown as bound. None is freed on a guess. */
+/** Shares whose Binding was sent and whose pod the informer has not shown as bound. None is freed on a guess. */
 export class Reservations {
   private readonly open = new Map<string, Reservation>();
 
   constructor(
     private readonly gpuCache: GpuCache,
     private readonly now: () => number,
-    private readonly onFreed: (key: string) => void,
   ) {}
 
-  /** Counts the tenant from now on. The result is to be called once, with how its Binding went. */
-  begin(tenant: Omit<Tenant, 'state'>): (outcome: BindOutcome) => void {
+  /** Counts the tenant. Call the result once with the Binding's outcome; it returns whether the pod was unreserved. */
+  begin(tenant: Omit<Tenant, 'state'>): (outcome: BindOutcome) => boolean {
     const key = keyOf(tenant.pod);
     const reservation = this.open.get(key) ?? { pod: tenant.pod, bindsUnderWay: 0, checkAt: 0 };
     reservation.bindsUnderWay++;
     this.open.set(key, reservation);
     this.gpuCache.put({ ...tenant, state: 'reserved' });
     return (outcome) => {
-      if (this.open.get(key) !== reservation) return;
+      if (this.open.get(key) !== reservation) return false;
       reservation.bindsUnderWay--;
       reservation.checkAt = this.now() + CHECK_INTERVAL_MS;
       if (outcome !== 'failed') reservation.mayLandUntil = this.now() + BIND_SETTLE_MS;
-      if (reservation.bindsUnderWay === 0 && reservation.mayLandUntil === undefined) this.free(key);
+      return reservation.bindsUnderWay === 0 && reservation.mayLandUntil === undefined && this.unreserve(key);
     };
   }
 
-  /** The watch has told the truth. */
+  /** Ends the reservation of a pod that the informer has shown as bound or gone. */
   close(key: string): void {
     this.open.delete(key);
   }
 
-  /** A watch never shows a pod that came and went while it was down, so overdue pods have to be asked for. */
+  /** An informer misses a pod that came and went while its watch was down, so overdue pods have to be read. */
   takeChecks(most: number): BindCheck[] {
     const askedAt = this.now();
     return [...this.open.values()]
@@ -67,24 +66,22 @@ export class Reservations {
       });
   }
 
-  private reconcile(reservation: Reservation, askedAt: number, found: PodView | undefined): void {
+  private reconcile(reservation: Reservation, askedAt: number, found: PodView | undefined): boolean {
     const key = keyOf(reservation.pod);
-    if (this.open.get(key) !== reservation) return;
-    if (!found || keyOf(found.ref) !== key || found.finished) {
-      this.free(key);
-    } else if (found.node === undefined) {
-      if (reservation.bindsUnderWay === 0 && askedAt >= (reservation.mayLandUntil ?? 0)) this.free(key);
-    } else if (found.assignment) {
-      // It stays open: only a pod that the watch has shown is sure to have its deletion shown too.
-      this.gpuCache.put({ pod: found.ref, node: found.node, assignment: found.assignment, state: 'reserved' });
-    } else {
-      this.free(key);
+    if (this.open.get(key) !== reservation) return false;
+    if (!found || keyOf(found.ref) !== key || found.finished) return this.unreserve(key);
+    if (found.node === undefined) {
+      return reservation.bindsUnderWay === 0 && askedAt >= (reservation.mayLandUntil ?? 0) && this.unreserve(key);
     }
+    if (!found.assignment) return this.unreserve(key);
+    // The reservation stays open: only a pod that the informer has shown is sure to have its deletion shown too.
+    this.gpuCache.put({ pod: found.ref, node: found.node, assignment: found.assignment, state: 'reserved' });
+    return false;
   }
 
-  private free(key: string): void {
+  private unreserve(key: string): true {
     this.open.delete(key);
     this.gpuCache.remove(key);
-    this.onFreed(key);
+    return true;
   }
 }

@@ -2,7 +2,7 @@ import { isReleased } from '../../model/driver-state.js';
 import { fullName, REQUEST_ANNOTATIONS as KEYS } from '../../model/names.js';
 import { podTunables, policyTunables, type Tunable, type TunableValue, type WhatIf } from './tunables.js';
 import { Scorer } from '../scoring/scorer.js';
-import { loadOf, memoryOn, type GpuLoad, type Tenant } from '../cache/gpu-load.js';
+import { memoryOn, withoutTenants, type GpuLoad, type Tenant } from '../cache/gpu-load.js';
 import { evaluateNode } from '../scoring/node-fit.js';
 
 /** One change after which the extender would pass `nodes`. */
@@ -22,9 +22,7 @@ const takes = (scorer: Scorer, loads: readonly GpuLoad[]): boolean => evaluateNo
 const applied = (whatIf: WhatIf, choice: Choice): WhatIf =>
   [...choice.values()].reduce((so, step) => step.apply(so), whatIf);
 
-function scorerOf({ request, policy }: WhatIf): Scorer {
-  return new Scorer(request, policy);
-}
+const scorerOf = ({ request, policy }: WhatIf): Scorer => new Scorer(request, policy);
 
 function nodesTaking(scorer: Scorer, nodes: Loads): string[] {
   return [...nodes].filter(([, loads]) => takes(scorer, loads)).map(([name]) => name);
@@ -76,12 +74,7 @@ const nameOf = ({ pod }: Tenant): string => fullName(pod);
 /** Pods whose leaving makes room, none of which could stay. */
 function leavers(scorer: Scorer, loads: readonly GpuLoad[]): string[] | undefined {
   const without = (gone: ReadonlySet<string>): GpuLoad[] =>
-    loads.map(({ gpu, tenants }) =>
-      loadOf(
-        gpu,
-        tenants.filter((tenant) => !gone.has(nameOf(tenant))),
-      ),
-    );
+    loads.map((load) => withoutTenants(load, (tenant) => gone.has(nameOf(tenant))));
   const sized = loads.flatMap(({ gpu, tenants }) =>
     tenants.map((each) => ({ name: nameOf(each), bytes: memoryOn(gpu, each.assignment.share) })),
   );

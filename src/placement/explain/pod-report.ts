@@ -29,9 +29,9 @@ const failureKeys = (filterFailure?: string): FailureKeys => ({ filterFailure, h
 
 /** The scores, with where the pod would go, or else what would make it fit. */
 export function explainScores(scheduler: Scheduler, subject: ScoredPod): PodReport {
-  const { gpuCache, policy } = scheduler;
+  const { cache, policy } = scheduler;
   const { request, host, filterFailures, pod } = subject;
-  const report = reportScores(gpuCache, policy, request, {
+  const report = reportScores(cache.gpus, policy, request, {
     weigh: weigherOf(scheduler, host),
     isOffered: (node) => !filterFailures?.has(node),
   });
@@ -42,7 +42,7 @@ export function explainScores(scheduler: Scheduler, subject: ScoredPod): PodRepo
   if (fitting.length > 0) return explanation;
 
   const adviseOn = (some: readonly NodeReport[]): Advice[] =>
-    advise({ request, policy }, new Map(some.map(({ name }) => [name, gpuCache.loads(name)])));
+    advise({ request, policy }, new Map(some.map(({ name }) => [name, cache.gpus.loads(name)])));
   const advice = adviseOn(offered);
   const filteredOut = nodes.filter(({ filterFailure, reason }) => filterFailure !== undefined && reason !== undefined);
   return { ...explanation, advice: advice.length > 0 ? advice : adviseOn(filteredOut) };

@@ -1,8 +1,7 @@
 import type { HostResources } from '../../model/host-resources.js';
-import { usableBytes } from '../../model/inventory.js';
 import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
-import { thrashRisk } from '../scoring/thrash-risk.js';
+import { riskOf } from '../scoring/thrash-risk.js';
 import type { PodUsage } from '../../model/usage.js';
 import type { GpuCache } from '../cache/gpu-cache.js';
 import { Scorer, type GpuEvaluation } from '../scoring/scorer.js';
@@ -57,12 +56,13 @@ export interface ScoresReport {
   nodes: NodeReport[];
 }
 
-function reportLoad({ gpu, tenants, demands, declaredBytes }: GpuLoad): GpuReport {
+function reportLoad(load: GpuLoad): GpuReport {
+  const { gpu, tenants, declaredBytes } = load;
   const { uuid, index, model, memoryBytes, healthy, problem } = gpu;
   return {
     ...{ uuid, index, model, memoryBytes, healthy, problem, declaredBytes },
     oversubscription: declaredBytes / memoryBytes,
-    thrashRisk: thrashRisk(demands, usableBytes(gpu)),
+    thrashRisk: riskOf(load),
     tenants: tenants.map(({ pod: { namespace, name }, state, assignment: { share }, usage }) => ({
       ...{ namespace, name, state },
       memoryBytes: memoryOn(gpu, share),

@@ -1,5 +1,10 @@
-import type { Demand } from '../scoring/thrash-risk.js';
 import { FULL_EVIDENCE_SECONDS, type PodUsage } from '../../model/usage.js';
+
+export interface Demand {
+  /** Bytes. */
+  workingSet: number;
+  activity: number;
+}
 
 /** A pod that has been idle so far can still wake up. */
 const LEAST_ACTIVITY = 0.02;

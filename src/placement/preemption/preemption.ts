@@ -2,11 +2,12 @@ import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
 import type { GpuCache } from '../cache/gpu-cache.js';
 import { Scorer } from '../scoring/scorer.js';
-import { loadOf, type GpuLoad, type Tenant } from '../cache/gpu-load.js';
+import { withoutTenants, type GpuLoad, type Tenant } from '../cache/gpu-load.js';
 import { evaluateNode } from '../scoring/node-fit.js';
 import { keyOf, type PodRef, type PodView } from '../pod.js';
 import { violatedBudget, type Budget } from './budgets.js';
-import { Roster } from '../cache/pod-cache.js';
+import type { PodCache } from '../cache/pod-cache.js';
+import type { SchedulerCache } from '../cache/scheduler-cache.js';
 import { planEvictions, type EvictionPlan, type VictimRules } from './victims.js';
 
 /** How long kube-scheduler's word that the pod could run on a node is acted on. */
@@ -15,6 +16,8 @@ export const RETRY_MS = 2000;
 /** How long freed room is kept for a pod that kube-scheduler does not bring back. */
 export const NOMINATION_TTL_MS = 60_000;
 const WAKE_MS = 5000;
+/** A pod that is still there this long after its grace period is not waited for. */
+export const OVERDUE_MS = 2 * 60_000;
 
 /** A pod that every offered node refused. */
 export interface Preemptor {
@@ -37,39 +40,43 @@ interface Nomination {
 
 const standInFor = (pod: PodRef): PodRef => ({ ...pod, uid: `${keyOf(pod)}/nominated` });
 
-/** Which pods may evict others, and the room that is kept for those that did. It does no I/O and starts no timer. */
+/** Decides which pods may evict others, and keeps the freed room for them. It does no I/O and starts no timer. */
 export class Preemption {
-  readonly roster: Roster;
+  private readonly gpuCache: GpuCache;
+  private readonly pods: PodCache;
   private readonly preemptors = new Map<string, Preemptor>();
-  /** By the key of the stand-in. */
+  /** Keyed by the stand-in. */
   private readonly nominations = new Map<string, Nomination>();
 
   constructor(
-    private readonly gpuCache: GpuCache,
+    cache: SchedulerCache,
     private readonly policy: Policy,
     /** Unix time in milliseconds. */
     private readonly now: () => number,
   ) {
-    this.roster = new Roster(now);
+    this.gpuCache = cache.gpus;
+    this.pods = cache.pods;
   }
 
-  /** A pod must not be refused on account of the room that is kept for it, nor get what is kept for another. */
-  beforeFilter({ ref }: PodView): void {
+  /** Counts every nominated pod but one, so that the pod being filtered can use its own room and no other pod's. */
+  addNominatedPods(except: PodRef): void {
     if (this.nominations.size === 0) return;
     for (const { preemptor, tenant } of this.nominations.values()) {
-      // It passed filter, but its hold has lapsed or its bind has failed.
+      // Such a pod passed filter, but is no longer assumed or its bind failed.
       const isUncounted = !this.gpuCache.tenant(keyOf(preemptor.pod)) && !this.gpuCache.tenant(keyOf(tenant.pod));
       if (isUncounted && this.isPending(preemptor.pod)) this.gpuCache.put(tenant);
     }
-    this.gpuCache.remove(keyOf(standInFor(ref)));
+    this.gpuCache.remove(keyOf(standInFor(except)));
   }
 
-  afterFilter({ ref, priority, reading }: PodView, nodes: readonly string[]): void {
-    // The ledger holds room for a pod that passed.
-    const refused = !this.gpuCache.tenant(keyOf(ref));
+  dequeue(pod: PodRef): void {
+    this.preemptors.delete(keyOf(pod));
+  }
+
+  /** Queues a pod that fits on none of `nodes` as a preemptor, unless it is still waiting for earlier victims. */
+  postFilter({ ref, priority, reading }: PodView, nodes: readonly string[]): void {
     const nomination = this.nominations.get(keyOf(standInFor(ref)));
-    this.preemptors.delete(keyOf(ref));
-    if (!refused) return;
+    this.dequeue(ref);
     if (nomination && this.isAwaiting(nomination)) {
       this.gpuCache.put(nomination.tenant);
       return;
@@ -103,30 +110,26 @@ export class Preemption {
 
   /** Gives the appeal up, unless binds under way could still change the answer. */
   dismiss(preemptor: Preemptor): void {
-    if (this.isOpen(preemptor) && !this.hasUnsettled(preemptor.nodes)) this.preemptors.delete(keyOf(preemptor.pod));
+    if (this.isOpen(preemptor) && !this.hasUnsettled(preemptor.nodes)) this.dequeue(preemptor.pod);
   }
 
   /** `immune` has the keys of pods that the API server would not evict. */
   plan(preemptor: Preemptor, budgets: readonly Budget[], unevictable: ReadonlySet<string>): EvictionPlan | undefined {
     if (!this.isOpen(preemptor) || !this.mayPreempt(preemptor)) return undefined;
-    const { roster } = this;
     const scorer = new Scorer(preemptor.request, this.policy);
     // A hold may lapse, so it is no ground for an eviction.
     if (preemptor.nodes.some((node) => this.fitsWithout(scorer, node, ({ state }) => state === 'expected')))
       return undefined;
     const isLesserAssumed = ({ pod, state }: Tenant): boolean =>
-      state === 'expected' && (roster.get(pod)?.priority ?? Infinity) < preemptor.priority;
+      state === 'expected' && (this.pods.get(pod)?.priority ?? Infinity) < preemptor.priority;
+    const viewsOf = (tenants: readonly Tenant[]): PodView[] => tenants.flatMap(({ pod }) => this.pods.get(pod) ?? []);
     const rules: VictimRules = {
-      isLeaving: (tenant) => roster.isLeaving(tenant.pod) || this.isOutranked(tenant, preemptor),
+      isLeaving: (tenant) => this.isLeaving(tenant.pod) || this.isOutranked(tenant, preemptor),
       victimPriority: ({ pod, state }) => {
-        const view = state === 'bound' && !unevictable.has(keyOf(pod)) ? roster.get(pod) : undefined;
+        const view = state === 'bound' && !unevictable.has(keyOf(pod)) ? this.pods.get(pod) : undefined;
         return view && view.deleteBy === undefined && view.priority < preemptor.priority ? view.priority : undefined;
       },
-      withinBudgets: (victims) =>
-        !violatedBudget(
-          budgets,
-          victims.flatMap(({ pod }) => roster.get(pod) ?? []),
-        ),
+      withinBudgets: (victims) => !violatedBudget(budgets, viewsOf(victims)),
     };
     return planEvictions(scorer, preemptor.nodes, (node) => this.loadsWithout(node, isLesserAssumed), rules);
   }
@@ -137,11 +140,11 @@ export class Preemption {
       const outranked = this.nominations.get(keyOf(pod));
       if (outranked) this.release(outranked.preemptor.pod);
     }
-    for (const { pod } of victims) this.roster.setEvicted(pod, true);
+    for (const { pod } of victims) this.pods.setEvictedAt(pod, this.now());
     const assignment = { uuids, share: preemptor.request };
     const tenant: Tenant = { pod: standInFor(preemptor.pod), node, assignment, state: 'nominated' };
     const awaited = [...victims, ...leaving].map(({ pod }) => pod);
-    this.preemptors.delete(keyOf(preemptor.pod));
+    this.dequeue(preemptor.pod);
     this.nominations.set(keyOf(tenant.pod), { preemptor, tenant, awaited, wakeAt: 0 });
     this.gpuCache.put(tenant);
   }
@@ -152,7 +155,7 @@ export class Preemption {
 
   /** A plan broke off, and these of its victims stay. */
   abandon(preemptor: Preemptor, spared: readonly Tenant[]): void {
-    for (const { pod } of spared) this.roster.setEvicted(pod, false);
+    for (const { pod } of spared) this.pods.setEvictedAt(pod, undefined);
     if (!this.isNominated(preemptor)) return;
     this.release(preemptor.pod);
     this.preemptors.set(keyOf(preemptor.pod), preemptor);
@@ -187,17 +190,17 @@ export class Preemption {
   }
 
   private isPending(ref: PodRef): boolean {
-    const pod = this.roster.get(ref);
+    const pod = this.pods.get(ref);
     return pod !== undefined && pod.node === undefined && pod.deleteBy === undefined;
   }
 
   private mayPreempt({ pod, priority }: Preemptor): boolean {
-    return this.isPending(pod) && !this.roster.get(pod)?.neverPreempts && this.outranksAnyone(priority);
+    return this.isPending(pod) && !this.pods.get(pod)?.neverPreempts && this.outranksAnyone(priority);
   }
 
   private outranksAnyone(priority: number): boolean {
     const nominated = [...this.nominations.values()];
-    return this.roster.hasBoundBelow(priority) || nominated.some(({ preemptor }) => preemptor.priority < priority);
+    return this.pods.hasBoundBelow(priority) || nominated.some(({ preemptor }) => preemptor.priority < priority);
   }
 
   private isOutranked({ pod, state }: Tenant, by: Preemptor): boolean {
@@ -205,7 +208,7 @@ export class Preemption {
   }
 
   private isAwaiting({ awaited }: Nomination): boolean {
-    return awaited.some((pod) => this.roster.isLeaving(pod));
+    return awaited.some((pod) => this.isLeaving(pod));
   }
 
   private hasUnsettled(nodes: readonly string[]): boolean {
@@ -220,11 +223,12 @@ export class Preemption {
     return !this.isAwaiting(nomination) || this.fitsWithout(scorer, tenant.node, (each) => each === tenant);
   }
 
+  private isLeaving(pod: PodRef): boolean {
+    return this.now() < (this.pods.goneBy(pod) ?? -Infinity) + OVERDUE_MS;
+  }
+
   private loadsWithout(node: string, isLeftOut: (tenant: Tenant) => boolean): GpuLoad[] {
-    return this.gpuCache.loads(node).map((load) => {
-      const others = load.tenants.filter((tenant) => !isLeftOut(tenant));
-      return others.length === load.tenants.length ? load : loadOf(load.gpu, others);
-    });
+    return this.gpuCache.loads(node).map((load) => withoutTenants(load, isLeftOut));
   }
 
   private fitsWithout(scorer: Scorer, node: string, isLeftOut: (tenant: Tenant) => boolean): boolean {

@@ -6,7 +6,7 @@ import type { NodeCache } from '../cache/node-cache.js';
 import { limitOn, type Scorer } from './scorer.js';
 import { asDeclared, type GpuLoad } from '../cache/gpu-load.js';
 import { NodeRows } from './node-rows.js';
-import type { Fit, NodeFit } from './node-fit.js';
+import { evaluateNode, type Fit, type NodeEvaluation, type NodeFit } from './node-fit.js';
 import { spareOn, type StrandingGauge } from './stranding.js';
 
 // A node's row: these numbers, then the next ones for each of its healthy GPUs, in the order in which any pod would
@@ -30,6 +30,7 @@ function rank(loads: readonly GpuLoad[], { strategy }: Policy): GpuLoad[] {
  */
 export class FitIndex {
   private readonly rows = new NodeRows(NODE_CELLS + MAX_RANKED * GPU_CELLS, (node) => this.rowOf(node));
+  private readonly evaluations = new Map<string, { scorer: Scorer; evaluation: NodeEvaluation }>();
   private readonly models: string[] = [];
 
   constructor(
@@ -37,16 +38,30 @@ export class FitIndex {
     private readonly nodeCache: NodeCache,
     private readonly policy: Policy,
   ) {
-    const changed = (node: string): void => (gpuCache.has(node) ? this.rows.outdate(node) : this.rows.remove(node));
-    gpuCache.onChange = changed;
-    nodeCache.onChange = changed;
+    const invalidateRow = (node: string): void =>
+      gpuCache.has(node) ? this.rows.invalidate(node) : this.rows.remove(node);
+    nodeCache.onChange = invalidateRow;
+    gpuCache.onChange = (node) => {
+      this.evaluations.delete(node);
+      invalidateRow(node);
+    };
   }
 
-  /** The judge has to go by the survey's policy. */
+  /** Evaluates every GPU of the node. The result is reused until the node or the scorer changes. */
+  evaluate(scorer: Scorer, node: string): NodeEvaluation {
+    const known = this.evaluations.get(node);
+    if (known?.scorer === scorer) return known.evaluation;
+    const evaluation = evaluateNode(scorer, node, this.gpuCache.loads(node));
+    if (known) [known.scorer, known.evaluation] = [scorer, evaluation];
+    else if (this.gpuCache.has(node)) this.evaluations.set(node, { scorer, evaluation });
+    return evaluation;
+  }
+
+  /** The scorer must have the same policy as the index. */
   nodeFits(scorer: Scorer, nodes: readonly string[], gauge?: StrandingGauge): NodeFit[] {
     return nodes.map((node) => {
       const start = this.rows.startOf(node);
-      const fit = this.risklessFit(scorer, start) ?? this.gpuCache.evaluation(scorer, node).fit;
+      const fit = this.risklessFit(scorer, start) ?? this.evaluate(scorer, node).fit;
       if (!fit) return { node, fit };
       const { risk, fullness, takes } = fit;
       const stranded = gauge

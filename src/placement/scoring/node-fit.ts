@@ -1,5 +1,5 @@
 import type { GpuEvaluation, Scorer, RawScore } from './scorer.js';
-import { takenOf, withoutExpected, type GpuLoad } from '../cache/gpu-load.js';
+import { takenOf, withoutAssumed, type GpuLoad } from '../cache/gpu-load.js';
 
 export interface Fit extends RawScore {
   /** How much GPU that nobody has declared the pod would use up, in GPUs. */
@@ -47,7 +47,7 @@ function fitOn(chosen: readonly GpuEvaluation[]): NodeEvaluation['fit'] {
  * kept for it, then those that leave the room kept for others.
  */
 export function evaluateBind(scorer: Scorer, node: string, loads: readonly GpuLoad[], kept: string[]): NodeEvaluation {
-  const evaluation = evaluateNode(scorer, node, loads.map(withoutExpected));
+  const evaluation = evaluateNode(scorer, node, loads.map(withoutAssumed));
   if (!evaluation.fit) return evaluation;
   const allowed = suitable(scorer, evaluation.gpus).map(uuidOf);
   const considerate = suitable(scorer, evaluateNode(scorer, node, loads).gpus).map(uuidOf);

@@ -30,7 +30,7 @@ export class NodeRows {
     return start;
   }
 
-  outdate(node: string): void {
+  invalidate(node: string): void {
     const start = this.starts.get(node);
     if (start !== undefined) this.cells[start] = NaN;
   }

@@ -35,8 +35,8 @@ function stranded(gpus: number, cpu: number, memory: number, perGpu: HostResourc
 
 /** Tells how much GPU a pod would leave without the CPU or RAM that a typical tenant needs to use it. */
 export class Stranding {
-  /** The requests of pods that were scored, until the watch shows them bound. */
-  private readonly underWay = new Map<string, HostResources>();
+  /** The requests of assumed and reserved pods, until the informer shows them bound. */
+  private readonly assumed = new Map<string, HostResources>();
   private perGpu = NOTHING;
   private staleAt = 0;
 
@@ -45,9 +45,9 @@ export class Stranding {
     private readonly nodeCache: NodeCache,
   ) {}
 
-  expect({ ref, host }: PodView): void {
+  assume({ ref, host }: PodView): void {
     this.dropSettled();
-    this.underWay.set(keyOf(ref), host);
+    this.assumed.set(keyOf(ref), host);
   }
 
   /** For a pod that wants so much of its host. Absent while no tenant requests CPU or RAM. */
@@ -76,14 +76,14 @@ export class Stranding {
   }
 
   private dropSettled(): void {
-    for (const key of this.underWay.keys()) {
-      if ((this.gpuCache.tenant(key)?.state ?? 'bound') === 'bound') this.underWay.delete(key);
+    for (const key of this.assumed.keys()) {
+      if ((this.gpuCache.tenant(key)?.state ?? 'bound') === 'bound') this.assumed.delete(key);
     }
   }
 
   private comingByNode(): Map<string, HostResources> {
     const coming = new Map<string, HostResources>();
-    for (const [key, { cpu, memory }] of this.underWay) {
+    for (const [key, { cpu, memory }] of this.assumed) {
       const tenant = this.gpuCache.tenant(key);
       if (!tenant || tenant.state === 'bound') continue;
       const sum = coming.get(tenant.node) ?? NOTHING;

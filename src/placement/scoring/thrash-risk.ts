@@ -1,10 +1,6 @@
-import { CONTEXT_MEMORY } from '../../model/inventory.js';
-
-export interface Demand {
-  /** Bytes. */
-  workingSet: number;
-  activity: number;
-}
+import { CONTEXT_MEMORY, usableBytes } from '../../model/inventory.js';
+import type { GpuLoad } from '../cache/gpu-load.js';
+import type { Demand } from '../measured/blend.js';
 
 /** Up to this many tenants every combination is weighed. Beyond it the cost would double with each one. */
 const MAX_TENANTS_EXACT = 12;
@@ -62,9 +58,9 @@ function crowdedOnGrid(demands: readonly Demand[], room: number): number {
  * The chance that a tenant who wants the GPU finds that the working sets of those active do not fit. Tenants are
  * independent and weighted by activity. Contexts stay resident, and a tenant that is active alone always fits.
  */
-export function thrashRisk(demands: readonly Demand[], usableBytes: number): number {
+export function thrashRisk(demands: readonly Demand[], capacity: number): number {
   if (demands.length < 2) return 0;
-  const room = usableBytes - demands.length * CONTEXT_MEMORY;
+  const room = capacity - demands.length * CONTEXT_MEMORY;
   if (room <= 0) return 1;
   if (demands.reduce((sum, { workingSet }) => sum + workingSet, 0) <= room) return 0;
 
@@ -75,11 +71,10 @@ export function thrashRisk(demands: readonly Demand[], usableBytes: number): num
   return Math.max(1, Math.round(risk * 1e12)) / 1e12;
 }
 
+export const riskOf = ({ gpu, demands }: GpuLoad): number => thrashRisk(demands, usableBytes(gpu));
+
 /** The largest working set that one more tenant can bring with no risk. */
-export function risklessRoom(demands: readonly Demand[], usableBytes: number): number {
+export function risklessRoom(demands: readonly Demand[], capacity: number): number {
   if (demands.length === 0) return Infinity;
-  return demands.reduce(
-    (room, { workingSet }) => room - workingSet,
-    usableBytes - (demands.length + 1) * CONTEXT_MEMORY,
-  );
+  return demands.reduce((room, { workingSet }) => room - workingSet, capacity - (demands.length + 1) * CONTEXT_MEMORY);
 }

@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { ClusterNode } from '../../extender/settings.js';
+import type { ClusterNode } from '../../files/placement-settings.js';
 import type { Manifest } from '../../files/manifests.js';
 import type { Policy } from '../../model/policy.js';
 import { formatSize } from '../../model/size.js';

@@ -1,4 +1,4 @@
-import type { ClusterNode } from '../../extender/settings.js';
+import type { ClusterNode } from '../../files/placement-settings.js';
 import { formatPercent } from '../../model/fraction.js';
 import { readRequest } from '../../model/request.js';
 import { formatSize } from '../../model/size.js';

@@ -1,4 +1,4 @@
-import type { NodeEntry } from '../../extender/settings.js';
+import type { NodeEntry } from '../../files/placement-settings.js';
 import type { Problem } from '../../files/problems.js';
 import { formatSize, MiB, TiB } from '../../model/size.js';
 import { quote } from '../../model/user-error.js';

@@ -1,5 +1,5 @@
 import { GpuCache } from '../../placement/cache/gpu-cache.js';
-import type { ClusterNode } from '../../extender/settings.js';
+import type { ClusterNode } from '../../files/placement-settings.js';
 import { fullName } from '../../model/names.js';
 import type { Policy } from '../../model/policy.js';
 import type { Timeline } from '../web/api.js';

@@ -1,4 +1,4 @@
-import type { ClusterNode } from '../../extender/settings.js';
+import type { ClusterNode } from '../../files/placement-settings.js';
 import type { Assignment } from '../../model/assignment.js';
 import type { Gpu } from '../../model/inventory.js';
 import { MiB } from '../../model/size.js';

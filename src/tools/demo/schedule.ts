@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { startOfflineExtender } from '../../extender/offline.js';
-import type { ClusterNode } from '../../extender/settings.js';
+import type { ClusterNode } from '../../files/placement-settings.js';
 import { readAssignment } from '../../model/assignment.js';
 import type { Annotations } from '../../model/names.js';
 import type { Policy } from '../../model/policy.js';

@@ -20,17 +20,25 @@ export interface MoveResult {
 
 const POLL_MS = 1000;
 
-export async function readSnapshot(client: KubeClient, policy: Policy, log: Logger): Promise<Snapshot> {
-  await checkAccess(client);
-  const budgets = await listBudgets(client).catch((error: unknown) => {
-    throw new UserError(`cannot list disruption budgets (${messageOf(error)}); use a kubeconfig that may`);
-  });
-  const scheduler = new Scheduler(policy, () => performance.now());
+/** Returns a scheduler whose cache has the cluster as it is now, and stays so. */
+export async function syncScheduler(client: KubeClient, policy: Policy, log: Logger): Promise<Scheduler> {
+  const scheduler = new Scheduler({ policy });
   const informers = startInformers(client, scheduler, log);
   await informers.synced;
   informers.stop();
+  return scheduler;
+}
+
+export async function readSnapshot(client: KubeClient, policy: Policy, log: Logger): Promise<Snapshot> {
+  await checkAccess(client);
+  const budgets = await listBudgets(client).catch((error: unknown) => {
+    throw new UserError(
+      `cannot list disruption budgets (${messageOf(error)}); use a kubeconfig with the right to list poddisruptionbudgets`,
+    );
+  });
+  const { gpus } = (await syncScheduler(client, policy, log)).cache;
   return {
-    loads: new Map(scheduler.gpuCache.nodes().map((node) => [node, scheduler.gpuCache.loads(node)])),
+    loads: new Map(gpus.nodes().map((node) => [node, gpus.loads(node)])),
     hosts: await listAll(client, '/api/v1/nodes', nodeObjectSchema),
     pods: await listAll(client, '/api/v1/pods', workloadPodSchema, UNFINISHED),
     budgets,

@@ -1,12 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { hostResourcesOf } from '../../model/host-resources.js';
-import { usableBytes } from '../../model/inventory.js';
 import type { Policy } from '../../model/policy.js';
-import { thrashRisk } from '../../placement/scoring/thrash-risk.js';
-import { GpuCache } from '../../placement/cache/gpu-cache.js';
-import { NodeCache } from '../../placement/cache/node-cache.js';
+import { riskOf } from '../../placement/scoring/thrash-risk.js';
+import { SchedulerCache } from '../../placement/cache/scheduler-cache.js';
 import { Scorer } from '../../placement/scoring/scorer.js';
-import { loadOf, type GpuLoad, type Tenant } from '../../placement/cache/gpu-load.js';
+import { loadOf, withoutTenants, type GpuLoad, type Tenant } from '../../placement/cache/gpu-load.js';
 import { bestOf, evaluateNode, type NodeEvaluation } from '../../placement/scoring/node-fit.js';
 import { keyOf, type PodRef } from '../../placement/pod.js';
 import { violatedBudget, type Budget } from '../../placement/preemption/budgets.js';
@@ -60,27 +58,20 @@ export interface RebalancePlan {
   stays: Stay[];
 }
 
-function riskOf(loads: readonly GpuLoad[], uuids: readonly string[]): number {
-  const used = loads.filter(({ gpu }) => uuids.includes(gpu.uuid));
-  return Math.max(0, ...used.map(({ gpu, demands }) => thrashRisk(demands, usableBytes(gpu))));
+function highestRisk(loads: readonly GpuLoad[], uuids: readonly string[]): number {
+  return Math.max(0, ...loads.filter(({ gpu }) => uuids.includes(gpu.uuid)).map(riskOf));
 }
 
 const without = (loads: readonly GpuLoad[], { pod }: Tenant): GpuLoad[] =>
-  loads.map(({ gpu, tenants }) =>
-    loadOf(
-      gpu,
-      tenants.filter((each) => keyOf(each.pod) !== keyOf(pod)),
-    ),
-  );
+  loads.map((load) => withoutTenants(load, (each) => keyOf(each.pod) === keyOf(pod)));
 
 const joinedBy = (loads: readonly GpuLoad[], tenant: Tenant): GpuLoad[] =>
   loads.map(({ gpu, tenants }) => loadOf(gpu, [...tenants, tenant]));
 
 class Planner {
   readonly moves: Move[] = [];
-  private readonly gpuCache = new GpuCache();
-  private readonly hosts = new NodeCache();
-  private readonly stranding = new Stranding(this.gpuCache, this.hosts);
+  private readonly cache = new SchedulerCache(() => 0);
+  private readonly stranding = new Stranding(this.cache.gpus, this.cache.nodes);
   private readonly nodeFilters: NodeFilters;
   private readonly pods: Map<string, WorkloadPod>;
   private readonly moved: WorkloadPod[] = [];
@@ -91,14 +82,13 @@ class Planner {
     private readonly limits: RebalanceLimits,
   ) {
     for (const [node, loads] of snapshot.loads) {
-      this.gpuCache.setGpus(
-        node,
-        loads.map(({ gpu }) => gpu),
-      );
-      for (const tenant of loads.flatMap(({ tenants }) => tenants)) this.gpuCache.put(tenant);
+      const gpus = loads.map(({ gpu }) => gpu);
+      this.cache.gpus.setGpus(node, gpus);
+      for (const tenant of loads.flatMap(({ tenants }) => tenants)) this.cache.gpus.put(tenant);
     }
-    for (const { name, allocatable } of snapshot.hosts) this.hosts.setAllocatable(name, hostResourcesOf(allocatable));
-    for (const pod of snapshot.pods) this.hosts.observe(pod);
+    for (const { name, allocatable } of snapshot.hosts)
+      this.cache.nodes.setAllocatable(name, hostResourcesOf(allocatable));
+    for (const pod of snapshot.pods) if (!pod.finished) this.cache.pods.observe(pod);
     this.nodeFilters = new NodeFilters(snapshot.hosts, snapshot.pods);
     this.pods = new Map(snapshot.pods.map((pod) => [keyOf(pod.ref), pod]));
   }
@@ -123,7 +113,7 @@ class Planner {
   }
 
   placeOf({ node, assignment: { uuids } }: Tenant): Place {
-    return { node, gpus: uuids, thrashRisk: riskOf(this.loadsOf(node), uuids) };
+    return { node, gpus: uuids, thrashRisk: highestRisk(this.cache.gpus.loads(node), uuids) };
   }
 
   /** Adds the tenant's move to the plan, or says why there is none. */
@@ -140,25 +130,21 @@ class Planner {
 
     const from = this.placeOf(tenant);
     const { node, assignment } = replacement;
-    const vacated = without(this.loadsOf(from.node), tenant);
-    const joined = joinedBy(node === from.node ? vacated : this.loadsOf(node), replacement);
-    const to = { node, gpus: assignment.uuids, thrashRisk: riskOf(joined, assignment.uuids) };
+    const vacated = without(this.cache.gpus.loads(from.node), tenant);
+    const joined = joinedBy(node === from.node ? vacated : this.cache.gpus.loads(node), replacement);
+    const to = { node, gpus: assignment.uuids, thrashRisk: highestRisk(joined, assignment.uuids) };
     const gain = Math.round((from.thrashRisk - to.thrashRisk) * 1e9) / 1e9;
     if (gain <= 0 || gain < this.limits.minGain) return 'no better place';
-    if (riskOf(vacated, from.gpus) > from.thrashRisk) return 'its leaving would not relieve the GPU';
+    if (highestRisk(vacated, from.gpus) > from.thrashRisk) return 'its leaving would not relieve the GPU';
     const budget = violatedBudget(this.snapshot.budgets, [...this.moved, pod]);
     if (budget) return `the disruption budget ${budget.name} allows no more`;
 
-    this.gpuCache.put(replacement);
-    this.hosts.observe({ ...pod, node });
+    this.cache.gpus.put(replacement);
+    this.cache.pods.observe({ ...pod, node });
     this.nodeFilters.move(pod, from.node, node);
     this.moved.push(pod);
     this.moves.push({ pod: pod.ref, owner: { kind: owner.kind, name: owner.name, uid: owner.uid }, from, to });
     return undefined;
-  }
-
-  private loadsOf(node: string): readonly GpuLoad[] {
-    return this.gpuCache.loads(node);
   }
 
   /**
@@ -170,8 +156,8 @@ class Planner {
     const scorer = new Scorer(pod.reading.request, this.policy);
     const evaluations = this.nodeFilters
       .feasibleNodes(pod)
-      .map((node) => evaluateNode(scorer, node, this.loadsOf(node)));
-    const vacated = evaluateNode(scorer, tenant.node, without(this.loadsOf(tenant.node), tenant));
+      .map((node) => evaluateNode(scorer, node, this.cache.gpus.loads(node)));
+    const vacated = evaluateNode(scorer, tenant.node, without(this.cache.gpus.loads(tenant.node), tenant));
     const afterwards = evaluations.map((evaluation): NodeEvaluation =>
       evaluation.node === tenant.node ? vacated : evaluation,
     );

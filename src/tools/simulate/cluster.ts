@@ -62,11 +62,11 @@ export class ReplayCluster {
     private readonly random: Random,
   ) {
     // Each pod is bound before the next is scored, so nothing is ever left to expire.
-    this.scheduler = new Scheduler(policy, () => 0);
+    this.scheduler = new Scheduler({ policy, now: () => 0 });
     this.nodes = nodes.map((node) => ({ ...node, free: { ...node.allocatable } }));
     for (const { name, gpus, allocatable } of nodes) {
-      this.scheduler.gpuCache.setGpus(name, gpus);
-      this.scheduler.nodeCache.setAllocatable(name, allocatable);
+      this.scheduler.cache.gpus.setGpus(name, gpus);
+      this.scheduler.cache.nodes.setAllocatable(name, allocatable);
     }
   }
 

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import express, { type ErrorRequestHandler, type Express, type Request } from 'express';
-import { requestInQuery } from '../../extender/http/hypothetical-pod.js';
+import { requestInQuery } from '../../placement/explain/hypothetical-pod.js';
 import type { GpuRequest } from '../../model/request.js';
 import { quote, UserError } from '../../model/user-error.js';
 import { sendJson } from '../../system/http/respond.js';

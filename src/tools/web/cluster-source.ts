@@ -22,13 +22,13 @@ export async function clusterSource(
   { title, policy, namespace, log }: ClusterOptions,
 ): Promise<PageSource & { stop(): void }> {
   await checkAccess(client);
-  const scheduler = new Scheduler(policy, () => performance.now());
+  const scheduler = new Scheduler({ policy });
   const informers = startInformers(client, scheduler, log);
   await informers.synced;
   return {
     title,
     ...fromGpuCache(() => {
-      if (informers.isCurrent()) return scheduler;
+      if (informers.isCurrent()) return { gpuCache: scheduler.cache.gpus, policy };
       throw new UserError('the connection to the cluster is lost and is being retried; the terminal shows why');
     }),
     timeline: async (node) => {

@@ -9,7 +9,7 @@ export function extenderSource(state: () => SchedulerState): PageSource {
     ...fromGpuCache(() => {
       const { scheduler, backend } = state();
       if (!backend.isReady()) throw new UserError(whyNotReady(backend));
-      return scheduler;
+      return { gpuCache: scheduler.cache.gpus, policy: scheduler.policy };
     }),
     timeline: noTimeline('the extender has no right to read the daemons; run "gpubaton web" to see turns'),
   };

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import { GpuCache } from '../../placement/cache/gpu-cache.js';
-import type { ClusterNode } from '../../extender/settings.js';
+import type { ClusterNode } from '../../files/placement-settings.js';
 import type { Policy } from '../../model/policy.js';
 import { fromGpuCache, noTimeline, type PageSource } from './source.js';
 

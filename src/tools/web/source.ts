@@ -1,4 +1,5 @@
-import type { Scheduler } from '../../placement/scheduler.js';
+import type { GpuCache } from '../../placement/cache/gpu-cache.js';
+import type { Policy } from '../../model/policy.js';
 import { reportScores, type ScoresReport } from '../../placement/explain/report.js';
 import type { GpuRequest } from '../../model/request.js';
 import { UserError } from '../../model/user-error.js';
@@ -15,7 +16,7 @@ export interface PageSource {
 
 /** The part of a source that a ledger can answer. `current` is asked each time, since an extender replaces its ledger. */
 export function fromGpuCache(
-  current: () => Pick<Scheduler, 'gpuCache' | 'policy'>,
+  current: () => { gpuCache: GpuCache; policy: Policy },
 ): Pick<PageSource, 'scores' | 'hasNode'> {
   return {
     scores: (request) => {

@@ -20,13 +20,13 @@ function plan({ kind = 'ReplicaSet', spec = {}, b = {}, spare = 2, budgets = [],
     return workloadPodSchema.parse(raw);
   });
   for (const each of pods) scheduler.observe(each);
-  scheduler.gpuCache.setUsage('a', usage);
+  scheduler.cache.gpus.setUsage('a', usage);
   const status = { allocatable: { pods: '110', memory: '64Gi' } };
   const hosts = [
     { metadata: { name: 'a' }, status },
     { metadata: { name: 'b' }, status, ...b },
   ].map((raw) => nodeObjectSchema.parse(raw));
-  const loads = new Map(['a', 'b'].map((node) => [node, scheduler.gpuCache.loads(node)]));
+  const loads = new Map(['a', 'b'].map((node) => [node, scheduler.cache.gpus.loads(node)]));
   const { moves, stays } = planRebalance({ loads, hosts, pods, budgets }, scheduler.policy, {
     minGain: 0.1,
     maxMoves: 10,

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
-import type { Problem } from '../files/problems.js';
-import { readSettings } from '../files/settings.js';
+import type { Problem } from './problems.js';
+import { readSettings } from './settings.js';
 import type { Gpu } from '../model/inventory.js';
 import { DEFAULT_POLICY, policySchema, type Policy } from '../model/policy.js';
 import { typedSetting, wholeNumberSetting } from '../model/setting.js';
