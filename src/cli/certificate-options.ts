@@ -1,11 +1,11 @@
 import { isIP } from 'node:net';
 import { Option, type Command } from 'commander';
 import { formatDuration, parseDuration } from '../model/duration.js';
-import { parseNamespacedName, type NamespacedName } from '../model/object-name.js';
-import { UserError } from '../model/user-error.js';
+import { parseDnsName, parseNamespacedName, type NamespacedName } from '../model/object-name.js';
+import { parseFlag, UserError } from '../model/user-error.js';
 import type { ExtenderSecrets } from '../pki/rotation/extender-secrets.js';
-import type { KeeperOptions } from '../pki/rotation/rotator.js';
-import { contextOption, kubeconfigOption, nameOption, parseDnsName, parseFlag, repeatable } from './options.js';
+import type { RotatorOptions } from '../pki/rotation/rotator.js';
+import { contextOption, kubeconfigOption, nameOption, parsedOption, repeatable } from './options.js';
 
 export interface CertificateOptions {
   certDir?: string;
@@ -22,13 +22,8 @@ export interface CertificateOptions {
 
 const DEFAULT_OVERLAP_MS = 60_000;
 
-const parseSecretName = (text: string): NamespacedName => parseNamespacedName(text, 'Secret');
-
-function secretOption(flag: string, description: string): Option {
-  return new Option(`${flag} <namespace/name>`, description).argParser((text) =>
-    parseFlag(flag, text, parseSecretName),
-  );
-}
+const secretOption = (flag: string, description: string): Option =>
+  parsedOption(`${flag} <namespace/name>`, description, (text) => parseNamespacedName(text, 'Secret'));
 
 function hostsOption(flag: string, description: string): Option {
   return new Option(`${flag} <name>`, `${description}; repeatable`).argParser(
@@ -39,17 +34,16 @@ function hostsOption(flag: string, description: string): Option {
 /** Where the webhook's certificate comes from. */
 export function addCertificateOptions(command: Command): Command {
   command
-    .option('--cert-dir <directory>', 'has tls.crt and tls.key; if empty, they are issued into it with ca.crt')
+    .option('--cert-dir <directory>', 'holds tls.crt and tls.key; if empty, they are issued into it with ca.crt')
     .addOption(hostsOption('--dns-name', 'a name or IP address for an issued certificate'));
+  const overlap = parsedOption('--cert-overlap <duration>', 'wait between the steps of a renewal', parseDuration);
   const inCluster = [
     secretOption('--cert-secret', 'issue and renew the certificate in this Secret, which replicas share'),
-    nameOption('--webhook-config <name>', 'MutatingWebhookConfiguration whose caBundle to keep current'),
-    new Option('--cert-overlap <duration>', 'wait between the steps of a renewal')
-      .argParser((text) => parseFlag('--cert-overlap', text, parseDuration))
-      .default(DEFAULT_OVERLAP_MS, formatDuration(DEFAULT_OVERLAP_MS)),
-    secretOption('--extender-secret', "also keep the extender's certificate, in this Secret"),
+    nameOption('--webhook-config <name>', 'MutatingWebhookConfiguration whose caBundle to keep up to date'),
+    overlap.default(DEFAULT_OVERLAP_MS, formatDuration(DEFAULT_OVERLAP_MS)),
+    secretOption('--extender-secret', "also issue and renew the extender's certificate, in this Secret"),
     hostsOption('--extender-dns-name', "a name or IP address for the extender's certificate"),
-    secretOption('--scheduler-secret', "also keep kube-scheduler's client certificate, in this Secret"),
+    secretOption('--scheduler-secret', "also issue and renew kube-scheduler's client certificate, in this Secret"),
     kubeconfigOption(),
     contextOption(),
   ];
@@ -69,7 +63,7 @@ function extenderSecrets(options: CertificateOptions): ExtenderSecrets | undefin
   return { extender, hosts, scheduler };
 }
 
-export async function keeperOptions(options: CertificateOptions): Promise<Omit<KeeperOptions, 'hosts' | 'log'>> {
+export async function rotatorOptions(options: CertificateOptions): Promise<Omit<RotatorOptions, 'hosts' | 'log'>> {
   const { certSecret: secret, webhookConfig: configuration, certOverlap: overlapMs } = options;
   if (!secret) throw new UserError('the webhook needs a certificate; add --cert-dir, or --cert-secret in a cluster');
   if (!configuration)

@@ -12,7 +12,7 @@ export interface ClusterOptions {
 }
 
 export function gpubatonNamespaceOption(): Option {
-  return nameOption('--gpubaton-namespace <name>', 'where gpubaton is installed; by default it is looked for');
+  return nameOption('--gpubaton-namespace <name>', 'where gpubaton is installed; by default, search all namespaces');
 }
 
 export function addClusterOptions(command: Command): Command {
@@ -26,7 +26,7 @@ export async function requireCluster(options: ClusterOptions): Promise<KubeClien
   throw new UserError('no cluster is configured; name one with --kubeconfig');
 }
 
-/** That of --policy, or else the one that the cluster's extender runs with. */
+/** The policy from --policy, or else the one that the cluster's extender runs with. */
 export async function policyOf(client: KubeClient, options: ClusterOptions & { policy?: string }): Promise<Policy> {
   const { readPolicy } = await import('../files/placement-settings.js');
   if (options.policy !== undefined) return readPolicy(options.policy);
@@ -36,7 +36,7 @@ export async function policyOf(client: KubeClient, options: ClusterOptions & { p
   return policy;
 }
 
-/** Whether a command is meant for a cluster, by the flags that say so. It cannot be meant for a local daemon too. */
+/** Whether the flags point the command at a cluster. Throws if they also name a local daemon. */
 export function namesCluster(command: Command, keys: readonly string[]): boolean {
   const given = command.options.find((option) => {
     const key = option.attributeName();

@@ -10,7 +10,7 @@ import { parseStatusAddress } from '../system/net/loopback.js';
 import type { Metrics } from '../system/metrics.js';
 import { stopSignal } from '../system/stop-signal.js';
 import type { RunningPage } from '../tools/web/server.js';
-import { contextOption, kubeconfigOption, logLevelOption, parseFlag, repeatable } from './options.js';
+import { contextOption, kubeconfigOption, logLevelOption, parsedOption, parseFlag, repeatable } from './options.js';
 
 export interface PlacementOptions {
   clusterFile?: string;
@@ -20,13 +20,13 @@ export interface PlacementOptions {
 }
 
 interface ExtenderOptions extends PlacementOptions, ClusterFlags {
-  healthListen?: string;
-  webListen?: string;
+  healthListen?: ListenAddress;
+  webListen?: ListenAddress;
   statusListen?: ListenAddress;
   logLevel: LogLevel;
 }
 
-/** Which cluster to judge, and by what policy. */
+/** The flags that choose the cluster to score and the placement policy. */
 export function addPlacementOptions(
   command: Command,
   aboutPolicy = 'placement limits, in place of the defaults',
@@ -72,18 +72,13 @@ async function startPage(extender: RunningExtender, address: ListenAddress, log:
 }
 
 async function run(options: ExtenderOptions): Promise<void> {
-  // Verdicts last from filter to prioritize, so V8 would take them for long-lived and put them straight in its old
+  // Scores last from filter to prioritize, so V8 would take them for long-lived and put them straight in its old
   // space, where they pile up. At 5,000 nodes that doubles the memory.
   setFlagsFromString('--no-allocation-site-pretenuring');
   const { createLogger } = await import('../system/log.js');
   const { serveHealth } = await import('../system/http/health.js');
   const log = createLogger('extender', options.logLevel);
-  const probes =
-    options.healthListen === undefined
-      ? undefined
-      : parseFlag('--health-listen', options.healthListen, parseListenAddress);
-  const web =
-    options.webListen === undefined ? undefined : parseFlag('--web-listen', options.webListen, parseListenAddress);
+  const { healthListen: probes, webListen: web } = options;
   const stopped = stopSignal();
   const { readPolicy } = await import('../files/placement-settings.js');
   const policy = await readPolicy(options.policy);
@@ -111,6 +106,9 @@ async function run(options: ExtenderOptions): Promise<void> {
   }
 }
 
+const addressOption = (flag: string, description: string, parse = parseListenAddress): Option =>
+  parsedOption(`${flag} <host:port>`, description, parse);
+
 const clusterOption = (flags: string, description: string): Option =>
   new Option(flags, description).conflicts('clusterFile');
 
@@ -118,11 +116,9 @@ export function addExtenderCommand(program: Command): void {
   addPlacementOptions(program.command('extender'))
     .description('choose nodes and GPUs for kube-scheduler')
     .option('--listen <host:port>', 'address to serve on', '127.0.0.1:8888')
-    .option('--health-listen <host:port>', 'address to serve only /healthz, /readyz and /metrics on, over plain HTTP')
-    .option('--web-listen <host:port>', 'address to serve the read-only web page on, with no login')
-    .option('--status-listen <host:port>', 'loopback address to tell gpubaton scores the policy on', (text) =>
-      parseFlag('--status-listen', text, parseStatusAddress),
-    )
+    .addOption(addressOption('--health-listen', 'address for /healthz, /readyz and /metrics alone, over plain HTTP'))
+    .addOption(addressOption('--web-listen', 'address to serve the read-only web page on, with no login'))
+    .addOption(addressOption('--status-listen', 'loopback address to serve the policy on', parseStatusAddress))
     .addOption(
       clusterOption('--follow-lease <namespace/name>', "bind only while this pod's kube-scheduler holds this Lease"),
     )
@@ -131,7 +127,7 @@ export function addExtenderCommand(program: Command): void {
     )
     .addOption(clusterOption('--advertise <host:port>', 'with --lease, where other replicas reach this one'))
     .addOption(clusterOption('--cert-dir <directory>', 'serve mutual TLS with its tls.crt, tls.key and ca.crt'))
-    .addOption(clusterOption('--client-ca <file>', 'a further authority for client certificates'))
+    .addOption(clusterOption('--client-ca <file>', 'an additional certificate authority for client certificates'))
     .addOption(
       clusterOption('--client-name <name>', 'admit only this common name from --client-ca; repeatable').argParser(
         repeatable(),

@@ -8,15 +8,13 @@ const EXAMPLES: Record<string, Example[]> = {
     ['Run the examples, and show them as a web page', '$0 demo --serve'],
     ['Run your own manifests on simulated GPUs', '$0 demo -f pods.yaml'],
   ],
-  webhook: [
-    ['Serve with a certificate of its own making', '$0 webhook --listen 127.0.0.1:8443 --cert-dir ~/gpubaton-tls'],
-  ],
+  webhook: [['Serve with a self-issued certificate', '$0 webhook --listen 127.0.0.1:8443 --cert-dir ~/gpubaton-tls']],
   inject: [
     [
       "See what a pod would get under the chart's defaults",
       '$0 inject -f pod.yaml --mounts device-plugin --preload file',
     ],
-    ['Do without the webhook', 'cat pod.yaml | $0 inject -f - | kubectl apply -f -'],
+    ['Change the pod yourself, without the webhook', 'cat pod.yaml | $0 inject -f - | kubectl apply -f -'],
   ],
   extender: [['Serve a cluster that a file describes', '$0 extender --cluster-file cluster.yaml']],
   scores: [
@@ -28,7 +26,7 @@ const EXAMPLES: Record<string, Example[]> = {
   simulate: [['Replay a generated workload under a policy', '$0 simulate --policy policy.yaml --chart curves.svg']],
   rebalance: [
     ['See the plan', '$0 rebalance'],
-    ['Carry it out in one namespace', '$0 rebalance -n serving --apply'],
+    ['Apply the plan in one namespace', '$0 rebalance -n serving --apply'],
   ],
   daemon: [["Share this machine's GPUs, without a cluster", '$0 daemon --socket-dir /tmp/gpubaton --quantum 10s']],
   run: [['Train within 8Gi', '$0 run --memory 8Gi -- python train.py']],

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { basename } from 'node:path';
-import { inUsualForm } from './kubectl-habits.js';
+import { normalizeArgs } from './kubectl-args.js';
 import { reportingErrors } from './output.js';
 import { createProgram } from './program.js';
 
@@ -10,7 +10,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   process.exit();
 });
 const asPlugin = basename(process.argv[1] ?? '') === 'kubectl-gpubaton';
-const args = inUsualForm(process.argv.slice(2));
+const args = normalizeArgs(process.argv.slice(2));
 await reportingErrors('gpubaton', async () => {
   const program = await createProgram(asPlugin ? 'kubectl gpubaton' : undefined, args[0]);
   await program.parseAsync(args, { from: 'user' });

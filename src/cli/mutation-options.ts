@@ -33,7 +33,7 @@ function parseTaintKeys(text: string): string[] {
   throw new UserError(`has ${quote(bad)}, which is not a taint's key; write keys alone, such as nvidia.com/gpu,sku`);
 }
 
-/** How pods are changed. */
+/** The flags that say how the webhook mutates pods. */
 export function addMutationOptions(command: Command): Command {
   const { schedulerName, wholeGpuSwap, mounts, preload, gpuBy, tolerate } = DEFAULT_SETTINGS;
   return command
@@ -54,14 +54,14 @@ export function addMutationOptions(command: Command): Command {
       new Option('--mounts <source>', 'who mounts the library and the socket').choices(MOUNT_SOURCES).default(mounts),
     )
     .addOption(
-      new Option('--preload <way>', "by LD_PRELOAD, or by the device plugin's /etc/ld.so.preload")
+      new Option('--preload <way>', "load the library by LD_PRELOAD, or by the device plugin's /etc/ld.so.preload")
         .choices(PRELOAD_METHODS)
         .default(preload),
     )
     .addOption(
       new Option(
         '--gpu-by <way>',
-        "by NVIDIA_VISIBLE_DEVICES, by the extender's CDI annotations, or from the device plugin",
+        "give GPUs by NVIDIA_VISIBLE_DEVICES, by the extender's CDI annotations, or from the device plugin",
       )
         .choices(GPU_METHODS)
         .default(gpuBy),
@@ -70,11 +70,11 @@ export function addMutationOptions(command: Command): Command {
     .addOption(
       new Option(
         '--qualified-names <pods>',
-        'pods that name GPUs as CDI devices on nodes that take those (default: single-gpu with --runtime-class, else none)',
+        'pods that name GPUs as CDI devices where nodes support it (default: single-gpu with --runtime-class, else none)',
       ).choices(QUALIFIED_PODS),
     )
     .addOption(
-      new Option('--tolerate <keys>', 'NoSchedule taints that sharing pods tolerate, with commas')
+      new Option('--tolerate <keys>', 'NoSchedule taints that sharing pods tolerate, separated by commas')
         .argParser((text) => parseFlag('--tolerate', text, parseTaintKeys))
         .default(tolerate, tolerate.join(',')),
     )

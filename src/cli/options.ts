@@ -10,7 +10,7 @@ export function parseDirectory(text: string): string {
   throw new UserError('is empty; name a directory');
 }
 
-/** Takes decimal digits alone. `refusal` is the phrase for anything else. */
+/** A parser that accepts only decimal digits. `refusal` is its message for anything else. */
 export function wholeNumber(
   least: number,
   most: number,
@@ -30,10 +30,14 @@ export function repeatable(parse: (text: string) => string = String): (text: str
   return (text, earlier = []) => [...earlier, parse(text)];
 }
 
-export function nameOption(flags: string, description: string): Option {
+/** An option whose value goes through `parse`. A refusal names the flag and quotes the value. */
+export function parsedOption(flags: string, description: string, parse: (text: string) => unknown): Option {
   const option = new Option(flags, description);
-  return option.argParser((text) => parseFlag(option.long ?? flags, text, parseDnsName));
+  return option.argParser((text) => parseFlag(option.long ?? flags, text, parse));
 }
+
+export const nameOption = (flags: string, description: string): Option =>
+  parsedOption(flags, description, parseDnsName);
 
 export function logLevelOption(): Option {
   return new Option('--log-level <level>', 'least important log line to print')
@@ -41,13 +45,8 @@ export function logLevelOption(): Option {
     .default('info');
 }
 
-export function kubeconfigOption(): Option {
-  return new Option('--kubeconfig <file>', 'kubeconfig to use');
-}
-
-export function contextOption(): Option {
-  return new Option('--context <name>', 'kubeconfig context to use');
-}
+export const kubeconfigOption = (): Option => new Option('--kubeconfig <file>', 'kubeconfig to use');
+export const contextOption = (): Option => new Option('--context <name>', 'kubeconfig context to use');
 
 export function manifestsOption(): Option {
   return new Option(

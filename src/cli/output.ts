@@ -3,7 +3,7 @@ import { UserError } from '../model/user-error.js';
 
 export type OutputFormat = 'wide' | 'json' | 'yaml';
 
-/** Besides 0, and 1 for a command that could not do its work. */
+/** The exit codes besides 0 for success and 1 for a command that could not do its work. */
 export const EXIT = { fitsNowhere: 2, someNodesFailed: 3, interrupted: 130 } as const;
 
 export function outputOption(formats: readonly OutputFormat[] = ['wide', 'json', 'yaml']): Option {
@@ -12,7 +12,7 @@ export function outputOption(formats: readonly OutputFormat[] = ['wide', 'json',
 
 export const isData = (format: OutputFormat | undefined): boolean => format === 'json' || format === 'yaml';
 
-/** Prints `report` as data, or else what `describe` makes of it. */
+/** Prints `report` as data, or else the text from `describe`. */
 export async function printReport(
   format: OutputFormat | undefined,
   report: unknown,

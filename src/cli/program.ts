@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Command } from 'commander';
 import { addExamples } from './help.js';
 
-// Not by native-paths.ts, which in an installed package reads all the C sources as it loads.
+// Not from system/native/paths.ts, which in an installed package reads all the C sources as it loads.
 const MANIFEST = new URL('../../package.json', import.meta.url);
 
 const COMMANDS = new Map<string, () => Promise<(program: Command) => void>>([
@@ -22,7 +22,7 @@ const COMMANDS = new Map<string, () => Promise<(program: Command) => void>>([
   ['doctor', async () => (await import('./doctor.js')).addDoctorCommand],
 ]);
 
-/** If `wanted` names a command, the others are left out, which starts sooner. */
+/** If `wanted` names a command, only that command is loaded, which is faster. */
 export async function createProgram(calledAs = 'gpubaton', wanted?: string): Promise<Command> {
   const { version } = JSON.parse(readFileSync(MANIFEST, 'utf8')) as { version: string };
   const program = new Command(calledAs)

@@ -5,7 +5,7 @@ import { UserError } from '../model/user-error.js';
 import { parseListenAddress } from '../system/net/listen.js';
 import type { LogLevel } from '../system/log.js';
 import { stopSignal } from '../system/stop-signal.js';
-import { addCertificateOptions, keeperOptions, type CertificateOptions } from './certificate-options.js';
+import { addCertificateOptions, rotatorOptions, type CertificateOptions } from './certificate-options.js';
 import { addMutationOptions, mutationSettings, type MutationOptions } from './mutation-options.js';
 import { logLevelOption, parseFlag } from './options.js';
 
@@ -37,7 +37,7 @@ async function printRegistration(target: string, { certDir, dnsName = [] }: Webh
 async function serve(options: WebhookOptions): Promise<void> {
   const address = parseFlag('--listen', options.listen, parseListenAddress);
   const { certDir, dnsName: dnsNames, shutdownDelay } = options;
-  const source = certDir === undefined ? { keeper: await keeperOptions(options) } : { certDir };
+  const source = certDir === undefined ? { rotator: await rotatorOptions(options) } : { certDir };
   const { createLogger } = await import('../system/log.js');
   const { startWebhook } = await import('../webhook/server.js');
   const log = createLogger('webhook', options.logLevel);

@@ -8,7 +8,7 @@ import type { Logger } from '../system/log.js';
 import type { Metrics } from '../system/metrics.js';
 import { Scheduler } from '../placement/scheduler.js';
 import { keyOf, type PodView } from '../placement/pod.js';
-import { serve, type RunningExtender } from './http/server.js';
+import { startServer, type RunningExtender } from './http/server.js';
 import type { Backend, Binding } from './verbs.js';
 
 export interface OfflineOptions {
@@ -42,5 +42,6 @@ export function startOfflineExtender(options: OfflineOptions): Promise<RunningEx
       return Promise.resolve();
     },
   };
-  return serve(scheduler, backend, address, log, options.metrics);
+  const service = { state: () => ({ scheduler, backend }), isReady: () => backend.isReady() };
+  return startServer(service, { address, log, metrics: options.metrics });
 }

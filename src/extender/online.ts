@@ -1,7 +1,7 @@
 import type { ListenAddress } from '../system/net/listen.js';
 import type { Metrics } from '../system/metrics.js';
 import { PodEventRecorder } from './cluster/pod-events.js';
-import type { Service } from './http/app.js';
+import type { ExtenderService } from './http/app.js';
 import type { TlsOptions } from '../pki/mutual-tls/credentials.js';
 import { forwardToLeader } from './replicas/forward.js';
 import { MutualTls } from '../pki/mutual-tls/mutual-tls.js';
@@ -17,7 +17,7 @@ export interface OnlineOptions extends LeaderTermOptions {
   leadership?: Leadership;
 }
 
-interface StoppableService extends Service {
+interface StoppableService extends ExtenderService {
   stop(): Promise<void> | void;
 }
 

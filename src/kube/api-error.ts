@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-/** The API server answered, and not with success. */
+/** The API server answered with an error status. */
 export class ApiError extends Error {
   override name = 'ApiError';
 
@@ -22,7 +22,7 @@ export const hasStatus = (error: unknown, ...statuses: number[]): boolean =>
 export const hasReason = (error: unknown, ...reasons: string[]): boolean =>
   error instanceof ApiError && reasons.includes(error.reason);
 
-/** Whether a write certainly did not happen. A timeout, a fault of the server's or a lost answer may come after it. */
+/** Whether a write certainly did not happen. After a timeout, a server error or a lost answer, it may have. */
 export const wasRefused = (error: unknown): boolean =>
   error instanceof ApiError && error.status < 500 && error.status !== 408;
 

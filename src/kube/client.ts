@@ -6,7 +6,7 @@ import { messageOf, UserError } from '../model/user-error.js';
 import { ApiError, toApiError } from './api-error.js';
 import { Deadline } from './deadline.js';
 import { loadKubeconfig, type ConnectOptions } from './kubeconfig.js';
-import { createTransport, type Outgoing, type Transport } from './transport.js';
+import { createTransport, type ApiRequest, type Transport } from './transport.js';
 
 export type { ConnectOptions };
 
@@ -16,9 +16,9 @@ export interface RequestOptions {
   /** By default JSON, or a merge patch for PATCH. */
   contentType?: string;
   signal?: AbortSignal;
-  /** For the whole exchange, less the user's typing. The default leaves out all of a credential plugin's time. */
+  /** For the whole exchange, except an interactive login. The default timeout excludes any credential plugin's time. */
   timeoutMs?: number;
-  /** False where status 429 is an answer, and not a request to wait. */
+  /** False where 429 is a final answer, as for an eviction, and not throttling. */
   retryThrottled?: boolean;
 }
 
@@ -29,7 +29,7 @@ export interface KubeClient {
   stream(path: string, signal: AbortSignal): Promise<AsyncIterable<unknown>>;
   /** Resolves to an open socket that is paused. */
   openWebSocket(path: string, protocol: string, deadline: Deadline): Promise<WebSocket>;
-  /** That of the kubeconfig's context. */
+  /** The namespace of the kubeconfig's context. */
   namespace: string;
 }
 
@@ -37,7 +37,7 @@ const DEFAULT_TIMEOUT_MS = 30_000;
 const MAX_THROTTLED_RETRIES = 3;
 const COMMON_HEADERS = { Accept: 'application/json', 'User-Agent': 'gpubaton' };
 
-async function refusalIn(response: IncomingMessage): Promise<ApiError> {
+async function readApiError(response: IncomingMessage): Promise<ApiError> {
   const body = await text(response);
   try {
     return toApiError(JSON.parse(body), response.statusCode);
@@ -46,11 +46,11 @@ async function refusalIn(response: IncomingMessage): Promise<ApiError> {
   }
 }
 
-async function accepted(transport: Transport, outgoing: Outgoing, retryThrottled = true): Promise<IncomingMessage> {
+async function accepted(transport: Transport, outgoing: ApiRequest, retryThrottled = true): Promise<IncomingMessage> {
   for (let retries = 0; ; retries++) {
     const response = await transport.send(outgoing);
     if (response.statusCode !== undefined && response.statusCode < 300) return response;
-    const refusal = await refusalIn(response);
+    const refusal = await readApiError(response);
     // A throttled request was not carried out, so even a write may be sent again.
     const seconds = Number(response.headers['retry-after']);
     if (!retryThrottled || refusal.status !== 429 || !(seconds >= 0) || retries === MAX_THROTTLED_RETRIES)
@@ -100,7 +100,7 @@ async function request(transport: Transport, method: string, path: string, optio
 
 /**
  * A client for the first of: the given file, $KUBECONFIG, the pod's service account, ~/.kube/config.
- * Nothing if that names no cluster. No request is made yet.
+ * Undefined if that names no cluster. No request is made yet.
  */
 export async function connect(options: ConnectOptions = {}): Promise<KubeClient | undefined> {
   const config = await loadKubeconfig(options);
@@ -113,7 +113,7 @@ export async function connect(options: ConnectOptions = {}): Promise<KubeClient 
     openWebSocket: async (path, protocol, deadline) => {
       const outcome = await transport.upgrade(path, protocol, { signal: deadline.signal, deadline });
       if ('socket' in outcome) return outcome.socket;
-      throw await refusalIn(outcome.refusal);
+      throw await readApiError(outcome.refusal);
     },
     namespace: config.getContextObject(config.currentContext)?.namespace || 'default',
   };

@@ -40,7 +40,7 @@ export async function listComponent(
     throw new UserError(`cannot list gpubaton's pods (${messageOf(error)}); ${fix}`);
   });
   const running = pods.filter(({ metadata, status }) => status?.phase === 'Running' && !metadata.deletionTimestamp);
-  // Anyone who may create a pod can give it these labels, so neither is believed.
+  // Anyone who may create a pod can give it these labels, so pods in several namespaces cannot be trusted.
   const namespaces = [...new Set(running.map(({ metadata }) => metadata.namespace))].sort();
   if (namespaces.length <= 1) return running;
   throw new UserError(

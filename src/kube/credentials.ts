@@ -5,18 +5,18 @@ import type { Deadline } from './deadline.js';
 import { ExecPlugin } from './exec-plugin.js';
 import type { Cluster } from './kubeconfig.js';
 
-export interface Credentials {
+export interface RequestCredentials {
   /** The TLS options and the headers of a request. */
   options: RequestOptions;
-  /** Present if others can be had in place of these, should the API server refuse them. */
+  /** Call this if the API server refuses the credentials. Absent if there is no way to get new ones. */
   discard?: () => void;
 }
 
-export type CredentialSource = (signal: AbortSignal, deadline?: Deadline) => Promise<Credentials>;
+export type CredentialSource = (signal: AbortSignal, deadline?: Deadline) => Promise<RequestCredentials>;
 
 const KEEP_FILES_MS = 5000;
 
-/** The work goes on, since other requests may wait for it too. */
+/** Rejects when `signal` aborts. The work itself goes on, since other requests may be waiting for it. */
 export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal.reason as Error);
@@ -26,10 +26,10 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise
   });
 }
 
-/** The library reads the certificates' files and builds an agent each time that it is asked. */
+/** Caches client-node's options, since it reads the certificate files and builds an agent on every call. */
 function fromLibrary(config: KubeConfig): (signal: AbortSignal) => Promise<RequestOptions> {
   const provider = (config.getCurrentUser()?.authProvider as { name?: string } | undefined)?.name ?? 'tokenFile';
-  // Only the library knows when an auth provider's token expires.
+  // Only client-node knows when an auth provider's token expires.
   const keepMs = provider === 'tokenFile' ? KEEP_FILES_MS : 0;
   let kept: { options: RequestOptions; until: number } | undefined;
   return async (signal) => {
@@ -63,7 +63,7 @@ export function credentialsOf(config: KubeConfig, cluster: Cluster): CredentialS
   const user = config.getCurrentUser();
   const plugin =
     user?.exec && !hasOwnCredentials(user) ? new ExecPlugin(user.exec, () => describeCluster(cluster)) : undefined;
-  // The library would run the plugin too: with its prompts hidden, and for every request unless its token expires.
+  // client-node would run the plugin too: with its prompts hidden, and for every request unless its token expires.
   if (user) Object.assign(user, { exec: undefined });
   const readOptions = fromLibrary(config);
 

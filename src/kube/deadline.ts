@@ -1,4 +1,4 @@
-/** A time limit whose clock can stand still while the user logs in. */
+/** A time limit that can be paused while the user logs in. */
 export class Deadline {
   private readonly controller = new AbortController();
   readonly signal: AbortSignal = this.controller.signal;
@@ -8,7 +8,7 @@ export class Deadline {
 
   constructor(
     private leftMs: number,
-    /** Whether a credential plugin that has no terminal is waited for too. Its user may be in a browser. */
+    /** Whether to pause even for a credential plugin with no terminal, whose user may be logging in with a browser. */
     readonly awaitsAnyLogin: boolean,
   ) {
     this.run();

@@ -7,7 +7,7 @@ import type { Metrics } from '../system/metrics.js';
 import { pause } from '../system/pause.js';
 import { RateLimiter } from '../system/rate-limiter.js';
 import type { KubeClient } from './client.js';
-import { EventQueue, type PodEvent, type QueuedEvent } from './events-queue.js';
+import { EventQueue, type PodEvent, type QueuedEvent } from './event-queue.js';
 import { microTime } from './micro-time.js';
 
 export interface RecorderOptions {
@@ -20,7 +20,7 @@ export interface RecorderOptions {
 }
 
 const RESULTS = ['sent', 'failed', 'repeated', 'dropped'] as const;
-/** Before each request, and only one is under way, so Events take at most one connection and five writes a second. */
+/** The pause before each request. Only one is under way, so Events take at most one connection and five writes a second. */
 const PAUSE_MS = 200;
 const TIMEOUT_MS = 5000;
 const WARNING_INTERVAL_MS = 10 * 60_000;
@@ -28,7 +28,7 @@ const WARNING_INTERVAL_MS = 10 * 60_000;
 const MAX_NOTE_BYTES = 1024;
 const MAX_INSTANCE_BYTES = 128;
 
-/** Cuts between characters. */
+/** Truncates without splitting a character. */
 const clip = (text: string, bytes: number): string =>
   text.slice(0, new TextEncoder().encodeInto(text, new Uint8Array(bytes)).read);
 
@@ -47,7 +47,7 @@ function bodyOf({ pod, type, reason, action, note, at }: QueuedEvent, options: R
   };
 }
 
-/** Puts Events on pods, in the background and at best effort: one that fails is not sent again. */
+/** Records Events for pods, in the background and at best effort: one that fails is not sent again. */
 export class EventRecorder {
   private readonly queue = new EventQueue();
   private readonly stopping = new AbortController();

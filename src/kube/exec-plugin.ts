@@ -34,14 +34,14 @@ const outputSchema = z.object({
     .nullish(),
 });
 
-export interface Credential {
+export interface ExecCredential {
   token?: string;
   keyPair?: { cert: string; key: string };
   expiresAt: number;
 }
 
 /** No error quotes the output, which may hold a secret. */
-function readCredential(stdout: string, apiVersion: string | null | undefined): Credential {
+function readCredential(stdout: string, apiVersion: string | null | undefined): ExecCredential {
   let output: z.infer<typeof outputSchema>;
   try {
     output = outputSchema.parse(JSON.parse(stdout));
@@ -71,8 +71,8 @@ function whyNotStarted(error: unknown, installHint: string | null | undefined): 
 
 export class ExecPlugin {
   private readonly config: z.infer<typeof configSchema>;
-  private credential: Credential | undefined;
-  private running: Promise<Credential> | undefined;
+  private credential: ExecCredential | undefined;
+  private running: Promise<ExecCredential> | undefined;
 
   /** `describeCluster` gives `spec.cluster` of an ExecCredential. */
   constructor(
@@ -94,7 +94,7 @@ export class ExecPlugin {
   }
 
   /** Requests that come while the plugin runs share that run, so the user is asked once. */
-  getCredential(): Promise<Credential> {
+  getCredential(): Promise<ExecCredential> {
     if (this.credential && Date.now() <= this.credential.expiresAt) return Promise.resolve(this.credential);
     return (this.running ??= this.run()
       .then(
@@ -107,7 +107,7 @@ export class ExecPlugin {
   }
 
   /** For a credential that the API server refused. One that has replaced it meanwhile is kept. */
-  discard(credential: Credential): void {
+  discard(credential: ExecCredential): void {
     if (this.credential === credential) this.credential = undefined;
   }
 
@@ -121,7 +121,7 @@ export class ExecPlugin {
     };
   }
 
-  private async run(): Promise<Credential> {
+  private async run(): Promise<ExecCredential> {
     const { command, args, apiVersion, interactiveMode, installHint } = this.config;
     const interactive = this.isInteractive;
     if (interactiveMode === 'Always' && !interactive) {

@@ -17,7 +17,7 @@ const DEFAULT_TUNING = {
 
 export interface InformerOptions<T> extends StoreOptions<T> {
   client: KubeClient;
-  /** Of a collection, such as `/api/v1/pods`. */
+  /** The path of a collection, such as `/api/v1/pods`. */
   path: string;
   /** Selectors, such as `{ fieldSelector: 'spec.nodeName=a' }`. */
   query?: Record<string, string>;
@@ -27,7 +27,7 @@ export interface InformerOptions<T> extends StoreOptions<T> {
 export interface Informer {
   /** Resolves once the handlers have seen a whole list. Never rejects: failures are retried until `stop`. */
   synced: Promise<void>;
-  /** False before that, and from a failure until changes flow again. */
+  /** False until the first list, and from a failure until the watch is back. */
   isCurrent(): boolean;
   stop(): void;
 }
@@ -35,14 +35,15 @@ export interface Informer {
 const eventSchema = z.object({ type: z.string(), object: z.unknown() });
 const versionedSchema = z.object({ metadata: z.object({ resourceVersion: z.string().min(1) }) });
 
-/** A watch that ends sooner and says nothing is treated as a failure, so that it is not reopened in a tight loop. */
+/** A watch that ends sooner, with no event, is treated as a failure, so that it is not reopened in a tight loop. */
 const SHORTEST_WATCH_MS = 500;
 
-/** Gone, or a timeout because our version is ahead of a restored server's. */
+/** 410 means that our resourceVersion is too old, and 504 that it is ahead of a restored API server's. */
 const needsNewList = (error: unknown): boolean => hasStatus(error, 410, 504);
 
-class ListAndWatch<T> {
-  current = false;
+class ListAndWatch<T> implements Informer {
+  readonly synced: Promise<void>;
+  private current = false;
   private readonly stopping = new AbortController();
   private readonly store: Store<T>;
   private readonly tuning: typeof DEFAULT_TUNING;
@@ -54,9 +55,12 @@ class ListAndWatch<T> {
   constructor(private readonly options: InformerOptions<T>) {
     this.store = new Store(options);
     this.tuning = { ...DEFAULT_TUNING, ...options.tuning };
+    this.synced = new Promise((resolve) => void this.run(resolve));
   }
 
-  run(onListed: () => void): Promise<void> {
+  readonly isCurrent = (): boolean => this.current;
+
+  private run(onListed: () => void): Promise<void> {
     const { firstBackoffMs, longestBackoffMs } = this.tuning;
     const attempt = async (): Promise<void> => {
       this.version ??= await this.list();
@@ -71,26 +75,26 @@ class ListAndWatch<T> {
     });
   }
 
-  stop(): void {
+  readonly stop = (): void => {
     this.current = false;
     this.stopping.abort();
-  }
+  };
 
-  /** Nothing is reported until the last page is in: a list that breaks off says nothing of what is gone. */
+  /** Nothing is reported until the last page is in: a partial list cannot show which objects were deleted. */
   private async list(): Promise<string> {
     const { signal } = this.stopping;
-    const sightings: ObservedObject<T>[] = [];
+    const objects: ObservedObject<T>[] = [];
     const { client, path, query } = this.options;
     let version = '';
     for await (const page of pagesOf(client, path, { ...query, limit: String(this.tuning.pageSize) }, signal)) {
       version = versionedSchema.parse(page).metadata.resourceVersion;
       for (const raw of page.items ?? []) {
-        const sighting = this.store.read(raw);
-        if (sighting) sightings.push(sighting);
+        const observed = this.store.read(raw);
+        if (observed) objects.push(observed);
       }
     }
     signal.throwIfAborted();
-    this.store.replace(sightings);
+    this.store.replace(objects);
     this.current = !signal.aborted;
     return version;
   }
@@ -129,7 +133,7 @@ class ListAndWatch<T> {
   private handle(event: unknown): void {
     const { type, object } = eventSchema.parse(event);
     if (type === 'ERROR') {
-      // Whatever stopped the stream here would stop it here again.
+      // A watch that resumed from the same version would meet the same error, so list again.
       this.version = undefined;
       throw toApiError(object);
     }
@@ -147,12 +151,7 @@ class ListAndWatch<T> {
   }
 }
 
-/** Keeps the handlers in step with a collection, through any failure, until stopped. */
+/** Lists and then watches a collection, and calls the handlers for each change. It retries every failure until stopped. */
 export function startInformer<T>(options: InformerOptions<T>): Informer {
-  const loop = new ListAndWatch(options);
-  return {
-    synced: new Promise((resolve) => void loop.run(resolve)),
-    isCurrent: () => loop.current,
-    stop: () => loop.stop(),
-  };
+  return new ListAndWatch(options);
 }

@@ -11,7 +11,7 @@ export interface ConnectOptions {
   context?: string;
 }
 
-/** The library's entry, with what this file adds to it. */
+/** client-node's cluster entry, with what this file adds to it. */
 export interface Cluster extends LibraryCluster {
   /** Whether it comes from the pod's service account, and not from a kubeconfig. */
   isOfThisPod?: boolean;
@@ -23,7 +23,7 @@ export interface Cluster extends LibraryCluster {
 const EXEC_EXTENSION = 'client.authentication.k8s.io/exec';
 const SERVICE_ACCOUNT_TOKEN = '/var/run/secrets/kubernetes.io/serviceaccount/token';
 
-/** The library is slow to import, so a run without a cluster never does. */
+/** client-node is slow to import, so a run without a cluster never imports it. */
 async function emptyConfig(): Promise<KubeConfig> {
   const library = await import('@kubernetes/client-node');
   return new library.KubeConfig();
@@ -33,7 +33,7 @@ const usersSchema = z.object({
   users: z.array(z.object({ name: z.string(), user: z.object({ tokenFile: z.string().optional() }).nullish() })),
 });
 
-/** The library ignores kubectl's `tokenFile` key, but can follow a rotating file when told this way. */
+/** client-node ignores kubectl's `tokenFile` key, but can follow a rotating file when told this way. */
 function useTokenFiles(config: KubeConfig, document: unknown, directory: string): void {
   for (const { name, user } of usersSchema.safeParse(document).data?.users ?? []) {
     if (!user?.tokenFile) continue;

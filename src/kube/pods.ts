@@ -1,6 +1,6 @@
 export const UNFINISHED = { fieldSelector: 'status.phase!=Succeeded,status.phase!=Failed' };
 
-/** Without a namespace, those of the whole cluster. */
+/** Without a namespace, the path is that of all the cluster's pods. */
 export function podsPath(namespace?: string): string {
   return namespace === undefined ? '/api/v1/pods' : `/api/v1/namespaces/${encodeURIComponent(namespace)}/pods`;
 }

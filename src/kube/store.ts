@@ -3,7 +3,7 @@ import { messageOf } from '../model/user-error.js';
 import type { Logger } from '../system/log.js';
 
 export interface StoreOptions<T> {
-  /** Reduces an object to what is needed, which is all that is kept. If it throws, that version is skipped. */
+  /** Reduces an object to what is needed, which is all that is kept. If `parse` throws, that version is skipped. */
   parse: (raw: unknown) => T;
   onUpsert: (object: T) => void;
   /** Gets the last version that `onUpsert` got. */
@@ -37,7 +37,7 @@ function identify(raw: unknown): Identity | undefined {
   return { key: namespace ? `${namespace}/${name}` : name, uid, resourceVersion };
 }
 
-/** Remembers what its handlers were told, and tells them only the difference. */
+/** An informer's store: it keeps the last version that the handlers got, and calls them only for changes. */
 export class Store<T> {
   private readonly known = new Map<string, Required<ObservedObject<T>>>();
 
@@ -60,8 +60,8 @@ export class Store<T> {
   }
 
   upsert(raw: unknown): void {
-    const sighting = this.read(raw);
-    if (sighting) this.apply(sighting);
+    const observed = this.read(raw);
+    if (observed) this.apply(observed);
   }
 
   delete(raw: unknown): void {
@@ -69,31 +69,31 @@ export class Store<T> {
     if (identity) this.forget(identity.key);
   }
 
-  /** Deletions come first, so that a handler never counts an object beside the one whose room it took. */
-  replace(sightings: ObservedObject<T>[]): void {
-    const uids = new Map(sightings.map(({ key, uid }) => [key, uid]));
+  /** Deletions come first, so that a handler never counts an object together with the one that it replaced. */
+  replace(objects: ObservedObject<T>[]): void {
+    const uids = new Map(objects.map(({ key, uid }) => [key, uid]));
     for (const { key, uid } of this.known.values()) if (uids.get(key) !== uid) this.forget(key);
-    for (const sighting of sightings) this.apply(sighting);
+    for (const observed of objects) this.apply(observed);
   }
 
-  private apply(sighting: ObservedObject<T>): void {
-    const { key, uid, parsed } = sighting;
+  private apply(observed: ObservedObject<T>): void {
+    const { key, uid, parsed } = observed;
     const known = this.known.get(key);
-    if (known === sighting) return;
+    if (known === observed) return;
     if (known && known.uid !== uid) this.forget(key);
     if (!parsed) return;
-    this.known.set(key, { ...sighting, parsed });
-    this.tell(this.options.onUpsert, key, parsed.object);
+    this.known.set(key, { ...observed, parsed });
+    this.notify(this.options.onUpsert, key, parsed.object);
   }
 
   private forget(key: string): void {
     const known = this.known.get(key);
     if (!known) return;
     this.known.delete(key);
-    this.tell(this.options.onDelete, key, known.parsed.object);
+    this.notify(this.options.onDelete, key, known.parsed.object);
   }
 
-  private tell(handler: (object: T) => void, key: string, object: T): void {
+  private notify(handler: (object: T) => void, key: string, object: T): void {
     try {
       handler(object);
     } catch (error) {

@@ -9,13 +9,13 @@ import type { Cluster } from './kubeconfig.js';
 import { proxyFor } from './proxy.js';
 import { createAgent } from './tunnel.js';
 
-interface Limits {
+interface RequestLimits {
   signal: AbortSignal;
-  /** That which aborts `signal`, if its clock is to stand still while the user logs in. */
+  /** The deadline that aborts `signal`, if it is to be paused while the user logs in. */
   deadline?: Deadline;
 }
 
-export interface Outgoing extends Limits {
+export interface ApiRequest extends RequestLimits {
   method: string;
   path: string;
   headers: Record<string, string>;
@@ -27,15 +27,15 @@ type Upgrade = { socket: WebSocket } | { refusal: IncomingMessage };
 export interface Transport {
   server: string;
   /** Resolves once the headers are in. The signal also ends the reading of the body. */
-  send(outgoing: Outgoing): Promise<IncomingMessage>;
+  send(outgoing: ApiRequest): Promise<IncomingMessage>;
   /** Resolves to the plain response if the API server refuses the upgrade. The signal ends only the handshake. */
-  upgrade(path: string, protocol: string, limits: Limits): Promise<Upgrade>;
+  upgrade(path: string, protocol: string, limits: RequestLimits): Promise<Upgrade>;
 }
 
 // Idle connections are dropped before the API server (90 s) or a load balancer (often 60 s) drops them under a request.
 const POOL = { keepAlive: true, maxSockets: 64, timeout: 30_000 };
 
-/** Adjusts the entries in use where the library is stricter than kubectl. */
+/** Adjusts the kubeconfig's entries where client-node is stricter than kubectl. */
 function prepare(config: KubeConfig): Cluster {
   const cluster = config.getCurrentCluster();
   if (!cluster || !/^https?:\/\//.test(cluster.server) || !URL.canParse(cluster.server)) {
@@ -44,11 +44,11 @@ function prepare(config: KubeConfig): Cluster {
     );
   }
   const asWritten = { ...cluster };
-  // It refuses plain HTTP, such as `kubectl proxy`, without this flag.
+  // client-node refuses plain HTTP, such as `kubectl proxy`, without this flag.
   if (cluster.server.startsWith('http:')) Object.assign(cluster, { skipTLSVerify: true });
-  // It would build a proxy agent of its own, which is not used.
+  // client-node would build a proxy agent of its own, which is not used.
   Object.assign(cluster, { proxyUrl: undefined });
-  // It ignores the cluster's CA when the context has no user.
+  // client-node ignores the cluster's CA when the context has no user.
   if (!config.getCurrentUser()) config.addUser({ name: config.getContextObject(config.currentContext)?.user ?? '' });
   return asWritten;
 }
@@ -58,7 +58,7 @@ export function createTransport(config: KubeConfig): Transport {
   const cluster = prepare(config);
   const server = cluster.server.replace(/\/+$/, '');
   const url = new URL(server);
-  // Clusters inject proxy variables into pods for the way out, often without the Service network in NO_PROXY.
+  // Clusters inject proxy variables into pods for egress, often without the Service network in NO_PROXY.
   const proxy = proxyFor(url, cluster.proxyUrl, cluster.isOfThisPod ? {} : process.env);
   const protocol = url.protocol === 'https:' ? https : http;
   const agent = createAgent(url, proxy, POOL);
@@ -66,7 +66,7 @@ export function createTransport(config: KubeConfig): Transport {
 
   /** A request refused with 401 was not carried out, so it is sent once more if a plugin can give new credentials. */
   async function authenticated<T>(
-    { signal, deadline }: Limits,
+    { signal, deadline }: RequestLimits,
     attempt: (options: RequestOptions) => Promise<T>,
     responseIn: (outcome: T) => IncomingMessage | undefined,
   ): Promise<T> {
@@ -83,7 +83,7 @@ export function createTransport(config: KubeConfig): Transport {
     }
   }
 
-  function exchange(outgoing: Outgoing, common: RequestOptions): Promise<IncomingMessage> {
+  function exchange(outgoing: ApiRequest, common: RequestOptions): Promise<IncomingMessage> {
     const { method, path, body, signal } = outgoing;
     const headers = { ...outgoing.headers, ...(common.headers as object) };
     return new Promise((resolve, reject) => {
@@ -110,7 +110,7 @@ export function createTransport(config: KubeConfig): Transport {
       const socket = new WebSocket(server + path, subprotocol, { ...options, perMessageDeflate: false });
       socket.on('error', reject).on('unexpected-response', (_request, refusal) => resolve({ refusal }));
       socket.on('open', () => {
-        // Until its owner listens, or the first messages would be lost.
+        // Paused until the caller listens, or the first messages would be lost.
         socket.pause();
         resolve({ socket });
       });

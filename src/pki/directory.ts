@@ -7,20 +7,17 @@ import { TLS_FILES as FILES, type KeyPair } from './key-pair.js';
 
 const LOOPBACK_HOSTS = ['localhost', '127.0.0.1'];
 
-async function read(directory: string, file: string): Promise<string> {
-  const path = join(directory, file);
+export function readPem(path: string): Promise<string> {
   return readFile(path, 'utf8').catch((error: unknown) => {
     throw readError(path, error);
   });
 }
 
 export async function readKeyPair(directory: string): Promise<KeyPair> {
-  return { cert: await read(directory, FILES.cert), key: await read(directory, FILES.key) };
+  return { cert: await readPem(join(directory, FILES.cert)), key: await readPem(join(directory, FILES.key)) };
 }
 
-export function readAuthority(directory: string): Promise<string> {
-  return read(directory, FILES.ca);
-}
+export const readAuthority = (directory: string): Promise<string> => readPem(join(directory, FILES.ca));
 
 /** Issues a certificate if the directory has none, and says whether it did. It never overwrites a file. */
 export async function ensureCertificate(directory: string, hosts: readonly string[]): Promise<boolean> {

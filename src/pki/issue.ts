@@ -5,11 +5,11 @@ import forge from 'node-forge';
 import type { KeyPair } from './key-pair.js';
 
 /** All in PEM. */
-export interface Issued extends KeyPair {
+export interface IssuedPair extends KeyPair {
   ca: string;
 }
 
-export interface Profile {
+export interface CertProfile {
   commonName: string;
   /** DNS names and IP addresses. */
   hosts: readonly string[];
@@ -26,7 +26,7 @@ const BACKDATING_MS = HOUR_MS;
 /** Tags of GeneralName in RFC 5280. */
 const [DNS_NAME, IP_ADDRESS] = [2, 7];
 
-/** node-forge would take seconds to find the primes. */
+/** Uses Node's crypto, since node-forge would take seconds to find the primes. */
 async function newKeys(): Promise<forge.pki.rsa.KeyPair> {
   const pem = await promisify(generateKeyPair)('rsa', {
     modulusLength: 2048,
@@ -40,7 +40,7 @@ async function newKeys(): Promise<forge.pki.rsa.KeyPair> {
 }
 
 async function create(
-  { commonName, lifetimeMs }: Pick<Profile, 'commonName' | 'lifetimeMs'>,
+  { commonName, lifetimeMs }: Pick<CertProfile, 'commonName' | 'lifetimeMs'>,
   extensions: object[],
   now: number,
   authority?: KeyPair,
@@ -48,7 +48,7 @@ async function create(
   const { publicKey, privateKey } = await newKeys();
   const certificate = forge.pki.createCertificate();
   certificate.publicKey = publicKey;
-  // The first byte keeps it positive and minimally encoded, as Go demands.
+  // The first byte keeps the serial number positive and minimally encoded, as Go demands.
   certificate.serialNumber = `01${randomBytes(16).toString('hex')}`;
   certificate.validity = { notBefore: new Date(now - BACKDATING_MS), notAfter: new Date(now + lifetimeMs) };
   certificate.setSubject([{ name: 'commonName', value: commonName }]);
@@ -77,7 +77,7 @@ export function issueAuthority(purpose: string, lifetimeMs: number, now: number)
   return create({ commonName, lifetimeMs }, extensions, now);
 }
 
-export async function issueUnder(authority: KeyPair, profile: Profile, now: number): Promise<Issued> {
+export async function issueUnder(authority: KeyPair, profile: CertProfile, now: number): Promise<IssuedPair> {
   const altNames = profile.hosts.map((host) =>
     isIP(host) ? { type: IP_ADDRESS, ip: host } : { type: DNS_NAME, value: host },
   );
@@ -95,7 +95,7 @@ export async function issueCertificate(
   hosts: readonly string[],
   now = Date.now(),
   lifetimeMs = LONG_LIFETIME_MS,
-): Promise<Issued> {
-  const profile: Profile = { commonName: 'gpubaton webhook', hosts, usage: { serverAuth: true }, lifetimeMs };
+): Promise<IssuedPair> {
+  const profile: CertProfile = { commonName: 'gpubaton webhook', hosts, usage: { serverAuth: true }, lifetimeMs };
   return issueUnder(await issueAuthority('webhook', lifetimeMs, now), profile, now);
 }

@@ -11,12 +11,12 @@ export interface KeyPair {
   key: string;
 }
 
-export function expiryFault({ validTo }: X509Certificate): string | undefined {
+export function whyExpired({ validTo }: X509Certificate): string | undefined {
   const expiry = new Date(validTo);
   return expiry.getTime() < Date.now() ? `${TLS_FILES.cert} expired at ${expiry.toISOString()}` : undefined;
 }
 
-/** The certificate of a pair that can be served. */
+/** Returns the certificate, or throws a UserError if the pair cannot be served. */
 export function verifyKeyPair(directory: string, pair: KeyPair): X509Certificate {
   const unusable = (cause: string): UserError =>
     new UserError(`${directory}: ${cause}; put a valid certificate and its key there`);
@@ -34,7 +34,7 @@ export function verifyKeyPair(directory: string, pair: KeyPair): X509Certificate
   attempt(`${TLS_FILES.cert} has a broken chain or too weak a key`, () =>
     createSecureContext({ cert: pair.cert, key: pair.key }),
   );
-  const expired = expiryFault(certificate);
+  const expired = whyExpired(certificate);
   if (expired) throw unusable(expired);
   return certificate;
 }

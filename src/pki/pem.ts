@@ -2,7 +2,7 @@ import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { isIP } from 'node:net';
 import { createSecureContext } from 'node:tls';
 import type { Logger } from '../system/log.js';
-import type { Credential } from './rotation/renewal.js';
+import type { SignedKeyPair } from './rotation/renewal.js';
 
 const CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
 
@@ -15,7 +15,7 @@ export function logLoaded({ serialNumber, validTo }: X509Certificate, log: Logge
   log.info({ serial: serialNumber, expires: new Date(validTo) }, 'loaded the certificate');
 }
 
-/** The readable certificates of a bundle, each in one spelling, so that they compare as text. */
+/** The readable certificates of a bundle, each in canonical PEM, so that they compare as text. */
 export function splitBundle(bundle = ''): string[] {
   return (bundle.match(CERTIFICATE) ?? []).flatMap((pem) => {
     try {
@@ -30,8 +30,8 @@ function hostsOf({ subjectAltName = '' }: X509Certificate): string[] {
   return subjectAltName.split(', ').flatMap((name) => /^(?:DNS|IP Address):([\w.:-]+)$/.exec(name)?.[1] ?? []);
 }
 
-/** Nothing unless the key is the certificate's, one of the authorities signed it, and TLS takes the pair. */
-export function readCredential(cert = '', key = '', authorities: readonly string[] = []): Credential | undefined {
+/** Returns undefined unless the key matches the certificate, one of the authorities signed it, and TLS accepts the pair. */
+export function readCredential(cert = '', key = '', authorities: readonly string[] = []): SignedKeyPair | undefined {
   try {
     const certificate = new X509Certificate(cert);
     const ca = authorities.find((each) => certificate.verify(new X509Certificate(each).publicKey));

@@ -3,20 +3,20 @@ import type { Logger } from '../system/log.js';
 import { pause } from '../system/pause.js';
 import { retryLoop } from '../system/retry.js';
 
-/** Reading by name survives renames and swapped symlinks, which a watch on a file does not. */
+/** Polling by name survives renames and swapped symlinks, which a watch on a file does not. */
 const INTERVAL_MS = 500;
 
-export interface Reloading<Files> {
-  served: Files;
-  read: () => Promise<Files>;
-  /** Gets each new set. It throws if that is unfit to serve, as one that is half written is. */
-  serve: (files: Files) => void;
+export interface ReloadOptions<T> {
+  served: T;
+  read: () => Promise<T>;
+  /** Gets each new set of files, and throws if the set cannot be served, as when it is half written. */
+  serve: (files: T) => void;
   log: Logger;
   signal: AbortSignal;
 }
 
 /** Runs until it is aborted. */
-export async function reloadCertificates<Files>({ served, read, serve, log, signal }: Reloading<Files>): Promise<void> {
+export async function reloadCertificates<T>({ served, read, serve, log, signal }: ReloadOptions<T>): Promise<void> {
   async function reload(): Promise<void> {
     const files = await read();
     if (!isDeepStrictEqual(files, served)) serve(files);

@@ -1,5 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
-import { expiryFault, verifyKeyPair, type KeyPair } from './key-pair.js';
+import { whyExpired, verifyKeyPair, type KeyPair } from './key-pair.js';
 import type { Logger } from '../system/log.js';
 import { reloadCertificates } from './reload-certificates.js';
 import { ensureCertificate, readKeyPair } from './directory.js';
@@ -7,7 +7,7 @@ import { covers, logLoaded } from './pem.js';
 import type { CertificateSource } from './source.js';
 
 /** An empty directory gets a certificate for `hosts`. Any certificate is expected to cover `dnsNames`. */
-export async function followDirectory(
+export async function watchDirectory(
   directory: string,
   hosts: readonly string[],
   dnsNames: readonly string[],
@@ -27,8 +27,8 @@ export async function followDirectory(
   let current = accept(first);
   return {
     first,
-    whyNotReady: () => expiryFault(current),
-    follow: (serve, signal) =>
+    whyNotReady: () => whyExpired(current),
+    watch: (serve, signal) =>
       reloadCertificates({
         served: first,
         read: () => readKeyPair(directory),

@@ -4,7 +4,7 @@ type Labels = Record<string, string>;
 export type Sample = readonly [labels: Labels, value: number];
 
 interface HistogramShape {
-  /** By default, those for the seconds that a call takes. */
+  /** By default, buckets for the duration of a call, in seconds. */
   buckets?: number[];
   /** Every set of labels that will be observed. */
   series?: Labels[];
@@ -16,7 +16,7 @@ const CALL_SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25
 
 /**
  * One process's metrics. Label values come from fixed lists or from the hardware, never from users. Nothing runs between
- * scrapes, which is why prom-client's default metrics, with their timer and their observer of collections, are left out.
+ * scrapes, which is why prom-client's default metrics, with their timer and their garbage collection observer, are left out.
  */
 export class Metrics {
   private readonly registry = new Registry();

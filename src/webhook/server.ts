@@ -6,25 +6,25 @@ import { closeServer, listen, type ListenAddress } from '../system/net/listen.js
 import type { Logger } from '../system/log.js';
 import { Metrics } from '../system/metrics.js';
 import { createApp } from './app.js';
-import { followDirectory } from '../pki/watch-directory.js';
-import type { KeeperOptions } from '../pki/rotation/rotator.js';
+import { watchDirectory } from '../pki/watch-directory.js';
+import type { RotatorOptions } from '../pki/rotation/rotator.js';
 import type { CertificateSource } from '../pki/source.js';
 import { DEFAULT_SETTINGS, type MutationSettings } from './settings.js';
 
 interface CommonOptions {
   address: ListenAddress;
-  /** The names by which it is called, besides loopback and the address. */
+  /** The names by which the API server calls the webhook, besides loopback and the address. */
   dnsNames?: readonly string[];
   settings?: MutationSettings;
   log: Logger;
 }
 
 /** `certDir` has tls.crt and tls.key, or gets them and ca.crt. */
-export type WebhookOptions = CommonOptions & ({ certDir: string } | { keeper: Omit<KeeperOptions, 'hosts' | 'log'> });
+export type WebhookOptions = CommonOptions & ({ certDir: string } | { rotator: Omit<RotatorOptions, 'hosts' | 'log'> });
 
 export interface RunningWebhook {
   port: number;
-  /** Goes on answering, but is no longer ready and has callers connect anew, so that they move to other replicas. */
+  /** Keeps answering, but turns unready and ends keep-alive, so that callers move to other replicas. */
   drain(): void;
   /** Lets calls under way finish. */
   stop(): Promise<void>;
@@ -37,9 +37,9 @@ function hostsOf({ address: { host }, dnsNames = [] }: WebhookOptions): string[]
 
 async function certificatesFor(options: WebhookOptions): Promise<CertificateSource> {
   const { dnsNames = [], log } = options;
-  if ('certDir' in options) return followDirectory(options.certDir, hostsOf(options), dnsNames, log);
-  const { keepCertificates } = await import('../pki/rotation/rotator.js');
-  return keepCertificates({ ...options.keeper, hosts: dnsNames, log });
+  if ('certDir' in options) return watchDirectory(options.certDir, hostsOf(options), dnsNames, log);
+  const { createCertificateRotator } = await import('../pki/rotation/rotator.js');
+  return createCertificateRotator({ ...options.rotator, hosts: dnsNames, log });
 }
 
 export async function startWebhook(options: WebhookOptions): Promise<RunningWebhook> {
@@ -61,7 +61,7 @@ export async function startWebhook(options: WebhookOptions): Promise<RunningWebh
 
   const port = await listen(server, address);
   const stopping = new AbortController();
-  const following = certificates.follow(({ cert, key }) => {
+  const watching = certificates.watch(({ cert, key }) => {
     server.setSecureContext({ cert, key });
     served = cert;
   }, stopping.signal);
@@ -73,7 +73,7 @@ export async function startWebhook(options: WebhookOptions): Promise<RunningWebh
     },
     stop: async () => {
       stopping.abort();
-      await Promise.all([following, closeServer(server)]);
+      await Promise.all([watching, closeServer(server)]);
     },
   };
 }

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
-import { inUsualForm } from '../../src/cli/kubectl-habits.js';
+import { normalizeArgs } from '../../src/cli/kubectl-args.js';
 import { createProgram } from '../../src/cli/program.js';
 import { CLI, run, scratchDir } from '../support/processes.js';
 
@@ -42,7 +42,7 @@ test.each([
   ['run cc -o=out -n 1', 'run cc -o=out -n 1'],
   ['--context', '--context'],
 ])('"%s" is read as kubectl would', (typed, read) => {
-  expect(inUsualForm(typed.split(' '))).toEqual(read.split(' '));
+  expect(normalizeArgs(typed.split(' '))).toEqual(read.split(' '));
 });
 
 test('every command has examples, under the name that it was called by and with only flags that it has', async () => {

@@ -7,15 +7,15 @@ import { termOf } from '../../src/kube/leader-election/lease.js';
 const leaseOf = (holderIdentity) => ({ metadata: { uid: 'lease' }, spec: { holderIdentity } });
 const TERM = termOf(leaseOf('us_1'));
 
-let keeper;
-afterEach(() => keeper.stop());
+let elector;
+afterEach(() => elector.stop());
 
 /** The role goes on believing that it leads, so only the API server's answers can depose it. */
 function startKeeper(intervalMs = 600_000) {
   const world = { lease: leaseOf('us_1'), ownTerm: TERM };
   const api = { read: () => Promise.resolve(world.lease) };
   const role = { read: () => undefined, term: () => world.ownTerm };
-  keeper = new LeaderElector({ api, role, intervalMs, onRound: () => undefined, log: pino({ enabled: false }) });
+  elector = new LeaderElector({ api, role, intervalMs, onRound: () => undefined, log: pino({ enabled: false }) });
   return world;
 }
 
@@ -23,14 +23,14 @@ test('an answer vouches for what was seen before it was asked for, and for nothi
   const world = startKeeper();
   const before = SYSTEM_CLOCK.now();
   await sleep(2);
-  const answer = keeper.confirm(TERM, before);
+  const answer = elector.confirm(TERM, before);
   const whileAsking = SYSTEM_CLOCK.now();
   expect(await answer).toBe(true);
 
   world.lease = leaseOf('them_1');
-  expect(await keeper.confirm(TERM, before)).toBe(true);
-  expect(await keeper.confirm(TERM, whileAsking)).toBe(false);
-  expect(await keeper.confirm(TERM, before)).toBe(false);
+  expect(await elector.confirm(TERM, before)).toBe(true);
+  expect(await elector.confirm(TERM, whileAsking)).toBe(false);
+  expect(await elector.confirm(TERM, before)).toBe(false);
 });
 
 test.each([
@@ -38,15 +38,15 @@ test.each([
   ['the last answer is older than one interval', 5, 0],
 ])('asks again if %s', async (_name, intervalMs, since) => {
   const world = startKeeper(intervalMs);
-  expect(await keeper.confirm(TERM, since)).toBe(true);
+  expect(await elector.confirm(TERM, since)).toBe(true);
   world.lease = undefined;
   await sleep(20);
-  expect(await keeper.confirm(TERM, since)).toBe(false);
+  expect(await elector.confirm(TERM, since)).toBe(false);
 });
 
 test('an answer does not outlast the term by the local clock', async () => {
   const world = startKeeper();
-  expect(await keeper.confirm(TERM, 0)).toBe(true);
+  expect(await elector.confirm(TERM, 0)).toBe(true);
   world.ownTerm = undefined;
-  expect(await keeper.confirm(TERM, 0)).toBe(false);
+  expect(await elector.confirm(TERM, 0)).toBe(false);
 });

@@ -35,7 +35,7 @@ describe('a candidate', () => {
       world.time += 2000;
       expect([world.round(b), world.round(a)]).toEqual([false, true]);
     }
-    expect([a.term(), a.rival(), b.rival()]).toEqual([term, undefined, 'a']);
+    expect([a.term(), a.otherHolder(), b.otherHolder()]).toEqual([term, undefined, 'a']);
     expect(world.lease.spec).toEqual({
       holderIdentity: 'a_1',
       leaseDurationSeconds: 15,
@@ -60,7 +60,7 @@ describe('a candidate', () => {
       'false,false',
       'false,true',
     ]);
-    expect([world.round(a), a.rival(), world.lease.spec.leaseTransitions]).toEqual([false, 'b', 1]);
+    expect([world.round(a), a.otherHolder(), world.lease.spec.leaseTransitions]).toEqual([false, 'b', 1]);
   });
 
   test('takes a released Lease at once, and releases only its own', () => {

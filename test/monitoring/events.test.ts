@@ -1,5 +1,5 @@
 import { expect, jest, test } from '@jest/globals';
-import { EventQueue, MAX_QUEUED, QUIET_MS } from '../../src/kube/events-queue.js';
+import { EventQueue, MAX_QUEUED, QUIET_MS } from '../../src/kube/event-queue.js';
 import { EventRecorder } from '../../src/kube/events.js';
 import { recordPodEvents, LONG_WAIT_MS } from '../../src/node-daemon/cluster/pod-events.js';
 import { Metrics } from '../../src/system/metrics.js';

@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
-import { Renewal } from '../../src/pki/rotation/renewal.js';
+import { RenewalPlanner } from '../../src/pki/rotation/renewal.js';
 
 const OVERLAP = 8;
 const LIFETIME = 3000;
@@ -10,15 +10,15 @@ class Cluster {
   time = 0;
   issued = 0;
   rotation;
-  secret = { keyring: { retired: [] } };
+  secret = { certs: { retired: [] } };
   configuration = { bundle: [] };
 
   replica(hosts = ['hook'], skew = 0) {
-    return new Renewal(hosts, OVERLAP, { now: () => this.time + skew, monotonic: () => this.time - 7 * skew });
+    return new RenewalPlanner(hosts, OVERLAP, { now: () => this.time + skew, monotonic: () => this.time - 7 * skew });
   }
 
-  store(keyring) {
-    this.secret = { keyring };
+  store(certs) {
+    this.secret = { certs };
   }
 
   publish(bundle) {
@@ -27,19 +27,19 @@ class Cluster {
 
   rotate() {
     this.rotation = `at ${this.time}`;
-    this.store(this.secret.keyring);
+    this.store(this.secret.certs);
   }
 
   /** Reads and decides now, and returns the write, which may land later. */
   look(replica) {
     const { secret, configuration, rotation } = this;
-    const sight = { keyring: secret.keyring, bundles: [configuration.bundle], rotation };
-    replica.see(sight);
-    const action = replica.decide(sight);
+    const observed = { certs: secret.certs, bundles: [configuration.bundle], rotation };
+    replica.observe(observed);
+    const action = replica.decide(observed);
     return () => {
       if (action.kind === 'publish' && configuration === this.configuration) this.publish(action.bundle);
       if (secret !== this.secret) return;
-      if (action.kind === 'store') this.store(action.keyring);
+      if (action.kind === 'store') this.store(action.certs);
       if (action.kind === 'issue') this.store(action.into(this.#credential(action.hosts)));
     };
   }
@@ -95,14 +95,14 @@ test('whatever lags by up to the overlap, the API server trusts what every repli
       if (kind === 'rotate') cluster.rotate();
       if (kind === 'touch') cluster.publish(cluster.configuration.bundle);
       if (kind === 'empty') cluster.store({ retired: [] });
-      if (kind === 'restart' && cluster.secret.keyring.current) {
+      if (kind === 'restart' && cluster.secret.certs.current) {
         const renewal = cluster.replica();
         running[0] = { renewal, write: cluster.look(renewal) };
       }
       advance(wait);
     }
     advance(30 * OVERLAP);
-    const { current, rotation } = cluster.secret.keyring;
+    const { current, rotation } = cluster.secret.certs;
     expect(cluster.configuration.bundle).toEqual([current.ca]);
     expect(running.map(({ renewal }) => renewal.served)).toEqual(running.map(() => current));
     expect(rotation).toBe(cluster.rotation);
@@ -147,7 +147,7 @@ test('time without the API server does not count as overlap', () => {
   cluster.run(3, replica);
   cluster.rotate();
   cluster.run(4, replica);
-  replica.loseSight();
+  replica.restartOverlap();
   cluster.time += 10 * OVERLAP;
   cluster.run(OVERLAP, replica);
   expect(replica.served.ca).toBe('<ca 1>');
@@ -181,7 +181,7 @@ test('a bundle that keeps being undone holds up the switch, and that is noticed 
 
 test('a certificate that expires in the middle of a renewal gives way to the next without a wait', () => {
   const { cluster, replica } = midRotation();
-  cluster.secret.keyring.current.notAfter = cluster.time;
+  cluster.secret.certs.current.notAfter = cluster.time;
   cluster.run(2, replica);
   expect([replica.served.ca, replica.whyNotReady()]).toEqual(['<ca 2>', undefined]);
 });

@@ -9,12 +9,11 @@ import { afterEach, describe, expect, test } from '@jest/globals';
 import { pino } from 'pino';
 import { startOfflineExtender } from '../../src/extender/offline.js';
 import { DEFAULT_POLICY } from '../../src/model/policy.js';
-import { serveHealth } from '../../src/system/http/health.js';
+import { serveHealth, throttled } from '../../src/system/http/health.js';
 import { EXTENDER_LIMITS, READ_ONLY_LIMITS, WEBHOOK_LIMITS } from '../../src/system/http/limits.js';
 import { createGuardedServer } from '../../src/system/http/server.js';
 import { closeServer, listen } from '../../src/system/net/listen.js';
 import { serveOnLoopback } from '../../src/system/http/loopback-server.js';
-import { paced } from '../../src/system/http/paced.js';
 import { RateLimiter } from '../../src/system/rate-limiter.js';
 import { fileSource } from '../../src/tools/web/file-source.js';
 import { servePage } from '../../src/tools/web/server.js';
@@ -222,7 +221,7 @@ test("a caller gets its rate, and a second's worth in advance", () => {
 
 test('scrapes that come together share one run, and the next waits twice as long as that took', async () => {
   const runs = [];
-  const scrape = paced(async () => {
+  const scrape = throttled(async () => {
     const start = performance.now();
     await new Promise((resolve) => setTimeout(resolve, 50));
     return runs.push(start);

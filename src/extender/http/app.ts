@@ -10,7 +10,7 @@ import { scoresForQuery } from './scores-query.js';
 import { Verbs, whyNotReady, type SchedulerState } from '../verbs.js';
 import { readBindCall, readExtenderArgs } from './wire.js';
 
-export interface Service {
+export interface ExtenderService {
   state(): SchedulerState;
   /** Whether calls should be sent here. A standby is ready, though its backend is not. */
   isReady(): boolean;
@@ -33,7 +33,7 @@ function answerErrors(log: Logger): ErrorRequestHandler {
   };
 }
 
-export function createApp(service: Service, log: Logger, admit?: RequestHandler, calls?: CallMetrics): Express {
+export function createApp(service: ExtenderService, log: Logger, admit?: RequestHandler, calls?: CallMetrics): Express {
   const verbs = (): Verbs => {
     const { scheduler, backend } = service.state();
     return new Verbs(scheduler, backend, log);

@@ -3,11 +3,10 @@ import { createGuardedServer } from '../../system/http/server.js';
 import { closeServer, listen, type ListenAddress } from '../../system/net/listen.js';
 import type { Logger } from '../../system/log.js';
 import type { Metrics } from '../../system/metrics.js';
-import { createApp, type Service } from './app.js';
-import type { Scheduler } from '../../placement/scheduler.js';
+import { createApp, type ExtenderService } from './app.js';
 import { measureCalls, measureGpus } from './metrics.js';
 import type { MutualTls } from '../../pki/mutual-tls/mutual-tls.js';
-import type { Backend, SchedulerState } from '../verbs.js';
+import type { SchedulerState } from '../verbs.js';
 
 export interface RunningExtender {
   port: number;
@@ -20,7 +19,7 @@ export interface RunningExtender {
 const EXPIRY_INTERVAL_MS = 1000;
 
 export async function startServer(
-  service: Service,
+  service: ExtenderService,
   { address, tls, log, metrics }: { address: ListenAddress; tls?: MutualTls; log: Logger; metrics?: Metrics },
 ): Promise<RunningExtender> {
   if (metrics) measureGpus(metrics, () => service.state());
@@ -40,18 +39,4 @@ export async function startServer(
       await closeServer(server);
     },
   };
-}
-
-/** Plain HTTP, from one ledger. */
-export function serve(
-  scheduler: Scheduler,
-  backend: Backend,
-  address: ListenAddress,
-  log: Logger,
-  metrics?: Metrics,
-): Promise<RunningExtender> {
-  return startServer(
-    { state: () => ({ scheduler, backend }), isReady: () => backend.isReady() },
-    { address, log, metrics },
-  );
 }

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { LeaderElector, SYSTEM_CLOCK } from '../../kube/leader-election/elector.js';
-import { Candidate, Follower, type Role } from '../../kube/leader-election/roles.js';
+import { Candidate, Follower, type LeaseRole } from '../../kube/leader-election/roles.js';
 import { LeaseApi } from '../../kube/leader-election/lease.js';
 import type { NamespacedName } from '../../model/object-name.js';
 import { messageOf } from '../../model/user-error.js';
@@ -19,7 +19,7 @@ const STANDBY = 'this gpubaton extender is not the leader; if that lasts, look i
 const LEASE_SECONDS = 15;
 const INTERVAL_MS = { elect: 2000, follow: 1000 };
 
-function roleFor(leadership: Leadership): Role {
+function roleFor(leadership: Leadership): LeaseRole {
   if (leadership.kind === 'follow') return new Follower(leadership.hostname, SYSTEM_CLOCK);
   const { advertise, leaseSeconds = LEASE_SECONDS } = leadership;
   return new Candidate(`${advertise}_${randomUUID()}`, leaseSeconds, SYSTEM_CLOCK);
@@ -35,7 +35,7 @@ function standbyState({ policy }: LeaderTermOptions): SchedulerState {
 
 /** One of several extenders. It has a tenure for each term in which it leads. */
 export class Replica {
-  private readonly role: Role;
+  private readonly role: LeaseRole;
   private readonly elector: LeaderElector;
   private readonly standby: SchedulerState;
   private current: { term: string; leaderTerm: LeaderTerm } | undefined;
@@ -66,12 +66,12 @@ export class Replica {
 
   /** Able to lead. A rollout so stops at a replica that lacks the rights to. */
   isReady(): boolean {
-    return this.elector.inTouch && this.access === 'granted';
+    return this.elector.hasReachedLease && this.access === 'granted';
   }
 
   /** Who else leads: the address that it advertises, or the hostname of its kube-scheduler. */
   leader(): string | undefined {
-    return this.role.rival();
+    return this.role.otherHolder();
   }
 
   async stop(): Promise<void> {

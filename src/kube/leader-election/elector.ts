@@ -1,30 +1,30 @@
 import { messageOf } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
 import { retryLoop } from '../../system/retry.js';
-import type { Clock, Role } from './roles.js';
+import type { LeaseClock, LeaseRole } from './roles.js';
 import { termOf, type LeaseApi } from './lease.js';
 
-export const SYSTEM_CLOCK: Clock = { now: () => performance.now(), date: () => new Date() };
+export const SYSTEM_CLOCK: LeaseClock = { now: () => performance.now(), date: () => new Date() };
 
-export interface KeeperOptions {
+export interface ElectorOptions {
   api: LeaseApi;
-  /** On the system's clock. */
-  role: Role;
+  /** Must use SYSTEM_CLOCK. */
+  role: LeaseRole;
   intervalMs: number;
-  /** Called after each round, good or bad. */
+  /** Called after each round, whether it succeeded or failed. */
   onRound: () => void;
   log: Logger;
 }
 
-/** Plays a role on a Lease, through any failure, until stopped. */
+/** Leader election: polls a Lease and writes what its role decides. It retries every failure until stopped. */
 export class LeaderElector {
-  /** Whether a round has ever gone well. */
-  inTouch = false;
+  /** Whether a round has ever succeeded. */
+  hasReachedLease = false;
   private readonly stopping = new AbortController();
   private readonly rounds: Promise<void>;
   private lastAnswer: { askedAt: number; term?: string } = { askedAt: -Infinity };
 
-  constructor(private readonly options: KeeperOptions) {
+  constructor(private readonly options: ElectorOptions) {
     this.rounds = retryLoop(() => this.round().finally(options.onRound), {
       signal: this.stopping.signal,
       delayMs: options.intervalMs,
@@ -37,8 +37,8 @@ export class LeaderElector {
   }
 
   /**
-   * Whether the term still ran at some moment after `since`, by default now. The API server says so, not a clock.
-   * An answer is used again for one interval at most.
+   * Whether the term still ran at some moment after `since`, by default now. The answer comes from the API server,
+   * not from a clock, and is reused for one interval at most.
    */
   async confirm(term: string, since = SYSTEM_CLOCK.now()): Promise<boolean> {
     const askedAt = SYSTEM_CLOCK.now();
@@ -52,7 +52,7 @@ export class LeaderElector {
     return this.term() === term;
   }
 
-  /** Gives up the Lease, so that the next leader need not wait for it to lapse. */
+  /** Releases the Lease, so that the next leader need not wait for it to expire. */
   async stop(): Promise<void> {
     const { api, role, log } = this.options;
     this.stopping.abort();
@@ -77,6 +77,6 @@ export class LeaderElector {
       const written = await api.write(lease, spec);
       if (written) role.wrote?.(written, writtenAt);
     }
-    this.inTouch = true;
+    this.hasReachedLease = true;
   }
 }

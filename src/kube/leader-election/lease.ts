@@ -23,7 +23,7 @@ export type LeaseSpec = Lease['spec'];
 /** Short enough for a second try before a leader has to step down. */
 const timeoutMs = 4000;
 
-/** Names one unbroken tenure: it differs if anyone else has held the Lease in between. */
+/** Identifies one leader term. The value changes if anyone else has held the Lease in between. */
 export function termOf({ metadata, spec }: Lease): string {
   return [metadata.uid, spec.leaseTransitions ?? 0, spec.holderIdentity].join(' ');
 }
@@ -53,7 +53,7 @@ export class LeaseApi {
     }
   }
 
-  /** Resolves to nothing if the Lease is no longer as it was `seen`. */
+  /** Resolves to undefined on a conflict, when the Lease has changed since it was `seen`. */
   async write(seen: Lease | undefined, spec: LeaseSpec): Promise<Lease | undefined> {
     const body = { apiVersion: 'coordination.k8s.io/v1', kind: 'Lease', metadata: this.lease, ...seen, spec };
     try {

@@ -1,4 +1,4 @@
-import type { PodEvent } from '../../kube/events-queue.js';
+import type { PodEvent } from '../../kube/event-queue.js';
 import { formatDuration } from '../../model/duration.js';
 import { formatSize } from '../../model/size.js';
 import { readTenantId } from '../clients/identity.js';

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { z } from 'zod';
 import { messageOf } from '../../model/user-error.js';
-import { CONTROL_LIMITS } from '../../system/http/limits.js';
+import { READ_ONLY_LIMITS } from '../../system/http/limits.js';
 import { sendJson } from '../../system/http/respond.js';
 import { createGuardedServer } from '../../system/http/server.js';
 import type { Logger } from '../../system/log.js';
@@ -34,7 +34,7 @@ async function answer(request: IncomingMessage, controls: Controls): Promise<[co
 
 /** JSON over HTTP, on a socket that only the daemon's user can reach. Resolves to a function that stops it. */
 export async function serveControl(paths: SocketPaths, log: Logger, controls: Controls): Promise<() => Promise<void>> {
-  const server = createGuardedServer({ limits: CONTROL_LIMITS, errorKey: 'error', log }, (request, response) => {
+  const server = createGuardedServer({ limits: READ_ONLY_LIMITS, errorKey: 'error', log }, (request, response) => {
     void answer(request, controls)
       .catch((error: unknown) => [500, { error: messageOf(error) }] as const)
       .then(([code, body]) => sendJson(response, body, code));

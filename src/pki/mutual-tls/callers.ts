@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { TLSSocket, type DetailedPeerCertificate } from 'node:tls';
 import type { RequestHandler } from 'express';
 import { quote } from '../../model/user-error.js';
-import type { Credentials } from './credentials.js';
+import type { TlsCredentials } from './credentials.js';
 
 type Link = Partial<DetailedPeerCertificate> | undefined;
 
@@ -15,7 +15,7 @@ function chainOf(leaf: Link): X509Certificate[] {
   return [...links.values()];
 }
 
-/** By signatures: Node links a chain by names alone, and two authorities can have the same. */
+/** Verifies signatures, since Node links a chain by names alone and two authorities can have the same name. */
 function leadsTo([certificate, ...rest]: X509Certificate[], authorities: X509Certificate[]): boolean {
   if (!certificate) return false;
   if (authorities.some(({ publicKey }) => certificate.verify(publicKey))) return true;
@@ -23,8 +23,8 @@ function leadsTo([certificate, ...rest]: X509Certificate[], authorities: X509Cer
   return issuer !== undefined && issuer.ca && certificate.verify(issuer.publicKey) && leadsTo(rest, authorities);
 }
 
-/** The handshake proved that some trusted authority vouches for the caller. What it may do depends on which. */
-function refusalOf(socket: TLSSocket, credentials: Credentials, names: readonly string[]): string | undefined {
+/** The handshake proved that a trusted authority signed the certificate. The caller's rights depend on which one. */
+function refusalOf(socket: TLSSocket, credentials: TlsCredentials, names: readonly string[]): string | undefined {
   const peer: Link = socket.getPeerCertificate(true);
   const chain = chainOf(peer);
   if (leadsTo(chain, credentials.authorities)) return undefined;
@@ -36,9 +36,9 @@ function refusalOf(socket: TLSSocket, credentials: Credentials, names: readonly 
   return `the client ${quote(name)} may not call the extender; to allow it, add it with --client-name`;
 }
 
-/** Judges a connection again after each reload, so that dropping an authority also shuts out those connected. */
-export function admitCallers(current: () => Credentials, names: readonly string[]): RequestHandler {
-  const admitted = new WeakMap<TLSSocket, Credentials>();
+/** Checks a connection again after each reload, so that dropping an authority also affects open connections. */
+export function admitCallers(current: () => TlsCredentials, names: readonly string[]): RequestHandler {
+  const admitted = new WeakMap<TLSSocket, TlsCredentials>();
   return (request, response, next) => {
     const { socket } = request;
     if (!(socket instanceof TLSSocket)) throw new Error('callers can only be told apart over TLS');

@@ -1,15 +1,15 @@
 import { X509Certificate } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { messageOf, UserError } from '../../model/user-error.js';
+import { UserError } from '../../model/user-error.js';
+import { readAuthority, readKeyPair, readPem } from '../directory.js';
 import { TLS_FILES, verifyKeyPair, type KeyPair } from '../key-pair.js';
 
 export interface TlsOptions {
   /** Has tls.crt, tls.key and ca.crt. */
   certDir: string;
-  /** A file of further authorities, for clients only. */
+  /** A file of additional authorities, for clients only. */
   clientCa?: string;
-  /** If there are any, the only common names that those may vouch for. */
+  /** If any are given, a certificate from `clientCa` must have one of these common names. */
   clientNames?: readonly string[];
 }
 
@@ -19,30 +19,24 @@ export interface CredentialFiles extends KeyPair {
   clientCa?: string;
 }
 
-export interface Credentials {
+export interface TlsCredentials {
   files: CredentialFiles;
   certificate: X509Certificate;
   authorities: X509Certificate[];
   clientAuthorities: X509Certificate[];
-  /** What another replica's certificate has to be valid for. */
+  /** The DNS name for which another replica's certificate must be valid. */
   peerName: string | undefined;
 }
 
-const read = (path: string): Promise<string> =>
-  readFile(path, 'utf8').catch((error: unknown) => {
-    throw new UserError(`cannot read ${path} (${messageOf(error)}); check the path`);
-  });
-
 export async function readCredentials({ certDir, clientCa }: TlsOptions): Promise<CredentialFiles> {
   return {
-    cert: await read(join(certDir, TLS_FILES.cert)),
-    key: await read(join(certDir, TLS_FILES.key)),
-    ca: await read(join(certDir, TLS_FILES.ca)),
-    clientCa: clientCa === undefined ? undefined : await read(clientCa),
+    ...(await readKeyPair(certDir)),
+    ca: await readAuthority(certDir),
+    clientCa: clientCa === undefined ? undefined : await readPem(clientCa),
   };
 }
 
-/** OpenSSL would skip what it cannot read, and so lock out callers without a word. */
+/** OpenSSL would skip what it cannot read, and so lock out callers with no error. */
 function parseBundle(path: string, pem: string): X509Certificate[] {
   const fault = new UserError(`${path} is not a bundle of PEM certificates; put the authorities' certificates there`);
   const blocks = pem.match(/-----BEGIN CERTIFICATE-----[^-]*(-----END CERTIFICATE-----)?/g);
@@ -54,7 +48,7 @@ function parseBundle(path: string, pem: string): X509Certificate[] {
   }
 }
 
-export function parseCredentials({ certDir, clientCa }: TlsOptions, files: CredentialFiles): Credentials {
+export function parseCredentials({ certDir, clientCa }: TlsOptions, files: CredentialFiles): TlsCredentials {
   const certificate = verifyKeyPair(certDir, files);
   return {
     files,

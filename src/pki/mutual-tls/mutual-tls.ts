@@ -5,13 +5,14 @@ import { createSecureContext, type SecureContextOptions, type TLSSocket } from '
 import type { RequestHandler } from 'express';
 import { messageOf, UserError } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
+import { logLoaded } from '../pem.js';
 import { reloadCertificates } from '../reload-certificates.js';
 import { admitCallers } from './callers.js';
 import {
   parseCredentials,
   readCredentials,
   type CredentialFiles,
-  type Credentials,
+  type TlsCredentials,
   type TlsOptions,
 } from './credentials.js';
 
@@ -28,7 +29,7 @@ export class MutualTls {
   readonly gate: RequestHandler;
   /** For calls to another replica. It trusts ca.crt alone. */
   agent!: Agent;
-  private credentials!: Credentials;
+  private credentials!: TlsCredentials;
 
   private constructor(
     private readonly options: TlsOptions,
@@ -48,7 +49,7 @@ export class MutualTls {
     return this.credentials.certificate.validTo;
   }
 
-  /** The files are followed for as long as the server listens. */
+  /** The files are reloaded for as long as the server listens. */
   createServer(options: ServerOptions, listener: RequestListener): Server {
     const { log } = this;
     const demands = { requestCert: true, rejectUnauthorized: true };
@@ -85,10 +86,9 @@ export class MutualTls {
       );
     }
     const secureContext = createSecureContext({ cert: files.cert, key: files.key, ca: files.ca });
-    // The agent before finishes its calls, and its connections then time out.
+    // The previous agent finishes its calls, and its connections then time out.
     this.agent = new Agent({ ...POOL, secureContext, servername: peerName });
     this.credentials = credentials;
-    const loaded = { serial: certificate.serialNumber, expires: new Date(certificate.validTo) };
-    this.log.info(loaded, 'loaded the certificate');
+    logLoaded(certificate, this.log);
   }
 }

@@ -4,7 +4,7 @@ import { splitBundle } from '../pem.js';
 
 export const CONFIGURATIONS_PATH = '/apis/admissionregistration.k8s.io/v1/mutatingwebhookconfigurations';
 
-export interface Configuration {
+export interface WebhookTrust {
   /** The authorities that each of its webhooks trusts. */
   bundles: string[][];
   /** The API server refuses if the configuration has changed since it was read. */
@@ -16,7 +16,7 @@ const configurationSchema = z.looseObject({
   webhooks: z.array(z.looseObject({ clientConfig: z.looseObject({ caBundle: z.string().nullish() }) })).default([]),
 });
 
-export async function readConfiguration(client: KubeClient, name: string, signal: AbortSignal): Promise<Configuration> {
+export async function readWebhookTrust(client: KubeClient, name: string, signal: AbortSignal): Promise<WebhookTrust> {
   const path = `${CONFIGURATIONS_PATH}/${name}`;
   const object = configurationSchema.parse(await client.request('GET', path, { signal }));
   return {

@@ -1,13 +1,13 @@
-// kube-scheduler reads its caFile only at start, so this authority keeps its key and outlasts what it signs.
+// kube-scheduler reads its caFile only at start, so this authority keeps its key and outlives its certificates.
 import type { KubeClient } from '../../kube/client.js';
 import type { NamespacedName } from '../../model/object-name.js';
 import { UserError } from '../../model/user-error.js';
 import { TLS_FILES as FILES, type KeyPair } from '../key-pair.js';
 import type { Logger } from '../../system/log.js';
-import { issueAuthority, issueUnder, LONG_LIFETIME_MS, YEAR_MS, type Profile } from '../issue.js';
+import { issueAuthority, issueUnder, LONG_LIFETIME_MS, YEAR_MS, type CertProfile } from '../issue.js';
 import { readCredential, splitBundle } from '../pem.js';
-import { union, whyRenew, type Clock } from './renewal.js';
-import { readSecret, type Files, type Secret } from './secret.js';
+import { union, whyRenew, type RotationClock } from './renewal.js';
+import { readSecret, type SecretData, type Secret } from './secret.js';
 
 export interface ExtenderSecrets {
   extender: NamespacedName;
@@ -17,7 +17,7 @@ export interface ExtenderSecrets {
 
 interface Context {
   client: KubeClient;
-  clock: Clock;
+  clock: RotationClock;
   log: Logger;
   signal: AbortSignal;
 }
@@ -32,7 +32,7 @@ const EXTENDER = {
   lifetimeMs: YEAR_MS,
 } as const;
 /** Long-lived, since it is copied to the control plane by hand. */
-const SCHEDULER: Profile = {
+const SCHEDULER: CertProfile = {
   commonName: 'kube-scheduler',
   hosts: [],
   usage: { clientAuth: true },
@@ -41,7 +41,7 @@ const SCHEDULER: Profile = {
 
 async function readOwn(name: NamespacedName, { client, signal }: Context): Promise<Secret> {
   const secret = await readSecret(client, name, signal);
-  if (secret.whyNotOurs) throw new UserError(secret.whyNotOurs);
+  if (secret.whyNotWritable) throw new UserError(secret.whyNotWritable);
   return secret;
 }
 
@@ -53,22 +53,22 @@ function authorityIn({ files }: Secret, now: number): KeyPair | undefined {
 async function renew(
   secret: Secret,
   authority: KeyPair,
-  profile: Profile,
-  more: Files,
+  profile: CertProfile,
+  extraEntries: SecretData,
   { clock, log }: Context,
 ): Promise<void> {
-  const { files, rotation, honoured } = secret;
+  const { files, rotation, lastRotation } = secret;
   const now = clock.now();
   const held = readCredential(files[FILES.cert], files[FILES.key], [authority.cert]);
   const isWhole = held && files[FILES.ca] === authority.cert;
-  const why = isWhole ? whyRenew(held, { hosts: profile.hosts, now, rotation, honoured }) : 'there is none';
+  const why = isWhole ? whyRenew(held, { hosts: profile.hosts, now, rotation, lastRotation }) : 'there is none';
   if (!why) return;
   const { ca, cert, key } = await issueUnder(
     authority,
     { ...profile, hosts: union(profile.hosts, held?.hosts ?? []) },
     now,
   );
-  await secret.write({ [FILES.ca]: ca, [FILES.cert]: cert, [FILES.key]: key, ...more }, rotation);
+  await secret.write({ [FILES.ca]: ca, [FILES.cert]: cert, [FILES.key]: key, ...extraEntries }, rotation);
   log.info({ commonName: profile.commonName, why }, 'issued a certificate');
 }
 

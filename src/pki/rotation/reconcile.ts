@@ -5,12 +5,12 @@ import { ErrorDeduplicator } from '../../system/error-deduplicator.js';
 import type { Logger } from '../../system/log.js';
 import { triggeredLoop } from '../../system/retry.js';
 
-export interface Reconciling {
+export interface ReconcileOptions {
   client: KubeClient;
   /** A change to one of these starts a pass early. `path` is that of the collection. */
   objects: { path: string; name: string }[];
   intervalMs: number;
-  /** Reads afresh, and writes what is amiss. */
+  /** Reads the objects and corrects them. */
   pass: () => Promise<void>;
   log: Logger;
   signal: AbortSignal;
@@ -18,11 +18,11 @@ export interface Reconciling {
 
 /** Bounds the load if another controller keeps undoing our writes. */
 const SHORTEST_PAUSE_MS = 100;
-/** More than replicas lose to each other. */
+/** More conflicts in a row than the replicas can cause among themselves. */
 const MAX_CONFLICTS = 10;
 
-/** Runs one pass at a time until it is aborted. A fault that lasts is logged once. */
-export async function reconcile({ client, objects, intervalMs, pass, log, signal }: Reconciling): Promise<void> {
+/** Runs one pass at a time until it is aborted. A repeated error is logged once. */
+export async function reconcile({ client, objects, intervalMs, pass, log, signal }: ReconcileOptions): Promise<void> {
   const fault = new ErrorDeduplicator((cause) => log.warn({ cause }, 'cannot keep the certificates current; retrying'));
   const names = objects.map(({ name }) => name).join(' or ');
   let conflicts = 0;
@@ -30,7 +30,7 @@ export async function reconcile({ client, objects, intervalMs, pass, log, signal
     if (!hasStatus(error, 409)) {
       fault.note(error);
     } else if (++conflicts >= MAX_CONFLICTS) {
-      // Until then, another replica wrote first, and the watch brings the news.
+      // Fewer conflicts only mean that another replica wrote first, and the informer then triggers a pass.
       fault.note(`${MAX_CONFLICTS} writes in a row were overtaken by another; stop whatever keeps writing to ${names}`);
     }
   }

@@ -1,8 +1,8 @@
 // A renewal has three steps: trust the new authority, serve its certificate, drop the old authority. Each waits until
-// the one before has stood for the overlap, which is how far a replica or an API server may lag.
+// the previous step has been in place for the overlap, which is the most that a replica or an API server may lag.
 
 /** A certificate with its key and its authority. */
-export interface Credential {
+export interface SignedKeyPair {
   ca: string;
   cert: string;
   key: string;
@@ -12,46 +12,46 @@ export interface Credential {
   notAfter: number;
 }
 
-/** What the replicas share. */
-export interface Keyring {
+/** The certificates that the replicas share through the Secret. */
+export interface CertificateSet {
   /** Absent before the first issue, and while a lost one is being replaced. */
-  current?: Credential;
+  current?: SignedKeyPair;
   /** Trusted, but not yet served. */
-  next?: Credential;
+  next?: SignedKeyPair;
   /** Authorities that some replica may still be serving under. */
   retired: readonly string[];
-  /** The request for a rotation that was last honoured. */
+  /** The value of the rotation annotation that was last acted on. */
   rotation?: string;
 }
 
-/** One look at the cluster. */
-export interface Sight {
-  keyring: Keyring;
+/** One reading of the Secret and the webhook configuration. */
+export interface ObservedState {
+  certs: CertificateSet;
   /** The authorities that each entry of the webhook configuration trusts. */
   bundles: readonly (readonly string[])[];
   /** The value of the annotation that asks for a rotation. */
   rotation?: string;
 }
 
-export interface Clock {
+export interface RotationClock {
   /** For certificates' dates. */
   now(): number;
-  /** For waits, which thereby do not depend on replicas' clocks agreeing. */
+  /** For waits, so that the replicas' clocks need not agree. */
   monotonic(): number;
 }
 
-export type Action =
-  | { kind: 'issue'; why: string; hosts: string[]; into: (issued: Credential) => Keyring }
-  | { kind: 'store'; why: string; keyring: Keyring }
+export type RenewalAction =
+  | { kind: 'issue'; why: string; hosts: string[]; into: (issued: SignedKeyPair) => CertificateSet }
+  | { kind: 'store'; why: string; certs: CertificateSet }
   | { kind: 'publish'; bundle: string[] }
-  | { kind: 'rest' };
+  | { kind: 'wait' };
 
-/** A keyring with which there is still work to do. Times are monotonic. */
+/** The step of a renewal that is under way. Times are monotonic. */
 interface Step {
-  /** By content, since others may write to the Secret and the configuration without touching what is ours. */
+  /** Made from the certificates, not a resourceVersion, since others may write other fields of the same objects. */
   key: string;
   since: number;
-  /** Since when the configuration has had this keyring's bundle at every look. */
+  /** Since when the configuration has had the right bundle at every reading. */
   trustedSince?: number;
 }
 
@@ -64,59 +64,59 @@ export function union(...lists: (readonly string[])[]): string[] {
   return [...new Set(lists.flat())];
 }
 
-export function bundleOf({ current, next, retired }: Keyring): string[] {
+export function bundleOf({ current, next, retired }: CertificateSet): string[] {
   return union(
     retired,
-    [current, next].flatMap((credential) => credential?.ca ?? []),
+    [current, next].flatMap((pair) => pair?.ca ?? []),
   );
 }
 
 export function whyRenew(
-  { covers, notBefore, notAfter }: Credential,
-  wanted: { hosts: readonly string[]; now: number; rotation?: string; honoured?: string },
+  { covers, notBefore, notAfter }: SignedKeyPair,
+  wanted: { hosts: readonly string[]; now: number; rotation?: string; lastRotation?: string },
 ): string | undefined {
-  if (wanted.rotation !== undefined && wanted.rotation !== wanted.honoured) return 'a rotation was asked for';
+  if (wanted.rotation !== undefined && wanted.rotation !== wanted.lastRotation) return 'a rotation was asked for';
   if (!wanted.hosts.every(covers)) return 'a name is missing';
   return wanted.now >= notBefore + (notAfter - notBefore) * RENEW_AFTER ? 'it is due' : undefined;
 }
 
-/** One replica's decisions. Its caller carries them out, each on the condition that the object is still as seen. */
-export class Renewal {
-  served: Credential | undefined;
-  private bundles: Sight['bundles'] = [];
-  /** The authorities of the last keyring that had a certificate. */
+/** Decides one replica's next write, and does no I/O. The write must be conditional on the version that was read. */
+export class RenewalPlanner {
+  served: SignedKeyPair | undefined;
+  private bundles: ObservedState['bundles'] = [];
+  /** The authorities of the last set that had a certificate. */
   private remembered: string[] = [];
   private step: Step | undefined;
 
   constructor(
     private readonly hosts: readonly string[],
     private readonly overlapMs: number,
-    private readonly clock: Clock,
+    private readonly clock: RotationClock,
   ) {}
 
   /** Updates `served`. */
-  see({ keyring, bundles }: Pick<Sight, 'keyring' | 'bundles'>): void {
+  observe({ certs, bundles }: Pick<ObservedState, 'certs' | 'bundles'>): void {
     this.bundles = bundles;
-    const offered = keyring.current ?? keyring.next;
+    const offered = certs.current ?? certs.next;
     if (!offered) return;
-    this.remembered = bundleOf(keyring);
+    this.remembered = bundleOf(certs);
     const { served } = this;
     const isUsable = served && this.remembered.includes(served.ca) && served.notAfter > this.clock.now();
-    if (!isUsable || (keyring.current && this.isTrusted(offered))) this.served = offered;
+    if (!isUsable || (certs.current && this.isTrusted(offered))) this.served = offered;
   }
 
-  /** What kept this replica from looking may have kept the others from it too, so the wait starts again. */
-  loseSight(): void {
+  /** Call this after a failed read: the other replicas may have been cut off too, so the wait starts again. */
+  restartOverlap(): void {
     this.step = undefined;
   }
 
-  /** Follows `see`. */
-  decide({ keyring, bundles, rotation }: Sight): Action {
-    const { current, next, retired } = keyring;
+  /** Call this after `observe`. */
+  decide({ certs, bundles, rotation }: ObservedState): RenewalAction {
+    const { current, next, retired } = certs;
     const now = this.clock.now();
     // Earlier names stay, or replicas with different flags would renew in turn without end.
     const hosts = union(this.hosts, current?.hosts ?? []);
-    const issue = (why: string, into: (issued: Credential) => Keyring): Action => ({
+    const issue = (why: string, into: (issued: SignedKeyPair) => CertificateSet): RenewalAction => ({
       kind: 'issue',
       why,
       hosts,
@@ -132,34 +132,34 @@ export class Renewal {
     }
     if (newest.notAfter <= now) return issue('it has expired', (issued) => ({ current: issued, retired: [] }));
 
-    const bundle = bundleOf(keyring);
-    const step = this.stepFor(keyring);
+    const bundle = bundleOf(certs);
+    const step = this.stepFor(certs);
     if (bundles.some((each) => each.join('') !== bundle.join(''))) {
       step.trustedSince = undefined;
       return { kind: 'publish', bundle };
     }
     if (!next && retired.length === 0) {
       this.step = undefined;
-      const why = whyRenew(newest, { hosts: this.hosts, now, rotation, honoured: keyring.rotation });
-      return why ? issue(why, (issued) => ({ ...keyring, next: issued })) : { kind: 'rest' };
+      const why = whyRenew(newest, { hosts: this.hosts, now, rotation, lastRotation: certs.rotation });
+      return why ? issue(why, (issued) => ({ ...certs, next: issued })) : { kind: 'wait' };
     }
 
     step.trustedSince ??= this.clock.monotonic();
-    const hasStood = this.clock.monotonic() - step.trustedSince >= this.overlapMs;
-    // The wait is for those who rely on the current certificate, and nobody can on one that has expired.
+    const isOverlapOver = this.clock.monotonic() - step.trustedSince >= this.overlapMs;
+    // The wait protects users of the current certificate, and an expired certificate has none.
     const hasExpired = current !== undefined && current.notAfter <= now;
-    if (!hasStood && !hasExpired) return { kind: 'rest' };
-    if (!next) return { kind: 'store', why: 'dropped the old authority', keyring: { ...keyring, retired: [] } };
-    const switched = { ...keyring, current: next, next: undefined, retired: bundle.filter((ca) => ca !== next.ca) };
-    return { kind: 'store', why: 'switched to the new certificate', keyring: switched };
+    if (!isOverlapOver && !hasExpired) return { kind: 'wait' };
+    if (!next) return { kind: 'store', why: 'dropped the old authority', certs: { ...certs, retired: [] } };
+    const switched = { ...certs, current: next, next: undefined, retired: bundle.filter((ca) => ca !== next.ca) };
+    return { kind: 'store', why: 'switched to the new certificate', certs: switched };
   }
 
   /** Without a Secret to agree on, a replica only adds to the bundle, and only if it is not trusted itself. */
-  bundleWhenAlone(): string[] | undefined {
+  bundleWithoutSecret(): string[] | undefined {
     return this.served && !this.isTrusted(this.served) ? union(this.remembered, ...this.bundles) : undefined;
   }
 
-  /** Follows `decide`. */
+  /** Call this after `decide`. */
   isStalled(): boolean {
     return this.step !== undefined && this.clock.monotonic() - this.step.since >= STALL_OVERLAPS * this.overlapMs;
   }
@@ -171,11 +171,11 @@ export class Renewal {
     return this.isTrusted(this.served) ? undefined : 'the webhook configuration does not trust the certificate';
   }
 
-  private isTrusted({ ca }: Credential): boolean {
+  private isTrusted({ ca }: SignedKeyPair): boolean {
     return this.bundles.length > 0 && this.bundles.every((bundle) => bundle.includes(ca));
   }
 
-  private stepFor({ current, next, retired }: Keyring): Step {
+  private stepFor({ current, next, retired }: CertificateSet): Step {
     const key = JSON.stringify([current?.cert, next?.cert, retired]);
     if (this.step?.key !== key) this.step = { key, since: this.clock.monotonic() };
     return this.step;

@@ -7,17 +7,17 @@ import type { NamespacedName } from '../../model/object-name.js';
 import { UserError } from '../../model/user-error.js';
 
 /** A Secret's entries, as text. */
-export type Files = Record<string, string | undefined>;
+export type SecretData = Record<string, string | undefined>;
 
 export interface Secret {
-  files: Files;
-  /** The rotation that its annotation asks for, and the one that was last honoured. */
+  files: SecretData;
+  /** The rotation that its annotation asks for, and the one that was last acted on. */
   rotation?: string;
-  honoured?: string;
-  /** Why it must be left alone, if so. */
-  whyNotOurs?: string;
+  lastRotation?: string;
+  /** Why gpubaton must not write to it, if so. */
+  whyNotWritable?: string;
   /** Replaces all entries. The API server refuses if the Secret has changed since it was read. */
-  write(files: Files, honoured: string | undefined): Promise<void>;
+  write(files: SecretData, lastRotation: string | undefined): Promise<void>;
 }
 
 export class MissingSecret extends UserError {
@@ -36,13 +36,13 @@ const secretSchema = z.looseObject({
 });
 const stateSchema = z.object({ version: z.number(), rotation: z.string().optional().catch(undefined) });
 
-function whyNotOurs(files: Files, format = FORMAT): string | undefined {
+function whyNotWritable(files: SecretData, format = FORMAT): string | undefined {
   if (format > FORMAT) return `has format ${format}, from a newer gpubaton; upgrade, or empty the Secret`;
   const isForeign = files[STATE_FILE] === undefined && Object.values(files).some(Boolean);
   return isForeign ? 'holds data that gpubaton did not write; empty it, or mount it and use --cert-dir' : undefined;
 }
 
-function recode(files: Files, from: BufferEncoding, to: BufferEncoding): Files {
+function recode(files: SecretData, from: BufferEncoding, to: BufferEncoding): SecretData {
   return Object.fromEntries(
     Object.entries(files).map(([name, text]) => [name, text && Buffer.from(text, from).toString(to)]),
   );
@@ -60,12 +60,12 @@ export async function readSecret(client: KubeClient, name: NamespacedName, signa
   const secret = secretSchema.parse(found);
   const files = recode(secret.data ?? {}, 'base64', 'utf8');
   const state = tryParseJson(stateSchema, files[STATE_FILE]);
-  const fault = whyNotOurs(files, state?.version);
+  const fault = whyNotWritable(files, state?.version);
   return {
     files,
     rotation: secret.metadata.annotations?.[ROTATE_ANNOTATION],
-    honoured: state?.rotation,
-    whyNotOurs: fault && `the Secret ${fullName(name)} ${fault}`,
+    lastRotation: state?.rotation,
+    whyNotWritable: fault && `the Secret ${fullName(name)} ${fault}`,
     async write(changed, rotation) {
       const all = { ...changed, [STATE_FILE]: JSON.stringify({ version: FORMAT, rotation }) };
       await client.request('PUT', path, { body: { ...secret, data: recode(all, 'utf8', 'base64') }, signal });

@@ -6,18 +6,18 @@ import type { HttpLimits } from './limits.js';
 class Caller {
   /** Oldest first. */
   readonly sockets = new Set<Socket>();
-  readonly connecting: RateLimiter;
-  readonly asking: RateLimiter;
+  readonly connectionRate: RateLimiter;
+  readonly requestRate: RateLimiter;
   bodyBytes = 0;
 
   constructor({ connectionsPerSecond, requestsPerSecond }: HttpLimits) {
-    this.connecting = new RateLimiter(connectionsPerSecond);
-    this.asking = new RateLimiter(requestsPerSecond);
+    this.connectionRate = new RateLimiter(connectionsPerSecond);
+    this.requestRate = new RateLimiter(requestsPerSecond);
   }
 
-  /** Nothing would be lost by forgetting it. */
+  /** The caller has no connection and full buckets, so it can be forgotten. */
   isIdle(now: number): boolean {
-    return this.sockets.size === 0 && this.connecting.isIdle(now) && this.asking.isIdle(now);
+    return this.sockets.size === 0 && this.connectionRate.isIdle(now) && this.requestRate.isIdle(now);
   }
 }
 
@@ -29,19 +29,19 @@ export class Callers {
 
   constructor(private readonly limits: HttpLimits) {}
 
-  /** All who use a Unix socket are one caller. */
+  /** All the clients of a Unix socket count as one caller. */
   of({ remoteAddress }: Socket): Caller {
     let caller = this.byAddress.get(remoteAddress);
     if (!caller) this.byAddress.set(remoteAddress, (caller = new Caller(this.limits)));
     return caller;
   }
 
-  /** Says why a connection was closed, if one was: this one, or another to make room for it. */
+  /** Returns the cause if a connection was closed: either this one, or another to make room for it. */
   admit(socket: Socket, now: number): string | undefined {
     const { connections, connectionsPerCaller, connectionsPerSecond } = this.limits;
     this.sweep(now);
     const caller = this.of(socket);
-    if (!caller.connecting.take(now)) {
+    if (!caller.connectionRate.take(now)) {
       socket.destroy();
       return `more than ${connectionsPerSecond} new connections a second from one address`;
     }
@@ -53,10 +53,10 @@ export class Callers {
     socket.once('close', () => this.drop(caller, socket));
     if (++this.connections <= connections) return undefined;
 
-    // Refusing the newcomer would let a few callers shut out all others.
-    const greediest = [...this.byAddress.values()].reduce((a, b) => (b.sockets.size > a.sockets.size ? b : a));
-    const [oldest = socket] = greediest.sockets;
-    this.drop(greediest, oldest.destroy());
+    // Refusing the new connection would let a few callers shut out all others.
+    const largest = [...this.byAddress.values()].reduce((a, b) => (b.sockets.size > a.sockets.size ? b : a));
+    const [oldest = socket] = largest.sockets;
+    this.drop(largest, oldest.destroy());
     return `more than ${connections} connections in all`;
   }
 

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../model/user-error.js';
 import type { Metrics } from '../metrics.js';
 import type { ListenAddress } from '../net/listen.js';
-import { paced } from './paced.js';
 import { sendMessage } from './respond.js';
 import { serveReadOnly, type RunningServer } from './server.js';
 
@@ -15,6 +15,29 @@ interface HealthOptions {
   errorKey?: string;
 }
 
+const REST_PER_WORK = 2;
+/** Caps the rest after a run during which the process was stalled. */
+const LONGEST_REST_MS = 2000;
+
+/** Keeps `work` to a third of the process's time, however many callers there are. Waiting callers share the next run. */
+export function throttled<T>(work: () => Promise<T>): () => Promise<T> {
+  let next: Promise<T> | undefined;
+  let restUntil = -Infinity;
+
+  async function run(): Promise<T> {
+    await sleep(Math.max(restUntil - performance.now(), 0));
+    next = undefined;
+    const start = performance.now();
+    try {
+      return await work();
+    } finally {
+      const end = performance.now();
+      restUntil = end + Math.min((end - start) * REST_PER_WORK, LONGEST_REST_MS);
+    }
+  }
+  return () => (next ??= run());
+}
+
 /** /healthz, /readyz and, with `metrics`, /metrics. None of them changes state or names a pod. */
 export function healthRoutes({ whyNotReady, metrics, errorKey }: HealthOptions): Map<string, Route> {
   const routes = new Map<string, Route>();
@@ -25,7 +48,7 @@ export function healthRoutes({ whyNotReady, metrics, errorKey }: HealthOptions):
     else sendMessage(response, 200, 'ok');
   });
   if (!metrics) return routes;
-  const scrape = paced(() => metrics.scrape());
+  const scrape = throttled(() => metrics.scrape());
   return routes.set('/metrics', (_request, response) => {
     scrape().then(
       (text) => response.setHeader('Content-Type', metrics.contentType).end(text),

@@ -5,7 +5,7 @@ const [QUOTE, BACKSLASH, COMMA, OPEN_LIST, CLOSE_LIST, OPEN_MAP, CLOSE_MAP] = Bu
 
 const refusal = (status: number, cause: string): Error => Object.assign(new Error(cause), { status });
 
-/** Searches natively, which spares nearly every real body the walk below. */
+/** A fast native search, with which nearly every real body skips the byte-by-byte scan in `checkShape`. */
 function opensMoreThan(body: Buffer, most: number): boolean {
   let count = 0;
   for (const opener of [0x5b, 0x7b]) {
@@ -14,7 +14,7 @@ function opensMoreThan(body: Buffer, most: number): boolean {
   return false;
 }
 
-/** Throws if parsing `body` would build too much. Whether it is JSON at all is left to the parser. */
+/** Throws if `body` exceeds the limits on nesting or values. Whether it is JSON at all is left to the parser. */
 export function checkShape(body: Buffer, { nesting, values }: Omit<JsonLimits, 'bodyBytes'>): void {
   if (body.length <= values && (body.length <= nesting || !opensMoreThan(body, nesting))) return;
   let depth = 0;
@@ -32,7 +32,7 @@ export function checkShape(body: Buffer, { nesting, values }: Omit<JsonLimits, '
   }
 }
 
-/** Takes no compressed body, since that could be far larger than its stated length. */
+/** Refuses a compressed body, since that could be far larger than its stated length. */
 export function jsonBody(limits: JsonLimits, type: string | (() => boolean) = 'application/json'): RequestHandler {
   return express.json({
     type,

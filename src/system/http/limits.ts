@@ -1,14 +1,14 @@
 import { KiB, MiB } from '../../model/size.js';
 
-/** What one HTTP listener puts up with. A caller is a remote address. docs/security.md has the same figures. */
+/** The limits of one HTTP listener. A caller is a remote address. docs/security.md has the same figures. */
 export interface HttpLimits {
   headerBytes: number;
   bodyBytes: number;
-  /** Of all the requests that one caller has under way. */
+  /** The total for all the requests that one caller has under way. */
   bodyBytesAtOnce: number;
-  /** For one caller, who may use a second's worth at once. */
+  /** For one caller, with a burst of one second's worth. */
   requestsPerSecond: number;
-  /** Likewise. */
+  /** For one caller, with the same burst. */
   connectionsPerSecond: number;
   connectionsPerCaller: number;
   connections: number;
@@ -25,11 +25,11 @@ export interface HttpLimits {
 export interface JsonLimits {
   bodyBytes: number;
   nesting: number;
-  /** A parsed value can take twenty times the bytes that spell it. */
+  /** A parsed value can take twenty times the bytes of its JSON text. */
   values: number;
 }
 
-/** Probes, metrics, status and the web page. */
+/** For probes, metrics, status, the web page and the control socket, whose changes of settings are as small as a read. */
 export const READ_ONLY_LIMITS: HttpLimits = {
   headerBytes: 16 * KiB,
   bodyBytes: 4 * KiB,
@@ -46,9 +46,6 @@ export const READ_ONLY_LIMITS: HttpLimits = {
   idleMs: 120_000,
 };
 
-/** The same, since a change of settings is as small as a read. */
-export const CONTROL_LIMITS = READ_ONLY_LIMITS;
-
 const CONTROL_PLANE_LIMITS = {
   ...READ_ONLY_LIMITS,
   requestsPerSecond: 10_000,
@@ -62,7 +59,7 @@ const CONTROL_PLANE_LIMITS = {
 
 export const WEBHOOK_LIMITS: HttpLimits & JsonLimits = {
   ...CONTROL_PLANE_LIMITS,
-  // The API server takes objects of up to 3 MiB. Its JSON spells `<` and its like in six bytes, and the review adds a little.
+  // The API server takes objects of up to 3 MiB. Its JSON can escape a character in six bytes, and the review adds a little.
   bodyBytes: 3 * MiB * 6 + MiB,
   bodyBytesAtOnce: 64 * MiB,
   // A value takes at least two of those bytes.

@@ -9,7 +9,7 @@ import { Callers } from './callers.js';
 import { bodyTooLarge, READ_ONLY_LIMITS, type HttpLimits } from './limits.js';
 import { sendMessage } from './respond.js';
 
-export interface Guard {
+export interface GuardOptions {
   limits: HttpLimits;
   /** Where this listener's clients look for a cause in a JSON answer. Without one, refusals are plain text. */
   errorKey?: string;
@@ -26,7 +26,7 @@ type Refusal = [status: number, cause: string];
 const QUIET_MS = 10_000;
 const DEADLINE_CHECK_MS = 1000;
 
-/** A body of unstated length may turn out as large as any. Whoever reads it must stop there. */
+/** A body of unstated length counts as the largest allowed. The handler that reads it must enforce that limit. */
 function lengthOf({ headers }: IncomingMessage, { bodyBytes }: HttpLimits): number {
   return 'transfer-encoding' in headers ? bodyBytes : Number(headers['content-length'] ?? 0);
 }
@@ -34,7 +34,7 @@ function lengthOf({ headers }: IncomingMessage, { bodyBytes }: HttpLimits): numb
 function refusalOf(request: IncomingMessage, callers: Callers, limits: HttpLimits): Refusal | undefined {
   const { requestsPerSecond, bodyBytes, bodyBytesAtOnce } = limits;
   const caller = callers.of(request.socket);
-  if (!caller.asking.take(performance.now())) {
+  if (!caller.requestRate.take(performance.now())) {
     return [429, `more than ${requestsPerSecond} requests a second from one address; slow down`];
   }
   const length = lengthOf(request, limits);
@@ -56,15 +56,15 @@ function refusalOf(request: IncomingMessage, callers: Callers, limits: HttpLimit
   return undefined;
 }
 
-/** Every HTTP listener is made here. `create` is for those that speak TLS. */
-export function createGuardedServer(guard: Guard, listener: RequestListener): Server;
+/** Makes a server that enforces the limits. Every HTTP listener is made here, and those that speak TLS pass `create`. */
+export function createGuardedServer(guard: GuardOptions, listener: RequestListener): Server;
 export function createGuardedServer<S extends Server>(
-  guard: Guard,
+  guard: GuardOptions,
   listener: RequestListener,
   create: (options: ServerOptions, listener: RequestListener) => S,
 ): S;
 export function createGuardedServer(
-  { limits, errorKey, log }: Guard,
+  { limits, errorKey, log }: GuardOptions,
   listener: RequestListener,
   create: (options: ServerOptions, listener: RequestListener) => Server = createServer,
 ): Server {

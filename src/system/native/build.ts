@@ -12,7 +12,7 @@ const execute = promisify(execFile);
 const CACHE = dirname(NATIVE_DIR);
 const PARTIAL_PREFIX = '.partial-';
 const ABANDONED_AFTER_MS = 24 * 3600_000;
-/** What neither make, the shell nor LD_PRELOAD gives a meaning. */
+/** Characters that have no special meaning to make, the shell or LD_PRELOAD. */
 const PLAIN_PATH = /^[\p{L}\p{N}_./@+-]+$/u;
 const MAX_ERROR_LINES = 10;
 
@@ -23,7 +23,7 @@ async function requireTool(command: string): Promise<void> {
   });
 }
 
-/** Those of builds that were killed. */
+/** Removes the work directories of builds that were killed. */
 async function removeAbandoned(): Promise<void> {
   for (const name of (await readdir(CACHE)).filter((each) => each.startsWith(PARTIAL_PREFIX))) {
     const path = join(CACHE, name);

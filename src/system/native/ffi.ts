@@ -1,7 +1,7 @@
 import koffi from 'koffi';
 import { MiB } from '../../model/size.js';
 
-// The default for asynchronous calls is far less than the stack that a driver may count on. It is fixed by the first load.
+// koffi's default stack for asynchronous calls is too small for a driver, and cannot change after the first load.
 const STACK_BYTES = 2 * MiB;
 if (koffi.config().async_stack_size !== STACK_BYTES) koffi.config({ async_stack_size: STACK_BYTES });
 

@@ -12,9 +12,9 @@ export interface QueuedEvent extends PodEvent {
   at: number;
 }
 
-/** A pod hears of one reason once in this time. */
+/** A pod gets at most one Event for each reason in this time. */
 export const QUIET_MS = 10 * 60_000;
-/** Of each type, so that placements cannot crowd out warnings. */
+/** For each type, so that Normal Events cannot crowd out warnings. */
 export const MAX_QUEUED = 500;
 
 /** Decides which Events are sent, and in what order. It does no I/O and starts no timer. */
