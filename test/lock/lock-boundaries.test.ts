@@ -101,6 +101,23 @@ describe('state', () => {
     expect(states(bench.connect('a'), bench.job('a', 1))).toBe('idle running');
   });
 
+  test("a sibling's request does not restart a tenant's wait", () => {
+    const bench = new Bench();
+    bench.job('holder', 12);
+    bench.job('a', 12);
+    bench.pass(1000);
+    bench.connect('a').acquire();
+    expect(viewOf(bench, 'a').waitingSince).toBe(0);
+  });
+
+  test('only processes with a grant are asked to yield', () => {
+    const bench = new Bench();
+    const [holder, sibling] = [bench.job('a', 12), bench.connect('a')];
+    bench.job('b', 12);
+    bench.pass(QUANTUM);
+    expect([holder.state, sibling.heard]).toEqual(['draining', []]);
+  });
+
   test('a tenant that has freed everything on a GPU does not keep others off it', () => {
     const bench = new Bench({ settings: { antiThrash: 'on' } });
     const a = bench.job('a', 4).use(0, { contexts: 1 });
@@ -108,6 +125,21 @@ describe('state', () => {
     expect(b.state).toBe('waiting');
     a.use(0);
     expect(b.state).toBe('running');
+  });
+
+  test('a release by one process does not excuse another that ignores the yield', () => {
+    const bench = new Bench();
+    const [deaf, sibling, b] = [bench.job('a', 6), bench.job('a', 6), bench.job('b', 12)];
+    for (const quantum of [QUANTUM, QUANTUM / 2]) {
+      expect(bench.deadline - bench.now).toBe(quantum);
+      bench.pass(quantum);
+      sibling.release();
+      bench.pass(bench.deadline - bench.now);
+      for (const process of [deaf, sibling]) process.acquire();
+      b.release().acquire();
+    }
+    expect(bench.ended.filter(({ tenant }) => tenant === 'a').map(({ why }) => why)).toEqual(['revoked', 'revoked']);
+    expect(bench.deadline - bench.now).toBe(QUANTUM / 4);
   });
 
   test('an answer in time ends the penalty for an unanswered yield', () => {
@@ -267,6 +299,47 @@ describe('measured turns', () => {
     a.acquire();
     work(bench, bench.connect('a').acquire(), 250);
     expect(viewOf(bench, 'a').switchMs).toBeUndefined();
+  });
+
+  test('a report about an earlier turn is no reading', () => {
+    const { bench, a } = startJob();
+    const { turn } = a;
+    displace(bench);
+    a.acquire();
+    work(bench, { progress: (done) => a.send({ type: 'progress', turn, work: done }) }, 250);
+    expect(viewOf(bench, 'a').switchMs).toBeUndefined();
+  });
+
+  test.each([
+    [3, 4000],
+    [14, 14_000],
+    [40, 24_000],
+  ])('a tenant of %d GiB is measured after %d ms, which is twice its warm-up', (gib, expected) => {
+    const bench = new Bench();
+    const a = bench.job('a', gib).release();
+    displace(bench);
+    a.acquire();
+    while (viewOf(bench, 'a').switchMs === undefined && bench.now < QUANTUM) {
+      bench.pass(500);
+      a.progress(bench.now);
+    }
+    expect(bench.now).toBe(expected);
+  });
+
+  // Alone it did 1 submission a millisecond, so half of that is its share beside one other holder.
+  test.each([
+    [0.25, 4],
+    [0.24, 14],
+  ])('at a rate of %d beside another holder, its working set is %d GiB', (rate, expected) => {
+    const { bench, a } = startJob();
+    comeBack(bench, a, 250);
+    bench.job('b', 10);
+    a.acquire();
+    for (let ms = 1000; ms <= 10_000; ms += 1000) {
+      bench.pass(1000);
+      a.progress(ms * rate);
+    }
+    expect(demandOf(bench, 'a')).toBeCloseTo(expected);
   });
 
   test('a report without new work or new time is no reading', () => {

@@ -66,6 +66,13 @@ describe('victims', () => {
     expect(victimsOf(plan(next()))).toEqual(['wide']);
   });
 
+  test('among more pods than can be tried in every combination, are still just enough and the lowest', () => {
+    const rows = Array.from({ length: 15 }, (_, index) => [`p${index.toString(16)}`, 0.5, index, 'a0']);
+    const { ask, next, plan } = createCluster(rows.toReversed());
+    ask('urgent', 99, { memory: '10Gi' });
+    expect(victimsOf(plan(next()))).toEqual(rows.slice(0, 8).map(([name]) => name));
+  });
+
   test.each([
     ['allows none', 'default', { matchLabels: { app: 'low' } }, 0, undefined],
     ['has no status yet', 'default', { matchLabels: { app: 'low' } }, undefined, undefined],
@@ -118,6 +125,32 @@ describe('preemptors', () => {
     const preemptor = next();
     scheduler.observe({ ...view, ...change });
     expect(plan(preemptor)).toBeUndefined();
+  });
+
+  test('evict nobody while one node lacks room only because of an assumed pod', () => {
+    const { scheduler, ask, next, plan } = createCluster([
+      ['low', 14, 0, 'a0'],
+      ['vital', 1, 99, 'b0'],
+    ]);
+    ask('assumed', 20);
+    ask('urgent', 10);
+    expect(plan(next())).toBeUndefined();
+    expect(scheduler.cache.gpus.tenant('uid-assumed').state).toBe('expected');
+  });
+
+  test('whose room is free are woken a few at a time, and not again at once', () => {
+    const { scheduler, preemption, ask, next, plan } = createCluster([
+      ['on a', 14, 0, 'a0'],
+      ['on b', 14, 0, 'b0'],
+    ]);
+    for (const name of ['first', 'second']) {
+      ask(name, 10);
+      const preemptor = next();
+      preemption.nominate(preemptor, plan(preemptor));
+    }
+    for (const name of ['on a', 'on b']) scheduler.forget(pod(name).ref);
+    const woken = () => preemption.takeWakeUps(1).map(({ name }) => name);
+    expect([woken(), woken(), woken()]).toEqual([['first'], ['second'], []]);
   });
 
   const small = pod('small', { memory: '1Gi' });

@@ -81,6 +81,14 @@ describe('a share', () => {
     expect(tenants('a')).toEqual([]);
   });
 
+  test('that moves to another GPU of its node wakes a pod that it kept out', () => {
+    const { scheduler, reserve } = createScheduler({ a: [gpu('a0', 24), gpu('a1')] }, NEVER_SWAP);
+    const { assignment } = reserve(pod('p', { memory: '20Gi' }), 'a');
+    expect(passes(scheduler, pod('refused', { memory: '20Gi' }))).toBe(false);
+    scheduler.observe(bound(pod('p'), 'a', { ...assignment, uuids: ['a1'] }));
+    expect(namesOf(scheduler.pending.takeWakeUps(10))).toEqual(['refused']);
+  });
+
   test('is not freed by an answer from before a new Binding', () => {
     const { scheduler, reserve, advance, tenants } = twoNodes();
     reserve(big('p'), 'a').settle('unknown');
@@ -89,6 +97,17 @@ describe('a share', () => {
     reserve(big('p'), 'a');
     check.answer(big('p'));
     expect(tenants('a')).toEqual(['p reserved']);
+  });
+
+  test('is not freed by a late answer, once the pod has been seen bound', () => {
+    const { scheduler, reserve, advance, tenants } = twoNodes();
+    const { assignment, settle } = reserve(big('p'), 'a');
+    settle('unknown');
+    advance(BIND_SETTLE_MS);
+    const [check] = scheduler.takeBindChecks(1);
+    scheduler.observe(bound(big('p'), 'a', assignment));
+    check.answer(big('p'));
+    expect(tenants('a')).toEqual(['p bound']);
   });
 
   test('is checked once in an interval, the longest overdue first', () => {
