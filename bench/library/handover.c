@@ -12,7 +12,7 @@
 #include "timing.h"
 
 #define MAX_TENANTS 256
-// Keeps one user's tenants within the daemon's allowance. Both servers are asleep when their message comes.
+// Keeps one user's tenants within the daemon's rate limit. Both servers are asleep when their message comes.
 #define REST_US 2000
 
 typedef struct {

@@ -32,7 +32,7 @@ async function tuneLocal({ socketDir, reset, output }: CtlOptions, change: Parti
 const timeoutOf = ({ timeout }: CtlOptions): number => parseFlag('--timeout', timeout, parseDuration);
 
 function targetsOf(options: CtlOptions): Targets {
-  if (!options.node && !options.all) throw new UserError('say where; give --node NAME or --all');
+  if (!options.node && !options.all) throw new UserError('no node was named; give --node NAME or --all');
   return { nodes: options.node, timeoutMs: timeoutOf(options) };
 }
 
@@ -70,7 +70,7 @@ async function configure(options: CtlOptions, command: Command): Promise<void> {
   const changesLock = options.reset === true || Object.values<unknown>(change).some((value) => value !== undefined);
   if (options.releaseGpus ?? options.resumeGpus) {
     if (changesLock)
-      throw new UserError("--release-gpus and --resume-gpus go alone; change the lock's settings in another call");
+      throw new UserError('--release-gpus and --resume-gpus take no other setting; change the lock in a separate call');
     return (inCluster ? releaseCluster : releaseLocal)(options, options.releaseGpus ?? false);
   }
   if (!changesLock) {
@@ -83,14 +83,14 @@ async function configure(options: CtlOptions, command: Command): Promise<void> {
 export function addCtlCommand(program: Command): void {
   const command = program
     .command('ctl')
-    .description("change the lock's settings: on a cluster's nodes for good, or on this machine until a restart")
+    .description("change the lock's settings: persistently on a cluster's nodes, or on this machine until a restart")
     .option(
       '--node <name>',
       'on this node; repeatable',
       repeatable((text) => parseFlag('--node', text, parseDnsName)),
     )
     .addOption(new Option('--all', 'on every node that has a GPUNode').conflicts('node'))
-    .option('--reset', "forget earlier changes, and go back to the daemon's flags")
+    .option('--reset', "undo earlier changes, and return to the daemon's flags")
     .option('--release-gpus', 'withdraw the GPUs and close NVML, for a driver upgrade, a MIG change or a GPU reset')
     .addOption(new Option('--resume-gpus', 'undo --release-gpus').conflicts('releaseGpus'));
   addLockOptions(command)

@@ -1,5 +1,4 @@
 import { Option, type Command } from 'commander';
-import { UserError } from '../model/user-error.js';
 import {
   COUNTED_RESOURCES,
   MAX_REPLICAS,
@@ -9,6 +8,7 @@ import {
   type TimeSlice,
 } from '../node-daemon/counted/options.js';
 import { GPU_ROUTES, type GpuRoute } from '../node-daemon/containers/gpu-route.js';
+import { hasNoEffect, refuseFlags } from './daemon-options.js';
 import { countOf, parseFlag } from './options.js';
 
 export interface CountedFlags {
@@ -39,7 +39,7 @@ export function addCountedOptions(command: Command): Command {
     .option('--time-slicing-default <name>', "the directory's file for a node whose label names none")
     .option('--no-time-slicing-labels', "do not write NVIDIA's sharing labels on the node")
     .addOption(
-      new Option('--without-library <resource...>', 'give containers with these the GPU alone').choices(
+      new Option('--without-library <resource...>', 'resources whose containers get no library').choices(
         COUNTED_RESOURCES,
       ),
     )
@@ -53,24 +53,15 @@ export function addCountedOptions(command: Command): Command {
 }
 
 function refuseStrayFlags(flags: CountedFlags, command: Command): void {
-  const isGiven = (key: keyof CountedFlags): boolean => command.getOptionValueSource(key) === 'cli';
-  const needs = (flag: string, isUsed: boolean, other: string, hasOther: boolean): void => {
-    if (isUsed && !hasOther) throw new UserError(`${flag} has no effect without ${other}; add that, or leave it out`);
-  };
-  const [plugin, nvshare, slicing] = [
-    isGiven('devicePlugin'),
-    isGiven('nvshareResource'),
-    isGiven('timeSlicingConfig'),
-  ];
-  needs('--nvshare-resource', nvshare, '--device-plugin', plugin);
-  needs('--time-slicing-config', slicing, '--device-plugin', plugin);
-  needs('--nvshare-virtual-devices', isGiven('nvshareVirtualDevices'), '--nvshare-resource', nvshare);
-  needs('--time-slicing-default', isGiven('timeSlicingDefault'), '--time-slicing-config', slicing);
-  needs('--no-time-slicing-labels', isGiven('timeSlicingLabels'), '--time-slicing-config', slicing);
-  needs('--counted-gpu-by', isGiven('countedGpuBy'), '--nvshare-resource or --time-slicing-config', nvshare || slicing);
+  const [NVSHARE, SLICING] = ['--nvshare-resource', '--time-slicing-config'];
+  const [nvshare, slicing] = [flags.nvshareResource, flags.timeSlicingConfig !== undefined];
+  if (!flags.devicePlugin) refuseFlags(command, [NVSHARE, SLICING], '--device-plugin');
+  if (!nvshare) refuseFlags(command, ['--nvshare-virtual-devices'], NVSHARE);
+  if (!slicing) refuseFlags(command, ['--time-slicing-default', '--no-time-slicing-labels'], SLICING);
+  if (!nvshare && !slicing) refuseFlags(command, ['--counted-gpu-by'], `${NVSHARE} or ${SLICING}`);
   for (const resource of flags.withoutLibrary ?? []) {
-    if (resource === NVSHARE_RESOURCE) needs(`--without-library ${resource}`, true, '--nvshare-resource', nvshare);
-    else needs(`--without-library ${resource}`, true, '--time-slicing-config', slicing);
+    const [isOffered, needed] = resource === NVSHARE_RESOURCE ? [nvshare, NVSHARE] : [slicing, SLICING];
+    if (!isOffered) throw hasNoEffect(`--without-library ${resource}`, needed);
   }
 }
 

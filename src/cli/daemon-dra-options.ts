@@ -2,7 +2,8 @@ import { Option, type Command } from 'commander';
 import { UserError } from '../model/user-error.js';
 import { CLAIM_ROUTES, DEFAULT_SHARING, type ClaimRoute, type DraOptions } from '../node-daemon/dra/options.js';
 import type { ContainerStack } from '../node-daemon/containers/gpu-route.js';
-import { countOf, nameOption, parseDirectory, parseFlag } from './options.js';
+import { refuseFlags } from './daemon-options.js';
+import { countOf, nameOption, parseDirectory, parsedOption } from './options.js';
 
 export interface DraFlags {
   dra?: boolean;
@@ -17,14 +18,14 @@ export interface DraFlags {
   draReplicas: number;
 }
 
-const DRA_FLAGS = {
-  cdiDir: '--cdi-dir',
-  draGpuBy: '--dra-gpu-by',
-  runtimeClass: '--runtime-class',
-  maxOversubscription: '--max-oversubscription',
-  maxActivity: '--max-activity',
-  draReplicas: '--dra-replicas',
-};
+const DRA_FLAGS = [
+  '--cdi-dir',
+  '--dra-gpu-by',
+  '--runtime-class',
+  '--max-oversubscription',
+  '--max-activity',
+  '--dra-replicas',
+];
 
 function parseMultiple(text: string): number {
   const multiple = Number(/^(\d+(?:\.\d+)?)x?$/.exec(text.trim())?.[1]);
@@ -32,7 +33,7 @@ function parseMultiple(text: string): number {
   throw new UserError("is not a multiple of a GPU's memory; write a number from 1 to 1000, such as 2.5");
 }
 
-/** Below 100, one claim that is always busy could not have an empty GPU. */
+/** A limit below 100 would refuse an always-busy claim even on an empty GPU. */
 function parseActivity(text: string): number {
   const percent = Number(/^(\d+)%?$/.exec(text.trim())?.[1]);
   if (percent >= 100 && percent <= 100_000) return percent;
@@ -49,47 +50,30 @@ export function addDraOptions(command: Command): Command {
       new Option('--dra-gpu-by <way>', "how a claim's GPU reaches its containers").choices(CLAIM_ROUTES).default('cdi'),
     )
     .addOption(nameOption('--runtime-class <name>', "class of NVIDIA's runtime, whose pods' claims need no CDI spec"))
-    .option(
-      '--cdi-dir <dir>',
-      'directory in which the container runtime finds CDI specs',
-      (text) => parseFlag(DRA_FLAGS.cdiDir, text, parseDirectory),
-      '/var/run/cdi',
+    .addOption(parsedOption('--cdi-dir <dir>', "the runtime's CDI spec directory", parseDirectory, '/var/run/cdi'))
+    .addOption(
+      parsedOption(
+        '--max-oversubscription <multiple>',
+        "limit on a GPU's claimed memory, as a multiple of its size",
+        parseMultiple,
+        maxOversubscription,
+      ),
     )
-    .option(
-      '--max-oversubscription <multiple>',
-      'most memory that claims may have on a GPU, as a multiple of its size',
-      (text) => parseFlag(DRA_FLAGS.maxOversubscription, text, parseMultiple),
-      maxOversubscription,
+    .addOption(
+      parsedOption('--max-activity <percent>', "limit on a GPU's total claimed activity", parseActivity, maxActivity),
     )
-    .option(
-      '--max-activity <percent>',
-      'most activity that the claims on a GPU may add up to',
-      (text) => parseFlag(DRA_FLAGS.maxActivity, text, parseActivity),
-      maxActivity,
-    )
-    .option(
-      '--dra-replicas <count>',
-      'claims per GPU where the cluster has no consumable capacity',
-      (text) => parseFlag(DRA_FLAGS.draReplicas, text, parseReplicas),
-      replicas,
+    .addOption(
+      parsedOption('--dra-replicas <count>', 'claims per GPU without consumable capacity', parseReplicas, replicas),
     );
 }
 
 export function draOptions(flags: DraFlags, command: Command, stack: ContainerStack): DraOptions | undefined {
   if (!flags.dra) {
-    const stray = Object.entries(DRA_FLAGS).find(([key]) => command.getOptionValueSource(key) === 'cli');
-    if (stray) throw new UserError(`${stray[1]} has no effect without --dra; add that, or leave it out`);
+    refuseFlags(command, DRA_FLAGS, '--dra');
     return undefined;
   }
   if (flags.devicePlugin) throw new UserError('--dra and --device-plugin would offer each GPU twice; choose one');
-  const { kubeletDir, cdiDir, preloadFile, maxOversubscription, maxActivity, draReplicas: replicas } = flags;
-  return {
-    kubeletDir,
-    cdiDir,
-    gpuBy: flags.draGpuBy,
-    stack,
-    runtimeClass: flags.runtimeClass,
-    preloadFile,
-    sharing: { maxOversubscription, maxActivity, replicas },
-  };
+  const { kubeletDir, cdiDir, draGpuBy: gpuBy, runtimeClass, preloadFile, maxOversubscription, maxActivity } = flags;
+  const sharing = { maxOversubscription, maxActivity, replicas: flags.draReplicas };
+  return { kubeletDir, cdiDir, gpuBy, stack, runtimeClass, preloadFile, sharing };
 }

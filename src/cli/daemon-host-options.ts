@@ -4,22 +4,16 @@ import { DEVICE_NAMES, findContainerStack, type StackSettings } from '../node-da
 import { DEFAULT_CDI_KIND, DEFAULT_DRIVER_DIR } from '../node-daemon/containers/gpu-route.js';
 import { SLOT_ROUTES, type DevicePluginOptions, type HostOptions } from '../node-daemon/options.js';
 import { draOptions, type DraFlags } from './daemon-dra-options.js';
-import { countOf, parseDirectory, parseFlag } from './options.js';
+import { refuseFlags } from './daemon-options.js';
+import { countOf, parseDirectory, parsedOption } from './options.js';
 
 export interface HostFlags extends Omit<DevicePluginOptions, 'stack'>, StackSettings, DraFlags {
   libraryDir?: string;
 }
 
 const MAX_SLOTS_PER_GPU = 1000;
-const SLOT_FLAGS = { slotsPerGpu: '--slots-per-gpu', slotGpusBy: '--slot-gpus-by' };
-const PLUGIN_FLAGS = {
-  kubeletDir: '--kubelet-dir',
-  ...SLOT_FLAGS,
-  preloadFile: '--no-preload-file',
-  cdiKind: '--cdi-kind',
-  deviceNames: '--device-names',
-  driverDir: '--driver-dir',
-};
+const SLOT_FLAGS = ['--slots-per-gpu', '--slot-gpus-by'];
+const CONTAINER_FLAGS = ['--kubelet-dir', '--no-preload-file', '--cdi-kind', '--device-names', '--driver-dir'];
 
 const parseSlots = countOf('slots', MAX_SLOTS_PER_GPU);
 
@@ -29,23 +23,15 @@ function parseCdiKind(text: string): string {
 }
 
 export function addHostOptions(command: Command): Command {
-  const directory = (flag: string) => (text: string) => parseFlag(flag, text, parseDirectory);
-  const slots = (text: string): number => parseFlag('--slots-per-gpu', text, parseSlots);
   return command
-    .option('--library-dir <dir>', 'directory to install the library in, for containers', directory('--library-dir'))
+    .addOption(parsedOption('--library-dir <dir>', 'where to install the library, for containers', parseDirectory))
     .option('--device-plugin', 'offer gpubaton.io/gpu to the kubelet')
-    .option(
-      '--kubelet-dir <dir>',
-      "the kubelet's directory, which holds the sockets of its plugins",
-      directory('--kubelet-dir'),
-      '/var/lib/kubelet',
+    .addOption(parsedOption('--kubelet-dir <dir>', "the kubelet's root directory", parseDirectory, '/var/lib/kubelet'))
+    .addOption(
+      parsedOption('--slots-per-gpu <count>', 'gpubaton.io/gpu per GPU; a container takes one', parseSlots, 40),
     )
-    .option('--slots-per-gpu <count>', 'how much gpubaton.io/gpu each GPU adds; a container takes one', slots, 40)
-    .option(
-      '--cdi-kind <kind>',
-      "the kind of the node's CDI spec that names GPUs by UUID",
-      (text) => parseFlag('--cdi-kind', text, parseCdiKind),
-      DEFAULT_CDI_KIND,
+    .addOption(
+      parsedOption('--cdi-kind <kind>', 'kind of the CDI spec that names GPUs by UUID', parseCdiKind, DEFAULT_CDI_KIND),
     )
     .addOption(
       new Option('--device-names <form>', "how NVIDIA's runtime wants GPUs named in NVIDIA_VISIBLE_DEVICES")
@@ -57,11 +43,13 @@ export function addHostOptions(command: Command): Command {
         SLOT_ROUTES,
       ),
     )
-    .option(
-      '--driver-dir <dir>',
-      "the node's folder with the driver, for device-nodes",
-      directory('--driver-dir'),
-      DEFAULT_DRIVER_DIR,
+    .addOption(
+      parsedOption(
+        '--driver-dir <dir>',
+        "the node's folder with the driver, for device-nodes",
+        parseDirectory,
+        DEFAULT_DRIVER_DIR,
+      ),
     )
     .option('--no-preload-file', 'do not mount /etc/ld.so.preload into containers');
 }
@@ -71,12 +59,8 @@ export function hostOptions(flags: HostFlags, command: Command): HostOptions | u
   const stack = findContainerStack(flags);
   const dra = draOptions(flags, command, stack);
   if (!devicePlugin) {
-    const unused = dra ? SLOT_FLAGS : PLUGIN_FLAGS;
-    const stray = Object.entries(unused).find(([key]) => command.getOptionValueSource(key) === 'cli');
-    if (stray) {
-      const needed = stray[0] in SLOT_FLAGS ? '--device-plugin' : '--device-plugin or --dra';
-      throw new UserError(`${stray[1]} has no effect without ${needed}; add that, or leave it out`);
-    }
+    refuseFlags(command, SLOT_FLAGS, '--device-plugin');
+    if (!dra) refuseFlags(command, CONTAINER_FLAGS, '--device-plugin or --dra');
     if (!dra) return libraryDir === undefined ? undefined : { libraryDir };
   }
   if (libraryDir === undefined) {

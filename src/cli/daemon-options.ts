@@ -2,15 +2,15 @@ import { Option, type Command } from 'commander';
 import { LIBRARY_ENV } from '../model/library-env.js';
 import { DEFAULT_SOCKET_DIR } from '../model/names.js';
 import { formatDuration, parseDuration } from '../model/duration.js';
+import { UserError } from '../model/user-error.js';
 import {
   ANTI_THRASH_MODES,
   DEFAULT_SETTINGS,
   QUEUE_KINDS,
-  type AntiThrashMode,
+  quantumSettings,
   type LockSettings,
-  type QueueKind,
 } from '../lock/settings.js';
-import { parseFlag } from './options.js';
+import { parsedOption, parseFlag } from './options.js';
 
 export function socketDirOption(): Option {
   return new Option('--socket-dir <dir>', "directory of the daemon's lock socket")
@@ -19,13 +19,20 @@ export function socketDirOption(): Option {
     .argParser((directory) => directory || DEFAULT_SOCKET_DIR);
 }
 
-export interface LockFlags {
+/** Throws for the first of `flags` that was typed, since each has no effect without the flag `needed`. */
+export function refuseFlags(command: Command, flags: readonly string[], needed: string): void {
+  for (const flag of flags) {
+    const key = command.options.find(({ long }) => long === flag)?.attributeName();
+    if (key && command.getOptionValueSource(key) === 'cli') throw hasNoEffect(flag, needed);
+  }
+}
+
+export const hasNoEffect = (flag: string, needed: string): UserError =>
+  new UserError(`${flag} has no effect without ${needed}; add that, or leave it out`);
+
+export interface LockFlags extends Partial<Omit<LockSettings, 'quantumMs' | 'autoQuantum' | 'graceMs'>> {
   quantum?: number | 'auto';
   grace?: number;
-  antiThrash?: AntiThrashMode;
-  queue?: QueueKind;
-  prefetch?: boolean;
-  learnWorkingSets?: boolean;
 }
 
 function parseQuantum(text: string): number | 'auto' {
@@ -42,10 +49,10 @@ export function addLockOptions(command: Command, defaults?: LockSettings): Comma
     '--anti-thrash <mode>',
     'who runs together: those who fit (auto), nobody (on), everybody (off)',
   );
-  const grace = new Option('--grace <duration>', 'how long a holder has to give way');
+  const grace = parsedOption('--grace <duration>', 'how long a holder has to yield', parseDuration);
   const queue = new Option(
     '--queue <kind>',
-    'short bursts first and priorities weighed (feedback), or in order of arrival (fifo)',
+    'short bursts first, weighted by priority (feedback), or in order of arrival (fifo)',
   );
   if (defaults) {
     quantum.default('auto', 'auto');
@@ -56,17 +63,15 @@ export function addLockOptions(command: Command, defaults?: LockSettings): Comma
   return command
     .addOption(quantum.argParser(parseQuantum))
     .addOption(antiThrash.choices(ANTI_THRASH_MODES))
-    .addOption(grace.argParser((text) => parseFlag('--grace', text, parseDuration)))
+    .addOption(grace)
     .addOption(queue.choices(QUEUE_KINDS))
-    .option('--prefetch', "bring a displaced tenant's memory back in bulk, where that is faster")
-    .option('--no-prefetch', 'leave all paging to faults')
-    .option('--learn-working-sets', 'let tenants that seem to use little of their memory try running together')
-    .option('--no-learn-working-sets', 'go by allocations and declarations alone');
+    .option('--prefetch', "page a tenant's evicted memory back in bulk, where that is faster")
+    .option('--no-prefetch', 'page memory back in by page faults only')
+    .option('--learn-working-sets', 'estimate working sets, so that tenants with unused memory can run together')
+    .option('--no-learn-working-sets', 'use only allocated and declared sizes');
 }
 
 export function lockSettingsIn(flags: LockFlags): Partial<LockSettings> {
   const { quantum, grace, antiThrash, queue, prefetch, learnWorkingSets } = flags;
-  const length =
-    quantum === 'auto' ? { quantumMs: DEFAULT_SETTINGS.quantumMs, autoQuantum: true } : { quantumMs: quantum };
-  return { ...length, graceMs: grace, antiThrash, queue, prefetch, learnWorkingSets };
+  return { ...quantumSettings(quantum), graceMs: grace, antiThrash, queue, prefetch, learnWorkingSets };
 }

@@ -1,36 +1,22 @@
-import { join } from 'node:path';
 import type { Command } from 'commander';
 import { parseListenAddress } from '../system/net/listen.js';
-import { ensureNativeBuild } from '../system/native/build.js';
-import { PACKAGE_ROOT } from '../system/native/paths.js';
 import { stopSignal } from '../system/stop-signal.js';
+import type { DemoFiles } from '../tools/demo/inputs.js';
 import { manifestsOption, parseFlag } from './options.js';
 import { EXIT } from './output.js';
 import { PAGE_ADDRESS, showPage } from './web.js';
 
-interface DemoFlags {
-  filename?: string[];
-  clusterFile?: string;
-  policy?: string;
+interface DemoFlags extends DemoFiles {
   serve?: string | true;
 }
 
-const EXAMPLES = join(PACKAGE_ROOT, 'examples');
-
-async function demo({ filename = [EXAMPLES], clusterFile, policy, serve }: DemoFlags): Promise<void> {
+async function demo({ serve, ...files }: DemoFlags): Promise<void> {
   const address =
     serve === undefined ? undefined : parseFlag('--serve', serve === true ? PAGE_ADDRESS : serve, parseListenAddress);
-  const { readClusterFile, readPolicy } = await import('../files/placement-settings.js');
-  const { readManifests } = await import('../files/manifests.js');
+  const { prepareInputs } = await import('../tools/demo/inputs.js');
   const { runDemo } = await import('../tools/demo/demo.js');
-  const { beyondSimulation } = await import('../tools/demo/limits.js');
   const { createLogger } = await import('../system/log.js');
-  const inputs = {
-    manifests: (await Promise.all(filename.map(readManifests))).flat(),
-    nodes: await readClusterFile(clusterFile ?? join(EXAMPLES, 'config/cluster.yaml'), beyondSimulation),
-    policy: await readPolicy(policy),
-  };
-  await ensureNativeBuild();
+  const inputs = await prepareInputs(files);
 
   const stopping = new AbortController();
   const stopped = stopSignal().then(() => stopping.abort());
@@ -53,7 +39,7 @@ async function demo({ filename = [EXAMPLES], clusterFile, policy, serve }: DemoF
 export function addDemoCommand(program: Command): void {
   program
     .command('demo')
-    .description('show the whole way of a pod on this machine, on simulated GPUs')
+    .description("show a pod's lifecycle on this machine, on simulated GPUs")
     .addOption(manifestsOption())
     .option('--cluster-file <file>', 'nodes and GPUs to simulate, in place of a T4 and an L4')
     .option('--policy <file>', 'placement limits, in place of the defaults')

@@ -20,7 +20,7 @@ function parseSeconds(text: string): number {
   return quantumMs;
 }
 
-/** Like nvshare's own, it writes only to standard error, and with nothing to do it shows its help and succeeds. */
+/** Like nvshare's nvsharectl, this writes only to standard error, and without flags shows its help and succeeds. */
 async function configure({ socketDir, setTq, antiThrash }: Flags, command: Command): Promise<void> {
   if (setTq === undefined && antiThrash === undefined) command.help();
   const settings = await controlClient(socketDir).configure({ quantumMs: setTq, antiThrash });

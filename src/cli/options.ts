@@ -31,8 +31,8 @@ export function repeatable(parse: (text: string) => string = String): (text: str
 }
 
 /** An option whose value goes through `parse`. A refusal names the flag and quotes the value. */
-export function parsedOption(flags: string, description: string, parse: (text: string) => unknown): Option {
-  const option = new Option(flags, description);
+export function parsedOption<T>(flags: string, description: string, parse: (text: string) => T, byDefault?: T): Option {
+  const option = new Option(flags, description).default(byDefault);
   return option.argParser((text) => parseFlag(option.long ?? flags, text, parse));
 }
 

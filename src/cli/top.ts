@@ -1,8 +1,5 @@
-import { existsSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { Option, type Command } from 'commander';
 import { parseDuration } from '../model/duration.js';
-import { socketPaths } from '../node-daemon/sockets/paths.js';
 import { takesColour } from '../tools/terminal/colour.js';
 import { printable } from '../model/printable.js';
 import type { TopReport } from '../tools/top/report.js';
@@ -21,16 +18,11 @@ interface TopOptions extends ClusterOptions {
   output?: OutputFormat;
 }
 
-/** What the flags name; else this machine's daemon if it has one; else the kubeconfig's cluster. */
 async function chooseSource(options: TopOptions, command: Command): Promise<StatusSource> {
-  const { clusterSource, localSource } = await import('../tools/top/sources.js');
+  const { clusterSource, defaultSource, localSource } = await import('../tools/top/sources.js');
   const { socketDir, node, gpubatonNamespace: namespace } = options;
   if (namesCluster(command, ['node'])) return clusterSource(await requireCluster(options), { node, namespace });
-  const named = command.getOptionValueSource('socketDir') !== 'default';
-  if (named || existsSync(dirname(socketPaths(socketDir).control))) return localSource(socketDir);
-  const { connect } = await import('../kube/client.js');
-  const client = await connect();
-  return client ? clusterSource(client, {}) : localSource(socketDir);
+  return command.getOptionValueSource('socketDir') === 'default' ? defaultSource(socketDir) : localSource(socketDir);
 }
 
 const failuresIn = ({ nodes }: TopReport): string[] =>

@@ -29,6 +29,9 @@ export const DEFAULT_SETTINGS: LockSettings = {
   learnWorkingSets: true,
 };
 
+export const quantumSettings = (quantum: number | 'auto' | undefined): Partial<LockSettings> =>
+  quantum === 'auto' ? { quantumMs: DEFAULT_SETTINGS.quantumMs, autoQuantum: true } : { quantumMs: quantum };
+
 /** Setting `quantumMs` turns `autoQuantum` off, unless the same change turns it on. */
 export function changeSettings(settings: LockSettings, change: Partial<LockSettings>): LockSettings {
   const given = Object.entries<unknown>(change).filter(([, value]) => value !== undefined);

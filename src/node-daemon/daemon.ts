@@ -28,7 +28,7 @@ export interface Daemon {
   stop(): Promise<void>;
 }
 
-/** What runs before the daemon does, on a node whose driver may come and go. */
+/** What `DaemonRun` starts before the daemon, on a node whose driver may come and go. */
 export interface Supervision {
   driver: DriverSupervisor;
   cluster: NodeContext | undefined;
@@ -74,17 +74,8 @@ export async function startDaemon(options: DaemonOptions, supervision?: Supervis
       parts.add(() => pods.stop());
       const usage = host?.dra ? undefined : new UsageMonitor(lock, options.usageTiming);
       parts.add(() => usage?.stop());
-      parts.add(
-        publishGpuNode(cluster, {
-          inventory,
-          driver,
-          tuning,
-          counted: users,
-          usage,
-          claimsOnly: host?.dra !== undefined,
-          devicePlugin: host?.devicePlugin,
-        }),
-      );
+      const offered = { claimsOnly: host?.dra !== undefined, devicePlugin: host?.devicePlugin };
+      parts.add(publishGpuNode(cluster, { inventory, driver, tuning, counted: users, usage, ...offered }));
     }
     // Last to start and first to stop: containers are let in only while the lock is served. And a second daemon,
     // which the sockets turn away, never gets to replace the library.

@@ -29,7 +29,7 @@ test('a hit limit and a revoked lock reach the pod and the metrics', async () =>
   expect(events().find(({ reason }) => reason === 'GPUMemoryLimit')).toMatchObject({
     type: 'Warning',
     regarding: { kind: 'Pod', name: 'deaf', uid: podUid(1) },
-    note: 'A GPU allocation was refused, since it would pass the declared 12Gi; raise gpubaton.io/memory',
+    note: 'A GPU allocation was refused, since it would exceed the declared 12Gi; raise gpubaton.io/memory',
   });
   expect(events().map(({ reason }) => reason)).toContain('GPULockRevoked');
   const scraped = await metrics.scrape();

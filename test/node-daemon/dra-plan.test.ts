@@ -57,8 +57,8 @@ test.each([
   [capacity('12', '30'), {}, 'it requests 12 bytes of memory; set capacity.requests.memory to a size such as 8Gi'],
   [capacity('8Gi', '0'), {}, 'it requests no activity; set capacity.requests.activity to 1 or more'],
   [{ pool: 'node-b' }, {}, 'its device is on the node "node-b", not on this one'],
-  [{ device: 'gpu-9' }, {}, 'this node no longer has the device "gpu-9"; make the pod and its claim anew'],
-  [resultOn(2), {}, `${gpuOf(2).uuid} is unhealthy (Xid 79); wait, or make the pod and its claim anew`],
+  [{ device: 'gpu-9' }, {}, 'this node no longer has the device "gpu-9"; recreate the pod and its claim'],
+  [resultOn(2), {}, `${gpuOf(2).uuid} is unhealthy (Xid 79); wait, or recreate the pod and its claim`],
 ])('%j with the config %j is refused', (change, settings, message) => {
   expect(() => plan([resultOn(0, change)], [configFrom('Claim', settings)])).toThrow(
     new Error(`request "gpu": ${message}`),

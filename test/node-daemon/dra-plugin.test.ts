@@ -86,8 +86,8 @@ test('bad claims fail alone', async () => {
   expect(await prepare('mistyped', 'gone', 'good', 'replaced', '../up')).toMatchObject({
     good: { error: '', devices: [{ requests: ['gpu'], pool: NODE, device: resultOn(0).device, shareId: 'share-1' }] },
     mistyped: { error: expect.stringContaining('in the class\'s config, activity "lots" is not an activity') },
-    gone: { error: 'it has been deleted, replaced or released; make the pod anew' },
-    replaced: { error: 'it has been deleted, replaced or released; make the pod anew' },
+    gone: { error: 'it has been deleted, replaced or released; recreate the pod' },
+    replaced: { error: 'it has been deleted, replaced or released; recreate the pod' },
     '../up': { error: '"../up" is not a UID' },
   });
   expect(specs()).toEqual(['gpu.gpubaton.io-claim_good.json']);

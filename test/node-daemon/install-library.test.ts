@@ -60,7 +60,7 @@ test('any user can read what it installs, whatever was there', async () => {
   expect([directory, preload, library].map((path) => statSync(path).mode)).toEqual([0o40755, 0o100644, 0o100644]);
 });
 
-test('mending may be asked for many times at once, and again after a failure', async () => {
+test('restoring may be asked for many times at once, and again after a failure', async () => {
   const { directory, library, install } = setUp();
   const fix = await install();
   rmSync(directory, { recursive: true });

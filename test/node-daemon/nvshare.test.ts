@@ -6,7 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from '@jest/globals';
 import { writeAssignment } from '../../src/model/assignment.js';
 import { GiB } from '../../src/model/size.js';
-import { LIMITS } from '../../src/node-daemon/clients/allowance.js';
+import { LIMITS } from '../../src/node-daemon/clients/account-limiter.js';
 import { DEFAULT_SETTINGS } from '../../src/lock/settings.js';
 import { authorizeCaller } from '../../src/node-daemon/nvshare/authorization.js';
 import { PACKAGE_ROOT } from '../../src/system/native/paths.js';

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, readdirSync, statSync, symlinkSync, writeFileSyn
 import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import { GiB, MiB } from '../../src/model/size.js';
-import { Allowance, LIMITS } from '../../src/node-daemon/clients/allowance.js';
+import { AccountLimiter, LIMITS } from '../../src/node-daemon/clients/account-limiter.js';
 import { formatStatus } from '../../src/tools/daemon-client/status-table.js';
 import { run, scratchDir, waitFor } from '../support/processes.js';
 import { podUid, startInProcess } from './in-process.js';
@@ -139,11 +139,11 @@ describe('a bad client', () => {
   });
 
   test("whose messages are costly gets a third of the daemon's time", () => {
-    const allowance = new Allowance();
+    const limiter = new AccountLimiter();
     let busyMs = 0;
     for (let now = 0; now < 60_000; now++) {
-      if (allowance.delay(now) > 0) continue;
-      allowance.charge(now, now + 1);
+      if (limiter.delay(now) > 0) continue;
+      limiter.charge(now, now + 1);
       busyMs++;
     }
     expect(busyMs / 60_000).toBeCloseTo(1 / 3);

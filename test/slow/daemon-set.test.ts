@@ -114,7 +114,7 @@ test.each(['/lock.sock', '', '-control'])(
     const daemon = await startInProcess();
     const holder = await daemon.job(1, 12);
     rmSync(daemon.socketDir + suffix, { recursive: true });
-    await waitFor(() => daemon.logs.some(({ msg }) => msg === 'the socket was deleted; made it again'));
+    await waitFor(() => daemon.logs.some(({ msg }) => msg === 'the socket was deleted; recreated it'));
     const modes = ['/lock.sock', '-control', '-control/control.sock'].map(
       (name) => statSync(daemon.socketDir + name).mode,
     );

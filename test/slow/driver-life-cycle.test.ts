@@ -201,7 +201,7 @@ describe('ctl --release-gpus', () => {
     expect(await ctlNode('--release-gpus')).toMatchObject({ code: 1, stdout: expect.stringMatching('crds/gpunodes') });
     expect(await ctl('--release-gpus', '--reset')).toMatchObject({
       code: 1,
-      stderr: expect.stringMatching('go alone'),
+      stderr: expect.stringMatching('take no other setting'),
     });
   });
 });

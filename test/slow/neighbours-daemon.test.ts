@@ -5,7 +5,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { afterEach, expect, test } from '@jest/globals';
 import { GiB, KiB, MiB } from '../../src/model/size.js';
-import { LIMITS } from '../../src/node-daemon/clients/allowance.js';
+import { LIMITS } from '../../src/node-daemon/clients/account-limiter.js';
 import { DEFAULT_SETTINGS } from '../../src/lock/settings.js';
 import { formatFrame } from '../../src/node-daemon/nvshare/frames.js';
 import { visibleUuids } from '../../src/node-daemon/nvshare/gpus.js';

@@ -85,7 +85,7 @@ test('half a request, a missing answer and a mute connection all time out, and a
   expect(await Promise.all([leaveOpen('/Answer'), leaveOpen('/Watch'), call('/Hold')])).toEqual([
     'DEADLINE_EXCEEDED: the request did not arrive in 1 s',
     'DEADLINE_EXCEEDED: the request did not arrive in 1 s',
-    'DEADLINE_EXCEEDED: the gpubaton daemon found no answer in 1.5 s',
+    'DEADLINE_EXCEEDED: the gpubaton daemon did not answer in 1.5 s',
   ]);
   // An answer that comes too late upsets nothing.
   held[0]();

@@ -15,7 +15,7 @@ const accept4 = libc('int accept4(int, void *, void *, int)');
 /** Serves a connection, or closes it and returns false. */
 export type Admit = (socket: Socket, peer: Peer) => boolean;
 
-/** Hands a connection to `admit`. After a refusal it works off the queue, and closes that process's others unseen. */
+/** Hands a connection to `admit`. After a refusal, drains the backlog and closes that process's other connections. */
 export function acceptAndShed(server: Server, first: Socket, admit: Admit): void {
   const firstPeer = peerOf(descriptorOf(first));
   if (admit(first, firstPeer)) return;

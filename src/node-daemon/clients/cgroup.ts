@@ -3,7 +3,7 @@ const UID = '([0-9a-f]{8}(?:[-_][0-9a-f]{4}){3}[-_][0-9a-f]{12}|[0-9a-f]{32})';
 const CGROUPFS_POD = new RegExp(`^pod${UID}$`);
 const SYSTEMD_POD = new RegExp(`^(?:[\\w-]+-)?kubepods(?:-burstable|-besteffort)?-pod${UID}\\.slice(?::|$)`);
 
-/** One hierarchy that the kubelet surely manages. In others a container may sit at the root and choose any name. */
+/** The path in a hierarchy that the kubelet always manages. In others a container may choose any name at the root. */
 function managedPath(cgroupFile: string): string[] {
   // A name may hold any line break but a newline. Were its line not matched, the process would seem to be in no pod.
   const lines = cgroupFile.split('\n').map((line) => /^\d+:([^:]*):(.*)$/s.exec(line) ?? []);
@@ -21,8 +21,8 @@ function managedPath(cgroupFile: string): string[] {
 export function podUidIn(cgroupFile: string, ownCgroupFile: string): string | undefined {
   const own = managedPath(ownCgroupFile);
   const path = managedPath(cgroupFile);
-  const parting = path.findIndex((name, depth) => name !== own[depth]);
-  for (const name of parting < 0 ? [] : path.slice(parting)) {
+  const firstDifference = path.findIndex((name, depth) => name !== own[depth]);
+  for (const name of firstDifference < 0 ? [] : path.slice(firstDifference)) {
     const uid = (CGROUPFS_POD.exec(name) ?? SYSTEMD_POD.exec(name))?.[1];
     if (uid) return uid.replaceAll('_', '-');
   }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { LockHandle, LockService } from './lock-service.js';
-import { LIMITS, type Allowance } from './allowance.js';
+import { LIMITS, type AccountLimiter } from './account-limiter.js';
 import { ClientFault, formatReply, MAX_LINE_BYTES, parseRequest, PROTOCOL_VERSION, type Request } from './wire.js';
 
 /** Cuts off a client that lets its replies pile up. */
@@ -10,10 +10,10 @@ export function sendTo(socket: Socket, message: string | Buffer): void {
   if (socket.writableLength > LIMITS.unreadBytes) socket.destroy(new ClientFault('does not read its replies'));
 }
 
-/** Cuts off a client that has not introduced itself in time. */
-export function expectGreeting(socket: Socket, hasGreeted: () => boolean): void {
+/** Cuts off a client that has not finished its handshake in time. */
+export function expectHandshake(socket: Socket, isDone: () => boolean): void {
   const deadline = setTimeout(() => {
-    if (!hasGreeted()) socket.destroy(new ClientFault(`did not introduce itself in ${LIMITS.greetingMs / 1000} s`));
+    if (!isDone()) socket.destroy(new ClientFault(`did not introduce itself in ${LIMITS.greetingMs / 1000} s`));
   }, LIMITS.greetingMs);
   socket.on('close', () => clearTimeout(deadline));
 }
@@ -28,12 +28,12 @@ export class Connection {
   constructor(
     private readonly socket: Socket,
     private readonly tenant: string,
-    private readonly allowance: Allowance,
+    private readonly limiter: AccountLimiter,
     private readonly lock: LockService,
   ) {}
 
   serve(): void {
-    expectGreeting(this.socket, () => this.handle !== undefined);
+    expectHandshake(this.socket, () => this.handle !== undefined);
     this.socket.setEncoding('latin1').on('data', (text: string) => {
       this.unread += text;
       this.work();
@@ -60,7 +60,7 @@ export class Connection {
       }
       if (end < 0) break;
       const start = performance.now();
-      const delay = this.allowance.delay(start);
+      const delay = this.limiter.delay(start);
       if (delay > 0) {
         this.socket.pause();
         this.pause = setTimeout(() => this.work(), delay);
@@ -69,7 +69,7 @@ export class Connection {
       const request = parseRequest(this.unread.slice(0, end));
       this.unread = this.unread.slice(end + 1);
       if (request) this.answer(request);
-      this.allowance.charge(start, performance.now());
+      this.limiter.charge(start, performance.now());
     }
     this.socket.resume();
   }

@@ -11,13 +11,13 @@ export interface Peer {
 
 export interface Identity {
   tenant: string;
-  /** Whose allowance of connections and messages it uses. More processes must not mean more allowance. */
+  /** Whose rate limits apply: the pod's or the user's, so that starting more processes does not raise them. */
   account: string;
 }
 
 export const podTenant = (uid: string): string => `pod/${uid}`;
 
-/** The reverse of the ids made here. */
+/** Parses a tenant id that `identify` made. */
 export function readTenantId(tenant: string): { podUid?: string; pid?: number } {
   const [kind, value] = tenant.split('/');
   if (kind === 'pod') return { podUid: value };

@@ -3,7 +3,7 @@ import type { Logger } from '../../system/log.js';
 import type { LockService } from './lock-service.js';
 import type { SocketPaths } from '../sockets/paths.js';
 import { keepListening, socketSpecOf, type SocketSpec } from '../sockets/listen.js';
-import { Allowance } from './allowance.js';
+import { AccountLimiter } from './account-limiter.js';
 import { acceptAndShed } from './backlog.js';
 import { Connection } from './connection.js';
 import { identify, type Peer } from './identity.js';
@@ -14,7 +14,7 @@ export interface Caller {
   socket: Socket;
   peer: Peer;
   tenant: string;
-  allowance: Allowance;
+  limiter: AccountLimiter;
 }
 
 /** A socket, and the protocol that is spoken on it. */
@@ -28,45 +28,45 @@ export interface LockServerOptions {
   lock: LockService;
   log: Logger;
   procRoot?: string;
-  /** For other protocols. An account has one allowance for all sockets. */
+  /** Listeners for other protocols. An account's rate limits apply across all sockets. */
   adapters?: readonly Listener[];
 }
 
 const SWEEP_MS = 60_000;
-/** How a process that has ended looks from here. */
+/** The socket errors that mean only that the client's process has exited. */
 const HANG_UPS = new Set<string | undefined>(['ECONNRESET', 'EPIPE']);
 
 /** For libgpubaton.so. */
 export function libraryListener(spec: SocketSpec, lock: LockService): Listener {
-  return { spec, serve: ({ socket, tenant, allowance }) => new Connection(socket, tenant, allowance, lock).serve() };
+  return { spec, serve: ({ socket, tenant, limiter }) => new Connection(socket, tenant, limiter, lock).serve() };
 }
 
 /** Serves the sockets that pods see. Resolves to a function that stops them. */
 export async function serveLock(options: LockServerOptions): Promise<() => Promise<void>> {
   const { paths, lock, log, procRoot, adapters = [] } = options;
-  const allowances = new Map<string, Allowance>();
+  const accounts = new Map<string, AccountLimiter>();
   const sockets = new Set<Socket>();
 
   function admit(socket: Socket, peer: Peer, listener: Listener): boolean {
     const { tenant, account } = identify(peer, procRoot);
-    const allowance = allowances.get(account) ?? new Allowance();
-    allowances.set(account, allowance);
+    const limiter = accounts.get(account) ?? new AccountLimiter();
+    accounts.set(account, limiter);
     socket.on('error', (error: NodeJS.ErrnoException) => {
-      if (HANG_UPS.has(error.code) || !allowance.mayComplain(performance.now())) return;
+      if (HANG_UPS.has(error.code) || !limiter.mayLog(performance.now())) return;
       const detail = error instanceof ClientFault ? { cause: error.message } : { err: error };
       log.warn({ tenant: lock.nameOf(tenant), ...detail }, 'cut off a client');
     });
-    const refusal = allowance.admit(performance.now());
+    const refusal = limiter.admit(performance.now());
     if (refusal) {
       socket.destroy(new ClientFault(refusal));
       return false;
     }
     sockets.add(socket);
     socket.on('close', () => {
-      allowance.connections--;
+      limiter.connections--;
       sockets.delete(socket);
     });
-    listener.serve({ socket, peer, tenant, allowance });
+    listener.serve({ socket, peer, tenant, limiter });
     return true;
   }
 
@@ -90,14 +90,14 @@ export async function serveLock(options: LockServerOptions): Promise<() => Promi
   }
 
   const sweep = setInterval(() => {
-    for (const [account, allowance] of allowances) if (allowance.isBlank(performance.now())) allowances.delete(account);
+    for (const [account, limiter] of accounts) if (limiter.isIdle(performance.now())) accounts.delete(account);
   }, SWEEP_MS);
   const closers: (() => Promise<unknown>)[] = [];
 
   async function stop(): Promise<void> {
     clearInterval(sweep);
     const closed = closers.map((close) => close());
-    // All in one go: holders outlast the daemon, so no waiter may hear that their connections have closed.
+    // All close in one tick. Holders outlast the daemon, so their disconnects must not grant the lock to a waiter.
     for (const socket of sockets) socket.destroy();
     await Promise.all(closed);
   }

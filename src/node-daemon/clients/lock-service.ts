@@ -8,7 +8,7 @@ import { changeSettings, type LockSettings } from '../../lock/settings.js';
 /** Libraries try to connect every 100 ms, so this gives those that are running several chances to resume. */
 const RECOVERY_MS = 500;
 /** A start that hangs must not keep waiters from the lock. */
-const LONGEST_START_MS = 5000;
+const MAX_START_MS = 5000;
 const MAX_TURNS_KEPT = 1000;
 /** Clients choose the names, so they must not be able to fill the log. */
 const MAX_UNKNOWN_GPUS_LOGGED = 64;
@@ -50,8 +50,7 @@ const clock = (): number => performance.timeOrigin + performance.now();
 export class LockService {
   private readonly scheduler: LockScheduler;
   private readonly clients = new Map<ClientId, (reply: Reply) => void>();
-  private readonly podNames = new Map<string, string>();
-  private readonly podGpus = new Map<string, readonly string[]>();
+  private readonly pods = new Map<string, PodRecord>();
   private readonly watchers = new Set<(settings: LockSettings) => void>();
   private readonly observers = new Set<LockObserver>();
   private readonly askedAt = new Map<ClientId, number>();
@@ -88,9 +87,9 @@ export class LockService {
     };
   }
 
-  /** A daemon that is starting may be deaf for longer than RECOVERY_MS, so that counts from the call of the result. */
+  /** Holds back grants until RECOVERY_MS after the returned function is called, as a starting daemon can be slow. */
   holdBackWhileStarting(): () => void {
-    this.dispatch({ type: 'recover', ms: LONGEST_START_MS });
+    this.dispatch({ type: 'recover', ms: MAX_START_MS });
     return () => this.dispatch({ type: 'recover', ms: RECOVERY_MS });
   }
 
@@ -101,10 +100,8 @@ export class LockService {
 
   setPod(uid: string, pod: PodRecord | undefined): void {
     const tenant = podTenant(uid);
-    if (pod) this.podNames.set(tenant, pod.name);
-    else this.podNames.delete(tenant);
-    if (pod?.uuids?.length) this.podGpus.set(tenant, pod.uuids);
-    else this.podGpus.delete(tenant);
+    if (pod) this.pods.set(tenant, pod);
+    else this.pods.delete(tenant);
     this.dispatch({ type: 'share', tenant, share: pod?.share, priority: pod?.priority });
   }
 
@@ -123,19 +120,20 @@ export class LockService {
     return () => this.watchers.delete(watcher);
   }
 
-  /** Until the returned function is called. */
+  /** Notifies `observer` until the returned function is called. */
   observe(observer: LockObserver): () => void {
     this.observers.add(observer);
     return () => this.observers.delete(observer);
   }
 
   assignedGpus(tenant: string): readonly string[] | undefined {
-    return this.podGpus.get(tenant);
+    const uuids = this.pods.get(tenant)?.uuids;
+    return uuids?.length ? uuids : undefined;
   }
 
   nameOf(tenant: string): string {
     const { pid } = readTenantId(tenant);
-    return this.podNames.get(tenant) ?? (pid === undefined ? tenant.replace('/', ' ') : `pid ${pid}`);
+    return this.pods.get(tenant)?.name ?? (pid === undefined ? tenant.replace('/', ' ') : `pid ${pid}`);
   }
 
   state(): LockState {

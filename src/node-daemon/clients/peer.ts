@@ -10,7 +10,7 @@ const getsockopt = libc('int getsockopt(int, int, int, void *, void *)');
 const ucred = new Uint32Array(3);
 const length = Uint32Array.of(ucred.byteLength);
 
-/** Node has no public way to it. */
+/** Node has no public API for a socket's file descriptor. */
 export const descriptorOf = (socket: Socket | Server): number =>
   (socket as unknown as { _handle: { fd: number } })._handle.fd;
 

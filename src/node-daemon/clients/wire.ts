@@ -3,12 +3,12 @@ import { quote } from '../../model/user-error.js';
 import type { ClientEvent, Declared, Reply, GpuUsage } from '../../lock/events.js';
 
 export const PROTOCOL_VERSION = 1;
-/** With its newline. */
+/** Includes the newline. */
 export const MAX_LINE_BYTES = 512;
 /** Leaves the library time to notice, so that an idle holder is gone within 100 ms. */
 export const IDLE_MS = 80;
 
-/** The client has broken the protocol or passed a limit, and is cut off. */
+/** The client has broken the protocol or exceeded a limit, and is cut off. */
 export class ClientFault extends Error {
   override name = 'ClientFault';
 }
@@ -69,7 +69,7 @@ const SCHEMAS = new Map<string, z.ZodType<Request>>([
   ['release', z.object({ turn: count }).transform(({ turn }) => ({ type: 'release' as const, turn }))],
 ]);
 
-/** Nothing for a verb that this version does not know. */
+/** Returns undefined for a verb that this version does not know. */
 export function parseRequest(line: string): Request | undefined {
   const [verb = '', ...fields] = line.split(' ');
   if (verb === 'acquire' || verb === 'resume' || verb === 'ping') return { type: verb };

@@ -8,7 +8,7 @@ const nodeSchema = z.object({ metadata: z.object({ labels: z.record(z.string(), 
 export interface NodeLabels {
   /** Absent until the node has been seen. */
   current(): Labels | undefined;
-  /** Writes those that differ, if any do. */
+  /** Patches the labels that differ from `wanted`, if any. */
   ensure(wanted: Labels, signal: AbortSignal): Promise<void>;
   stop(): void;
 }

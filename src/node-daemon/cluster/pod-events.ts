@@ -1,25 +1,31 @@
 import type { PodEvent } from '../../kube/event-queue.js';
 import { formatDuration } from '../../model/duration.js';
 import { formatSize } from '../../model/size.js';
+import { countOf } from '../../model/words.js';
 import { readTenantId } from '../clients/identity.js';
 import type { LockService } from '../clients/lock-service.js';
 
 /** Four default quanta: longer than taking turns with a few others explains. */
 export const LONG_WAIT_MS = 120_000;
 
+const REVOKED_NOTE =
+  'Lost its turn on the GPU, since it did not yield within the grace period; ' +
+  "look for a stopped process or a very long kernel, or raise the daemon's grace";
+
 type Lock = Pick<LockService, 'observe' | 'state' | 'nameOf'>;
 
-/** Tells pods what the lock did to them, until the returned function is called. It names no other tenant. */
+/** Records Events on the pods that the lock affects, until the result is called. No Event names another tenant. */
 export function recordPodEvents(lock: Lock, record: (event: PodEvent) => void): () => void {
   let timer: NodeJS.Timeout | undefined;
 
-  function warn(tenant: string, reason: string, action: string, note: () => string): void {
+  function warn(tenant: string, reason: string, action: string, text: string): void {
     const { podUid: uid } = readTenantId(tenant);
     const [namespace, name] = lock.nameOf(tenant).split('/');
+    const note = (): string => text;
     if (uid && namespace && name) record({ pod: { namespace, name, uid }, type: 'Warning', reason, action, note });
   }
 
-  /** Runs only while somebody waits, and once after. */
+  /** Reschedules itself only while some tenant waits. */
   function checkWaits(): void {
     const { now, tenants } = lock.state();
     let nextMs = Infinity;
@@ -31,15 +37,8 @@ export function recordPodEvents(lock: Lock, record: (event: PodEvent) => void): 
       const others = tenants.filter(
         (other) => other.id !== id && [...footprints.keys()].some((gpu) => other.footprints.has(gpu)),
       ).length;
-      const company = others === 1 ? '1 other tenant' : `${others} other tenants`;
-      warn(
-        id,
-        'GPULongWait',
-        'Waiting',
-        () =>
-          `Has waited ${formatDuration(waitedMs)} for a turn on a GPU that it shares with ${company}; ` +
-          'a lower gpubaton.io/max-thrash-risk gets a quieter GPU',
-      );
+      const note = `Has waited ${formatDuration(waitedMs)} for a turn on a GPU that it shares with ${countOf(others, 'other tenant')}`;
+      warn(id, 'GPULongWait', 'Waiting', `${note}; a lower gpubaton.io/max-thrash-risk gets a quieter GPU`);
     }
     timer = nextMs === Infinity ? undefined : setTimeout(checkWaits, Math.ceil(nextMs));
   }
@@ -47,7 +46,7 @@ export function recordPodEvents(lock: Lock, record: (event: PodEvent) => void): 
   function limitNote(tenant: string, gpu: string): string {
     const view = lock.state().tenants.find(({ id }) => id === tenant);
     const claimed = view?.footprints.get(gpu)?.claimed;
-    const refused = 'A GPU allocation was refused, since it would pass';
+    const refused = 'A GPU allocation was refused, since it would exceed';
     if (claimed)
       return `${refused} the claimed ${formatSize(claimed)}; raise the memory in the claim's capacity.requests`;
     if (view?.limit) return `${refused} the declared ${formatSize(view.limit)}; raise gpubaton.io/memory`;
@@ -58,21 +57,9 @@ export function recordPodEvents(lock: Lock, record: (event: PodEvent) => void): 
     asked: () => {
       timer ??= setTimeout(checkWaits, LONG_WAIT_MS);
     },
-    hitLimit: (tenant, gpu) => {
-      // Now, since the process may be gone by the time that the Event is sent.
-      const note = limitNote(tenant, gpu);
-      warn(tenant, 'GPUMemoryLimit', 'Allocating', () => note);
-    },
+    hitLimit: (tenant, gpu) => warn(tenant, 'GPUMemoryLimit', 'Allocating', limitNote(tenant, gpu)),
     ended: ({ tenant, why }) => {
-      if (why !== 'revoked') return;
-      warn(
-        tenant,
-        'GPULockRevoked',
-        'Revoking',
-        () =>
-          'Lost its turn on the GPU, since it did not yield within the grace period; ' +
-          "look for a stopped process or a very long kernel, or raise the daemon's grace",
-      );
+      if (why === 'revoked') warn(tenant, 'GPULockRevoked', 'Revoking', REVOKED_NOTE);
     },
   });
   return () => {

@@ -15,7 +15,7 @@ import { reconcileLoop } from './reconcile-loop.js';
 import { summarize } from './summary.js';
 
 export interface CountedPods {
-  /** Absent until the kubelet has said. */
+  /** Absent until the kubelet has listed the pods. */
   readonly current: CountedPod[] | undefined;
   subscribe(listener: () => void): () => void;
 }
@@ -40,7 +40,7 @@ const storedSchema = z.looseObject({
   status: z.looseObject({ countedPods: z.array(z.unknown()).optional() }).optional(),
 });
 
-/** Follows the stored object's spec and makes the rest right, keeping the labels and annotations of others. */
+/** Applies the stored GPUNode's spec, and rewrites its status and owner. Labels and annotations are kept. */
 async function reconcile(
   context: NodeContext,
   { inventory, driver, tuning, counted, usage, claimsOnly, devicePlugin }: Published,
@@ -51,12 +51,12 @@ async function reconcile(
   const ownerReferences = [await nodeAsOwner(context, signal)];
   const stored = storedSchema.optional().parse(await client.request('GET', path, { signal }).catch(ifNotFound));
   // Deleting the object clears its spec too.
-  tuning.follow(stored?.spec?.lock);
+  tuning.applySpec(stored?.spec?.lock);
   const gpus = withUnreachable(inventory.current.gpus, devicePlugin?.slotGpusBy);
   const cdiKind = devicePlugin?.stack?.envCdiKind;
-  // A daemon that has just started must not tell the extender that these have left.
+  // A daemon that has just started must not tell the extender that the counted pods have left.
   const pods = counted && (counted.current ?? stored?.status?.countedPods);
-  // As it will read back: without undefined fields.
+  // The round trip drops undefined fields, so that the status compares equal to the stored one.
   const status: unknown = JSON.parse(
     JSON.stringify({
       ...inventory.current,
@@ -98,29 +98,14 @@ export function publishGpuNode(
     },
     (cause) => log.warn({ cause }, 'cannot publish the GPUNode; retrying'),
   );
-  const unsubscribe = inventory.subscribe(check);
-  const unsubscribeCounted = counted?.subscribe(check);
-  const unsubscribeUsage = usage?.subscribe(check);
-  const unsubscribeDriver = driver?.subscribe(check);
-  const unsubscribeTuning = tuning.subscribe(check);
+  const subscriptions = [inventory, counted, usage, driver, tuning].map((source) => source?.subscribe(check));
   const query = { fieldSelector: `metadata.name=${nodeName}` };
-  const watch = startInformer({
-    client,
-    log,
-    path: GPU_NODES_PATH,
-    query,
-    parse: () => undefined,
-    onUpsert: check,
-    onDelete: check,
-  });
+  const handlers = { parse: () => undefined, onUpsert: check, onDelete: check };
+  const watch = startInformer({ client, log, path: GPU_NODES_PATH, query, ...handlers });
   // An object that is deleted before the first list is never reported as gone.
   void watch.synced.then(check);
   return () => {
-    unsubscribe();
-    unsubscribeCounted?.();
-    unsubscribeUsage?.();
-    unsubscribeDriver?.();
-    unsubscribeTuning();
+    for (const unsubscribe of subscriptions) unsubscribe?.();
     watch.stop();
     stop();
   };

@@ -2,8 +2,8 @@ import { messageOf } from '../../model/user-error.js';
 import { backoff, jittered, triggeredLoop } from '../../system/retry.js';
 
 /** Also the pause after a write, so that two writers who disagree cannot flood the API server. */
-const SHORTEST_PAUSE_MS = 250;
-const LONGEST_PAUSE_MS = 10_000;
+const MIN_PAUSE_MS = 250;
+const MAX_PAUSE_MS = 10_000;
 
 export interface ReconcileLoop {
   /** Asks for a pass. Requests made during a pass add up to one more. */
@@ -19,7 +19,7 @@ export function reconcileLoop(
   const stopping = new AbortController();
   const { trigger } = triggeredLoop(pass, {
     signal: stopping.signal,
-    delayMs: (failures) => jittered(backoff(SHORTEST_PAUSE_MS, LONGEST_PAUSE_MS, failures)),
+    delayMs: (failures) => jittered(backoff(MIN_PAUSE_MS, MAX_PAUSE_MS, failures)),
     onError(error) {
       report(messageOf(error));
       trigger();

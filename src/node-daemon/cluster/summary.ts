@@ -8,7 +8,7 @@ const distinct = (values: string[]): string => [...new Set(values)].join(',');
 /** For `kubectl get gpunodes`, whose columns can neither count nor format. */
 export function summarize(gpus: readonly Gpu[], limitations: readonly Limitation[] = []): GpuNode['status']['summary'] {
   const unhealthy = gpus.filter(({ healthy }) => !healthy);
-  // What is true of the whole driver is said once.
+  // A problem of the whole driver is listed once, without a GPU's index.
   const problems = unhealthy.map((gpu) =>
     isReleased(gpu) || awaitsDriver(gpu) ? gpu.problem : `GPU ${gpu.index}: ${gpu.problem ?? 'unhealthy'}`,
   );

@@ -1,7 +1,7 @@
 import { visibleDevices } from '../../model/cdi.js';
 import type { Gpu } from '../../model/inventory.js';
 import { UserError } from '../../model/user-error.js';
-import type { ContainerNeeds } from './needs.js';
+import { readOnlyMount, type ContainerNeeds } from './needs.js';
 
 /**
  * How the GPU itself reaches a container: as a CDI device, by a variable or a mount that NVIDIA's runtime reads, or,
@@ -45,7 +45,7 @@ function whyUnreachable({ minor, mig }: RoutedGpu, route: GpuRoute | undefined):
   return `cannot be passed as a device node, since ${cause}; use NVIDIA's runtime`;
 }
 
-/** Without the node that it needs, a container would start and find no GPU. */
+/** Throws if the route cannot pass one of the GPUs, since the container would start and find no GPU. */
 export function checkRoute(gpus: readonly RoutedGpu[], route: GpuRoute): void {
   for (const gpu of gpus) {
     const problem = whyUnreachable(gpu, route);
@@ -61,14 +61,9 @@ export function withUnreachable(gpus: readonly Gpu[], route: GpuRoute | undefine
   });
 }
 
-/** What gives a container these GPUs. NVIDIA_VISIBLE_DEVICES is always set, since CUDA images say "all". */
+/** The variables, mounts and devices that give a container these GPUs. NVIDIA_VISIBLE_DEVICES is always set, since CUDA images say "all". */
 export function gpuNeeds(gpus: readonly RoutedGpu[], route: GpuRoute, stack: ContainerStack): ContainerNeeds {
-  const {
-    cdiKind = DEFAULT_CDI_KIND,
-    envCdiKind,
-    driverDir = DEFAULT_DRIVER_DIR,
-    controlNodes = CONTROL_NODES,
-  } = stack;
+  const { cdiKind = DEFAULT_CDI_KIND, envCdiKind } = stack;
   const uuids = gpus.map(({ uuid }) => uuid);
   const needs = (visible: string): ContainerNeeds => ({ env: { NVIDIA_VISIBLE_DEVICES: visible }, mounts: [] });
   switch (route) {
@@ -79,23 +74,17 @@ export function gpuNeeds(gpus: readonly RoutedGpu[], route: GpuRoute, stack: Con
     case 'volume-mounts':
       return {
         ...needs(DEVICE_LIST),
-        mounts: uuids.map((uuid) => ({
-          hostPath: '/dev/null',
-          containerPath: `${DEVICE_LIST}/${uuid}`,
-          readOnly: true,
-        })),
+        mounts: uuids.map((uuid) => readOnlyMount('/dev/null', `${DEVICE_LIST}/${uuid}`)),
       };
     case 'device-nodes': {
+      const { driverDir = DEFAULT_DRIVER_DIR, controlNodes = CONTROL_NODES } = stack;
       const gpuNodes = gpus.flatMap(({ minor }) => (minor === undefined ? [] : `/dev/nvidia${minor}`));
-      return {
-        ...needs('void'),
-        mounts: [{ hostPath: driverDir, containerPath: DRIVER_MOUNT, readOnly: true }],
-        devices: [...controlNodes, ...gpuNodes].map((path) => ({
-          hostPath: path,
-          containerPath: path,
-          permissions: 'rw',
-        })),
-      };
+      const devices = [...controlNodes, ...gpuNodes].map((path) => ({
+        hostPath: path,
+        containerPath: path,
+        permissions: 'rw',
+      }));
+      return { ...needs('void'), mounts: [readOnlyMount(driverDir, DRIVER_MOUNT)], devices };
     }
   }
 }

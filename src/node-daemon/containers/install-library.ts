@@ -43,7 +43,7 @@ async function place(directory: string, name: string, content: Buffer): Promise<
   return true;
 }
 
-/** Puts the library and the preload file into `directory`. Resolves to a function that fixes them if need be. */
+/** Puts the library and the preload file into `directory`. Resolves to a function that restores them if damaged. */
 export async function installLibrary(source: string, directory: string, log: Logger): Promise<() => Promise<void>> {
   const library = await readFile(source).catch((error: unknown) => {
     throw new UserError(`cannot read the library (${messageOf(error)}); run "npm run build"`);

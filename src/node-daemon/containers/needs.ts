@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import { LIBRARY_ENV } from '../../model/library-env.js';
 import { DEFAULT_LIBRARY_DIR, DEFAULT_SOCKET_DIR, LIBRARY_FILE } from '../../model/names.js';
 
-/** Lies beside the library, and names it as containers see it. */
+/** This file is installed beside the library, and holds the library's path inside containers. */
 export const PRELOAD_FILE = 'ld.so.preload';
 export const PRELOAD_TEXT = `${posix.join(DEFAULT_LIBRARY_DIR, LIBRARY_FILE)}\n`;
 
@@ -20,6 +20,10 @@ export interface Mount {
   readOnly: boolean;
 }
 
+export function readOnlyMount(hostPath: string, containerPath: string): Mount {
+  return { hostPath, containerPath, readOnly: true };
+}
+
 export interface ContainerNeeds {
   env: Record<string, string>;
   mounts: Mount[];
@@ -32,9 +36,8 @@ export function withGpus(library: ContainerNeeds, gpus: ContainerNeeds): Contain
   return { ...gpus, env: { ...library.env, ...gpus.env }, mounts: [...library.mounts, ...gpus.mounts] };
 }
 
-/** What a container must be given to share GPUs, however it came by them. */
+/** What a container must be given to share GPUs, whether it got them by slot, count or claim. */
 export function containerNeeds(host: HostLayout): ContainerNeeds {
-  const mount = (hostPath: string, containerPath: string): Mount => ({ hostPath, containerPath, readOnly: true });
   return {
     env: {
       // Never left unset: CUDA images say "all" themselves.
@@ -42,9 +45,9 @@ export function containerNeeds(host: HostLayout): ContainerNeeds {
       [LIBRARY_ENV.socketDir]: DEFAULT_SOCKET_DIR,
     },
     mounts: [
-      mount(host.libraryDir, DEFAULT_LIBRARY_DIR),
-      mount(host.socketDir, DEFAULT_SOCKET_DIR),
-      ...(host.preloadFile ? [mount(posix.join(host.libraryDir, PRELOAD_FILE), '/etc/ld.so.preload')] : []),
+      readOnlyMount(host.libraryDir, DEFAULT_LIBRARY_DIR),
+      readOnlyMount(host.socketDir, DEFAULT_SOCKET_DIR),
+      ...(host.preloadFile ? [readOnlyMount(posix.join(host.libraryDir, PRELOAD_FILE), '/etc/ld.so.preload')] : []),
     ],
   };
 }

@@ -40,16 +40,16 @@ const tenantSchema = z.object({
   /** The same figure, from every version. */
   residentBytes: z.number(),
   demandBytes: z.number(),
-  /** The demand is an estimate from its behaviour. */
+  /** The demand is a learnt estimate of the working set. */
   demandLearnt: z.boolean().optional(),
   weight: z.number().optional(),
   /** The measured cost of switching to it. */
   switchMs: z.number().optional(),
   limitBytes: z.number().optional(),
-  /** Of the current turn and the current wait. */
+  /** The lengths of the current turn and the current wait. */
   heldMs: z.number().optional(),
   waitedMs: z.number().optional(),
-  /** Since it connected, the current wait included. */
+  /** The sum of its waits since it connected, including the current one. */
   totalWaitedMs: z.number().optional(),
 });
 

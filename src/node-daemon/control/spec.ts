@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { parseDuration } from '../../model/duration.js';
 import { parseFlag, UserError } from '../../model/user-error.js';
-import { ANTI_THRASH_MODES, DEFAULT_SETTINGS, QUEUE_KINDS, type LockSettings } from '../../lock/settings.js';
+import { ANTI_THRASH_MODES, QUEUE_KINDS, quantumSettings, type LockSettings } from '../../lock/settings.js';
 
 /** A GPUNode's `spec.lock`: the settings that overrule its daemon's flags. */
 export const lockSpecSchema = z.object({
@@ -33,10 +33,7 @@ export function settingsInSpec(raw: unknown): Partial<LockSettings> {
   const { quantum, grace, ...rest } = data;
   const read = (key: string, text: string | undefined): number | undefined =>
     text === undefined ? undefined : parseFlag(`spec.lock.${key}`, text, parseDuration);
-  const length =
-    quantum === 'auto'
-      ? { quantumMs: DEFAULT_SETTINGS.quantumMs, autoQuantum: true }
-      : { quantumMs: read('quantum', quantum) };
+  const length = quantumSettings(quantum === 'auto' ? quantum : read('quantum', quantum));
   return { ...rest, ...length, graceMs: read('grace', grace) };
 }
 

@@ -5,9 +5,9 @@ import type { LockService } from '../clients/lock-service.js';
 import { changeSettings, formatSettings, type LockSettings } from '../../lock/settings.js';
 import { describeSpec, settingsInSpec } from './spec.js';
 
-/** Lays a GPUNode's `spec.lock` over the daemon's flags. */
+/** Applies a GPUNode's `spec.lock`, which overrides the daemon's flags. */
 export class Tuning {
-  private lasting: LockSettings;
+  private configured: LockSettings;
   private seen: string | undefined;
   private problem: string | undefined;
 
@@ -16,16 +16,16 @@ export class Tuning {
     private readonly flags: LockSettings,
     private readonly log: Logger,
   ) {
-    this.lasting = flags;
+    this.configured = flags;
   }
 
-  /** Only a change of the spec acts, so what was set on the control socket stays until then. */
-  follow(spec: Record<string, unknown> | undefined): void {
+  /** Acts only when the spec changes, so that settings made on the control socket last until then. */
+  applySpec(spec: Record<string, unknown> | undefined): void {
     if (describeSpec(spec) === this.seen) return;
     this.seen = describeSpec(spec);
     this.problem = undefined;
     try {
-      this.lasting = changeSettings(this.flags, settingsInSpec(spec));
+      this.configured = changeSettings(this.flags, settingsInSpec(spec));
     } catch (error) {
       this.problem = messageOf(error);
       this.log.warn({ cause: this.problem }, "ignored the GPUNode's spec");
@@ -34,9 +34,9 @@ export class Tuning {
     this.reset();
   }
 
-  /** Back to what a restart would give. */
+  /** Restores the settings that a restart would give. */
   reset(): LockSettings {
-    return this.lock.configure(this.lasting);
+    return this.lock.configure(this.configured);
   }
 
   get report(): GpuNode['status']['lock'] {

@@ -39,13 +39,13 @@ export class GpuUsers implements CountedPods {
     return () => this.listeners.delete(listener);
   }
 
-  /** What the API server says of a pod. */
+  /** Takes a pod from the informer. */
   setPod(uid: string, pod: NodePod | undefined): void {
     if (pod) this.pods.set(uid, pod);
     else this.pods.delete(uid);
   }
 
-  /** What the kubelet says of all. An older kubelet goes on listing pods that have finished. */
+  /** Takes the kubelet's list of every pod's devices. An older kubelet goes on listing pods that have finished. */
   setDevices(pods: readonly PodDevices[]): void {
     const finished = new Set([...this.pods.values()].filter((pod) => pod.finished).map((pod) => pod.name));
     this.holders = pods
@@ -64,7 +64,7 @@ export class GpuUsers implements CountedPods {
     for (const listener of this.listeners) listener();
   }
 
-  /** How many pods came to a GPU by any other way than `resource`. */
+  /** Counts the pods that use a GPU other than through `resource`. */
   countOthers(uuid: string, resource: string): number {
     const assigned = [...this.pods.values()].filter((pod) => !pod.finished && pod.uuids.includes(uuid));
     const counted = this.holders.filter(({ holdings }) =>

@@ -3,7 +3,7 @@ import { gpuOf } from './device-ids.js';
 
 /**
  * Takes each device from the GPU with the fewest users. `offered` is every device of the resource, and settles ties by
- * its order. Those that are not available are in use, which the kubelet knows even in the midst of a burst of pods.
+ * its order. A device that is not available is in use, which the kubelet knows even during a burst of pods.
  */
 export function leastLoaded(
   { available, required, count }: PreferenceRequest,

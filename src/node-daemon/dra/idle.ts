@@ -8,7 +8,7 @@ import { socketPaths } from '../sockets/paths.js';
 import { isServed } from '../sockets/listen.js';
 import { wasEverServed } from './state-directory.js';
 
-/** A pod that started now, as after a reboot, would find no lock to take turns by. */
+/** A pod that started now, as after a reboot, would run without the lock. */
 function refuseToPrepare(): Promise<never> {
   return Promise.reject(new UserError("this node's gpubaton daemon sees no GPU; its log says why"));
 }

@@ -24,7 +24,7 @@ export function deviceName(uuid: string, replica?: number): string {
   return replica === undefined ? name : `${name}-r${replica}`;
 }
 
-/** Takes the name of any replica too, since a claim may be older than today's way of sharing. */
+/** Accepts a replica's name too, since a claim may date from before the cluster had consumable capacity. */
 export function gpuOfDevice(device: string, gpus: readonly Gpu[]): Gpu | undefined {
   const name = device.replace(REPLICA_SUFFIX, '');
   return gpus.find(({ uuid }) => deviceName(uuid) === name);

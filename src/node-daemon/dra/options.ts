@@ -2,9 +2,9 @@ import type { ContainerStack, GpuRoute } from '../containers/gpu-route.js';
 
 /** How far claims may share one GPU. */
 export interface Sharing {
-  /** The most claimed memory, as a multiple of the GPU's size. */
+  /** The limit on claimed memory, as a multiple of the GPU's size. */
   maxOversubscription: number;
-  /** The most claimed activity, in percent. */
+  /** The limit on claimed activity, in percent. */
   maxActivity: number;
   /** Devices per GPU where the cluster has no consumable capacity. */
   replicas: number;
@@ -12,7 +12,7 @@ export interface Sharing {
 
 export const DEFAULT_SHARING: Sharing = { maxOversubscription: 4, maxActivity: 300, replicas: 10 };
 
-/** The routes that an operator may choose. The variable is a last resort, since one claim's replaces another's. */
+/** The routes that an operator may choose. `env` is not one, since one claim's variable replaces another's. */
 export const CLAIM_ROUTES = ['cdi', 'volume-mounts', 'device-nodes'] as const satisfies readonly GpuRoute[];
 export type ClaimRoute = (typeof CLAIM_ROUTES)[number];
 

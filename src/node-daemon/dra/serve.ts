@@ -16,10 +16,10 @@ export interface DraContext {
 
 const [REGISTRATION_WAIT_MS, REGISTRATION_CHECK_MS] = [2000, 20];
 
-/** Calls `start` once `isDue`, or after `mostMs`. The result stops the wait, or else what was started. */
-function startWhen(isDue: () => boolean, mostMs: number, start: () => () => unknown): () => Promise<void> {
+/** Calls `start` once `isDue`, or after `timeoutMs`. The returned function cancels the wait, or stops what started. */
+function startWhen(isDue: () => boolean, timeoutMs: number, start: () => () => unknown): () => Promise<void> {
   const stopping = new AbortController();
-  const deadline = performance.now() + mostMs;
+  const deadline = performance.now() + timeoutMs;
   const started = (async () => {
     while (!isDue() && performance.now() < deadline) {
       if (!(await pause(REGISTRATION_CHECK_MS, stopping.signal))) return undefined;

@@ -7,7 +7,7 @@ export const stateDirectory = (kubeletDir: string): string => resolve(kubeletDir
 /** Names the file in which the daemon saves the driver's state, on nodes that were never served too. */
 export const DRIVER_STATE_KEY = 'driver';
 
-/** Records would not tell: the kubelet also unprepares claims that were refused. And the chart makes the directory anywhere. */
+/** A marker is needed: the kubelet also unprepares refused claims, which have no record, and the chart makes the directory on every node. */
 export async function markAsServed(kubeletDir: string): Promise<void> {
   await mkdir(join(stateDirectory(kubeletDir), 'served'), { recursive: true });
 }

@@ -45,7 +45,7 @@ export function findGpuLabel(labels: Labels): string | undefined {
   return findLabel(labels, (key, value) => Object.hasOwn(GPU_LABELS, key) && !!GPU_LABELS[key]?.test(value));
 }
 
-/** A node that takes the operator's default workload has no `workload.config`, so its operands are what tells. */
+/** A node that takes the operator's default workload has no `workload.config`, so its operands' labels are checked too. */
 export function isForVirtualMachines(labels: Labels): boolean {
   if (labels['nvidia.com/gpu.workload.config']?.startsWith('vm-')) return true;
   return ['vfio-manager', 'vgpu-manager'].some((operand) => (labels[DEPLOY + operand] ?? 'false') !== 'false');

@@ -12,11 +12,13 @@ export interface MissingGpu {
   inContainer: boolean;
 }
 
-/** For a daemon that sees no GPU. Where none is expected it is ready, or such nodes would hold up every rollout. */
+/** A daemon that sees no GPU is ready if none is expected on its node. Otherwise such nodes would block every rollout. */
 export function whyNotReady({ cause, evidence, labels, module, inContainer }: MissingGpu): string | undefined {
   if (evidence === undefined || isForVirtualMachines(labels) || isLeftAlone(labels)) return undefined;
   const problem = `this node has a GPU (${evidence}), but the daemon sees none`;
   if (module === 'absent') return `${problem}: the nvidia kernel module is not loaded; install the driver`;
-  const fix = inContainer ? '. If nvidia-smi works on the node, give the pod the driver, as by runtimeClassName' : '';
+  const fix = inContainer
+    ? '. If nvidia-smi works on the node, give the pod the driver, for example by runtimeClassName'
+    : '';
   return `${problem}: ${cause}${fix}`;
 }

@@ -4,7 +4,7 @@ import type { Saved } from './saved-state.js';
 
 const LOCAL = 'asked on this machine; undo that there with "gpubaton ctl --resume-gpus"';
 
-/** Everyone who may want the GPUs released. The GPUs come back once none of them does. */
+/** The sources of a request to release the GPUs. The daemon takes the GPUs back once no request remains. */
 export class ReleaseRequests {
   /** By `gpubaton ctl` on this machine. */
   local: boolean;

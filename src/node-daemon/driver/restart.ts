@@ -7,7 +7,7 @@ import { isBeingValidated, isForVirtualMachines, isLeftAlone, reportedDriverVers
 /** An installer makes the device nodes a moment after it has loaded the module. */
 const SETTLE_MS = 3000;
 const VALIDATION_MS = 60_000;
-/** Before each restart that no change calls for. Nothing tells a container that the toolkit has been set up. */
+/** The waits before restarting with no change observed. Nothing tells a container that the toolkit has been set up. */
 const RETRY_MS = [30_000, 60_000, 120_000];
 /** The kubelet forgets its back-off once a container has run for 10 minutes. */
 const LAST_RETRY_MS = 11 * 60_000;
@@ -25,7 +25,7 @@ export interface Observation {
 
 export interface Restart {
   reason: string;
-  /** Until then, what NVML shows may be incomplete. */
+  /** Until the restart is due, what NVML shows may be incomplete. */
   isDue: boolean;
 }
 
@@ -49,7 +49,7 @@ export class RestartPolicy {
   /** `restarts` counts those made since a daemon last saw a GPU. */
   constructor(private readonly restarts: number) {}
 
-  /** Anything may be done to the driver while the daemon is not looking. */
+  /** The driver may change in any way while the GPUs are released. */
   noteRelease(): void {
     this.wasReleased = true;
     this.noGpuSince = undefined;
@@ -73,7 +73,7 @@ export class RestartPolicy {
     const afterRelease = this.wasReleased ? 'the driver or the MIG layout may have changed' : undefined;
     const reason = (this.previous && whatChanged(this.previous, observation)) ?? afterRelease;
     if (reason) this.change = { reason, at: now };
-    // Whole GPUs that answer prove the container good. MIG instances do not, since others may lack a device node.
+    // Whole GPUs that answer show that the container works. MIG instances do not, since others may lack a device node.
     if (sees === 'gpus') this.change = undefined;
     this.noGpuSince = sees === 'nothing' ? (this.noGpuSince ?? now) : undefined;
     this.previous = observation;

@@ -14,7 +14,7 @@ const savedSchema = z.object({
   requested: z.boolean().optional(),
   /** Why the cluster wanted the GPUs released, for a start at which the API server is away. */
   clusterReason: z.string().optional(),
-  /** Since a daemon last saw a GPU. */
+  /** The restarts since a daemon last saw a GPU. */
   restarts: z.int().nonnegative().optional(),
   /** The lock needs the GPUs' sizes, and a daemon without NVML cannot ask for them. */
   inventory: gpuNodeSchema.shape.status
@@ -28,7 +28,7 @@ export type Saved = z.infer<typeof savedSchema>;
 export interface SavedState {
   /** What the previous daemon left, if that ran since the machine was booted. */
   found: Saved;
-  /** Never rejects. Nothing is kept on disk while there is nothing to say. */
+  /** Never rejects. An empty state removes the file. */
   write(state: Saved): Promise<void>;
 }
 

@@ -32,7 +32,7 @@ export class DriverSupervisor {
   /** Absent while NVML is open and shows GPUs. */
   state: DriverState | undefined = AT_START;
   whyNotReady: string | undefined;
-  /** Set, for good, once the daemon should exit to get a new container. */
+  /** Set permanently once the daemon should exit to get a new container. */
   restartReason: string | undefined;
 
   private readonly changes = new EventEmitter();
@@ -87,7 +87,7 @@ export class DriverSupervisor {
     return () => this.changes.off('change', listener);
   }
 
-  /** Makes or undoes this machine's own request. Resolves once a restart would keep to it. */
+  /** Makes or undoes this machine's own request. Resolves once the request is saved for a restart. */
   async request(release: boolean): Promise<void> {
     this.requests.local = release;
     this.followRequests();

@@ -12,7 +12,7 @@ import type { Resource } from './resource.js';
 /** Short, because the kubelet fails a pod that arrives while no plugin is registered. */
 const POLL_MS = 100;
 const SOCKET_CHECK_MS = 1000;
-const LONGEST_PAUSE_MS = 5000;
+const MAX_PAUSE_MS = 5000;
 const FIRST_WATCH_TIMEOUT_MS = 10_000;
 
 /** Keeps one resource registered with whichever kubelet is running, until stopped. */
@@ -33,7 +33,7 @@ export class DevicePlugin {
     };
     this.running = retryLoop(attempt, {
       signal: this.stopping.signal,
-      delayMs: (failures) => backoff(POLL_MS, LONGEST_PAUSE_MS, failures),
+      delayMs: (failures) => backoff(POLL_MS, MAX_PAUSE_MS, failures),
       onNewError: (cause) => log.warn({ cause }, 'cannot register with the kubelet; retrying'),
     });
   }
@@ -56,15 +56,15 @@ export class DevicePlugin {
     return false;
   }
 
-  /** Resolves when the kubelet has let go. It never dials a plugin twice, even if it has not restarted. */
+  /** Resolves when the kubelet has disconnected. It never dials a plugin twice, even if it has not restarted. */
   private async serveKubelet(): Promise<void> {
     await removeDeadSockets(this.directory);
     const path = newPluginSocket(this.directory);
     const endpoint = (this.endpoint = new Endpoint(this.resource, this.log));
     try {
       await endpoint.listen(path);
-      const introduction = { socketName: basename(path), resource: this.resource.name, options: endpoint.options };
-      await register(this.kubeletSocket, introduction, this.stopping.signal);
+      const request = { socketName: basename(path), resource: this.resource.name, options: endpoint.options };
+      await register(this.kubeletSocket, request, this.stopping.signal);
       this.log.info({ socket: path }, 'registered with the kubelet');
       const deadline = performance.now() + FIRST_WATCH_TIMEOUT_MS;
       const over = AbortSignal.any([this.stopping.signal, endpoint.abandoned]);

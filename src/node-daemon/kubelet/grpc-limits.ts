@@ -41,7 +41,7 @@ function limitCalls({ callsPerSecond, requestMs, answerMs }: GrpcLimits): Server
           },
           onReceiveHalfClose(next) {
             clearTimeout(deadline);
-            if (!isWatch) failAfter(answerMs, 'the gpubaton daemon found no answer');
+            if (!isWatch) failAfter(answerMs, 'the gpubaton daemon did not answer');
             next();
           },
           // However the call ends.

@@ -6,7 +6,7 @@ import { isServed } from '../sockets/listen.js';
 
 const OURS = /^gpubaton-[\da-f]{8}\.sock$/;
 
-/** Never the same twice: the kubelet refuses a path that it still takes to be connected. */
+/** Each path is new, since the kubelet refuses a path that it still considers connected. */
 export function newPluginSocket(directory: string): string {
   return join(directory, `gpubaton-${randomBytes(4).toString('hex')}.sock`);
 }
@@ -17,7 +17,7 @@ export function pluginDirectory(kubeletDir: string): string {
   return directory;
 }
 
-/** Those that a killed daemon left. */
+/** Removes the sockets that a killed daemon left. */
 export async function removeDeadSockets(directory: string): Promise<void> {
   for (const name of await readdir(directory)) {
     const path = join(directory, name);

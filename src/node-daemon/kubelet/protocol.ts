@@ -22,10 +22,6 @@ export interface RegisterRequest {
 }
 
 export async function register(kubeletSocket: string, request: RegisterRequest, signal: AbortSignal): Promise<void> {
-  await callKubelet(
-    kubeletSocket,
-    Register,
-    { version: VERSION, ...request },
-    { timeoutMs: REGISTER_TIMEOUT_MS, signal },
-  );
+  const options = { timeoutMs: REGISTER_TIMEOUT_MS, signal };
+  await callKubelet(kubeletSocket, Register, { version: VERSION, ...request }, options);
 }

@@ -1,12 +1,12 @@
 import type { ContainerNeeds } from '../containers/needs.js';
 
 export interface Device {
-  /** Must mean the same after a restart, since the kubelet remembers who has it. */
+  /** Must be stable across restarts, since the kubelet checkpoints which pod has it. */
   id: string;
   healthy: boolean;
 }
 
-/** The kubelet's question: which `count` of `available`, all of `required` among them? */
+/** GetPreferredAllocation's request: choose `count` devices from `available`, including all of `required`. */
 export interface PreferenceRequest {
   available: string[];
   required: string[];

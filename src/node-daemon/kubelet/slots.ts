@@ -13,7 +13,7 @@ function slotsOf(gpus: readonly Gpu[], slotsPerGpu: number): Device[] {
 }
 
 /**
- * A slot is a ticket to the mounts, and the pod's own environment names the GPUs that it was assigned. Where the runtime
+ * A slot only brings the mounts, and the pod's own environment names the GPUs that it was assigned. Where the runtime
  * ignores that, a slot brings every healthy GPU, since the kubelet does not say which pod it is for.
  */
 export function slotResource(inventory: Inventory, options: DevicePluginOptions, host: HostLayout): Resource {

@@ -12,8 +12,8 @@ function failureOf(gpu: Gpu, { failures }: Probe): Failure | undefined {
 }
 
 /**
- * A GPU that stops answering stays listed, as unhealthy, since pods are still assigned to it. What an operator has
- * done away with does not: a GPU that went into MIG mode, or an instance that its parent no longer has.
+ * A GPU that stops answering stays listed, as unhealthy, since pods are still assigned to it. A device that an
+ * operator removed is dropped: a GPU that went into MIG mode, or an instance that its parent no longer has.
  */
 function whatRemains(gpu: Gpu, probe: Probe): Gpu[] {
   const { gpus, partitioned = [], problem } = probe;
@@ -61,7 +61,7 @@ export class Inventory {
 
   update(probe: Probe): void {
     const { gpus } = this.latest;
-    // An earlier daemon may have been given other GPUs, so those of its list that NVML does not mention are not missed.
+    // An earlier daemon may have been given other GPUs, so restored GPUs that NVML does not list are dropped.
     const known = this.isRestored ? gpus.filter((gpu) => failureOf(gpu, probe)) : gpus;
     this.isRestored = false;
     const next = merge({ ...this.latest, gpus: known }, probe);
@@ -104,7 +104,7 @@ export class Inventory {
       problems.add(`${uuid} is in MIG mode, and has no instance that the daemon can see`);
     }
     for (const cause of problems) if (!this.problems.has(cause)) this.log.warn({ cause }, 'a GPU is unhealthy');
-    for (const was of this.problems) if (!problems.has(was)) this.log.info({ cause: was }, 'a GPU problem has passed');
+    for (const was of this.problems) if (!problems.has(was)) this.log.info({ cause: was }, 'a GPU problem has cleared');
     this.problems = problems;
   }
 }

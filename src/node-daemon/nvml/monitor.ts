@@ -35,7 +35,7 @@ export class Prober {
   }
 }
 
-/** For a short run, through which the driver stays. Keeps the inventory current until the result is called. */
+/** For a short run with no driver change. Keeps the inventory current until the result is called. */
 export async function monitorGpus(inventory: Inventory): Promise<() => void> {
   const prober = new Prober();
   const ask = (): Promise<Probe> => prober.probe();

@@ -41,7 +41,7 @@ const readUuid = (nvml: Nvml, device: Handle): Promise<string> =>
 const readName = (nvml: Nvml, device: Handle): Promise<string | undefined> =>
   readText((...out) => nvml('nvmlDeviceGetName', device, ...out)).catch(ifUnsupported);
 
-/** NVML has no call for this, but most vGPUs lack it. */
+/** NVML has no query for managed memory (Unified Memory), but most vGPUs lack it. */
 async function hasManagedMemory(nvml: Nvml, device: Handle): Promise<boolean> {
   const mode = await readCount((out) => nvml('nvmlDeviceGetVirtualizationMode', device, out)).catch(() => undefined);
   return mode !== VIRTUALIZATION_MODE_VGPU;
@@ -93,7 +93,7 @@ async function readComputeMode(nvml: Nvml, device: Handle): Promise<Limitation['
   );
 }
 
-/** Adds the limitation to `found`, and puts it into words. */
+/** Adds the limitation to `found`, and returns its description. */
 function noteLimitation({ index, model }: Parent, reason: Limitation['reason'], found: Probe): string {
   (found.limitations ??= []).push({ index, model, reason });
   return describeLimitation({ index, model, reason });

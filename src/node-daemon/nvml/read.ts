@@ -35,7 +35,7 @@ export function ifUnsupported(error: unknown): undefined {
   return undefined;
 }
 
-/** For what a GPU can do without. One that is lost keeps what was known of it. */
+/** Ignores the failure of an optional query, unless the GPU is lost: the inventory then keeps its earlier details. */
 export function unlessLost(error: unknown): undefined {
   if (error instanceof NvmlError && error.isLost) throw error;
   return undefined;

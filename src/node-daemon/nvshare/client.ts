@@ -22,7 +22,7 @@ export class NvshareClient {
     this.stopWatching = lock.watchSettings(({ antiThrash }) => this.setMode(antiThrash === 'off'));
   }
 
-  /** It reports no size, and may allocate all that a GPU has. */
+  /** nvshare's library reports no size, so the process counts as using all of each GPU's memory. */
   occupy(gpus: readonly Gpu[]): void {
     for (const { uuid, memoryBytes } of gpus) {
       this.handle({ type: 'report', gpu: gpuKey(uuid), usage: { managed: memoryBytes, fixed: 0, contexts: 1 } });
@@ -49,7 +49,7 @@ export class NvshareClient {
     this.handle({ type: 'disconnect' });
   }
 
-  /** The first of these frames answers the registration, and must carry an id. Either makes it forget its request. */
+  /** The first of these frames answers the registration, and must carry an id. Either frame makes the library forget its request. */
   private setMode(runsFreely: boolean): void {
     if (runsFreely === this.runsFreely) return;
     const id = this.runsFreely === undefined ? randomBytes(8).toString('hex') : '';

@@ -18,7 +18,7 @@ export interface NvshareContext {
   procRoot?: string;
 }
 
-/** libnvshare.so or nvsharectl. The library exits when it is cut off, so only what it never does is a fault. */
+/** libnvshare.so or nvsharectl. The library exits when it is cut off, so only frames that it never sends are faults. */
 export class NvshareConnection {
   private client: NvshareClient | undefined;
   private pause: NodeJS.Timeout | undefined;
@@ -47,13 +47,13 @@ export class NvshareConnection {
     }
   }
 
-  /** A frame stays in the socket until its time has come, which keeps that open after nvsharectl has hung up. */
+  /** A rate-limited frame is left unread, which keeps the socket open after nvsharectl has hung up. */
   private readFrames(): void {
-    const { socket, allowance } = this.caller;
+    const { socket, limiter } = this.caller;
     clearTimeout(this.pause);
     while (!socket.destroyed) {
       const start = performance.now();
-      const delay = allowance.delay(start);
+      const delay = limiter.delay(start);
       if (delay > 0) {
         this.pause = setTimeout(() => this.work(), delay);
         return;
@@ -62,7 +62,7 @@ export class NvshareConnection {
       if (!bytes) return;
       if (bytes.length < FRAME_BYTES) throw new ClientFault('hung up in the middle of a frame');
       this.answer(parseFrame(bytes));
-      allowance.charge(start, performance.now());
+      limiter.charge(start, performance.now());
     }
   }
 
@@ -103,9 +103,8 @@ export class NvshareConnection {
   }
 
   private ignore(cause: string): void {
-    const { tenant, allowance } = this.caller;
+    const { tenant, limiter } = this.caller;
     const { lock, log } = this.context;
-    if (allowance.mayComplain(performance.now()))
-      log.warn({ tenant: lock.nameOf(tenant), cause }, 'ignored nvsharectl');
+    if (limiter.mayLog(performance.now())) log.warn({ tenant: lock.nameOf(tenant), cause }, 'ignored nvsharectl');
   }
 }

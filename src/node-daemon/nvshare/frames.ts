@@ -1,6 +1,6 @@
 import { LONGEST_DURATION_MS } from '../../model/duration.js';
 
-/** A type byte, then a pod's name and namespace and a client id, none of which is believed, then a short text. */
+/** A type byte, then a pod's name and namespace and a client id, none of which is trusted, then a short text. */
 export const FRAME_BYTES = 537;
 const TEXT_AT = 517;
 
@@ -9,7 +9,7 @@ const TYPES = ['register', 'on', 'off', 'request', 'granted', 'drop', 'released'
 export type FrameType = (typeof TYPES)[number];
 
 export interface Frame {
-  /** Nothing for a number that nvshare does not define. */
+  /** Undefined for a number that nvshare does not define. */
   type: FrameType | undefined;
   text: string;
 }

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { expectGreeting } from '../clients/connection.js';
+import { expectHandshake } from '../clients/connection.js';
 import { libraryListener, type Caller, type Listener } from '../clients/lock-server.js';
 import { checkSocketPath } from '../sockets/paths.js';
 import { preparePublicDirectory, type SocketSpec } from '../sockets/listen.js';
@@ -23,7 +23,7 @@ export function nvshareListeners(directory: string, context: NvshareContext): Li
     const denialReason = authorizeCaller(caller, procRoot);
     const { socket, peer } = caller;
     let connection: NvshareConnection | undefined;
-    expectGreeting(socket, () => connection?.isRegistered ?? false);
+    expectHandshake(socket, () => connection?.isRegistered ?? false);
     socket.once('readable', () => {
       // Unread bytes keep the connection open and counted, so no caller has more reads under way than connections.
       if (socket.readableLength === 0) return;

@@ -12,7 +12,7 @@ const CHECK_INTERVAL_MS = 500;
 export interface SocketSpec {
   path: string;
   mode: number;
-  /** The one that chose the directory. */
+  /** The flag that chose the directory, for error messages. */
   flag: string;
   /** Makes the directory. */
   prepare: () => void;
@@ -23,7 +23,7 @@ function cannotUse(path: string, error: unknown, flag = '--socket-dir'): UserErr
   return new UserError(`cannot use ${path} (${messageOf(error)}); choose a ${flag} that you may write to`);
 }
 
-/** It is kept and reused: pods have it mounted, and would not see a new one in its place. */
+/** An existing directory is reused, since pods have it mounted and would not see a replacement. */
 export function preparePublicDirectory(directory: string): void {
   if (mkdirSync(directory, { recursive: true }) !== undefined) chmodSync(directory, 0o755);
 }
@@ -62,7 +62,7 @@ export async function isServed(path: string): Promise<boolean> {
   }
 }
 
-/** Takes the place of a socket that a dead daemon left, and of nothing else. */
+/** Replaces a socket that a dead daemon left, but no other file. */
 async function listenOnSocket(server: Server, { path, mode, flag, prepare }: SocketSpec): Promise<void> {
   try {
     prepare();
@@ -79,7 +79,7 @@ async function listenOnSocket(server: Server, { path, mode, flag, prepare }: Soc
   }
 }
 
-/** Listens, and does so anew whenever the socket is deleted, until the returned function is called. */
+/** Listens, and listens again whenever the socket is deleted, until the returned function is called. */
 export async function keepListening(server: Server, spec: SocketSpec, log: Logger): Promise<() => void> {
   const { path } = spec;
   await listenOnSocket(server, spec);
@@ -89,8 +89,8 @@ export async function keepListening(server: Server, spec: SocketSpec, log: Logge
     // Closing deletes whatever is at the path, so it must come first. Open connections carry on.
     server.close();
     await listenOnSocket(server, spec);
-    log.warn({ socket: path }, 'the socket was deleted; made it again');
+    log.warn({ socket: path }, 'the socket was deleted; recreated it');
   }
-  const stop = repeat(CHECK_INTERVAL_MS, listenAgain, (cause) => log.error({ cause }, 'cannot make the socket again'));
+  const stop = repeat(CHECK_INTERVAL_MS, listenAgain, (cause) => log.error({ cause }, 'cannot recreate the socket'));
   return () => void stop();
 }

@@ -2,7 +2,7 @@ import { join, resolve } from 'node:path';
 import { UserError } from '../../model/user-error.js';
 
 /** `sun_path` has 108 bytes, and C clients end it with a NUL. Node would silently cut a longer path short. */
-const LONGEST_SOCKET_PATH = 107;
+const MAX_SOCKET_PATH = 107;
 
 export interface SocketPaths {
   /** Mounted into pods. */
@@ -13,12 +13,12 @@ export interface SocketPaths {
   control: string;
 }
 
-/** `flag` is the one that chose the directory. */
+/** `flag` names the option that chose the directory, for the error message. */
 export function checkSocketPath(path: string, flag: string): void {
-  const excess = Buffer.byteLength(path) - LONGEST_SOCKET_PATH;
+  const excess = Buffer.byteLength(path) - MAX_SOCKET_PATH;
   if (excess > 0) {
     throw new UserError(
-      `the socket path ${path} is longer than the ${LONGEST_SOCKET_PATH} bytes that Linux allows; ` +
+      `the socket path ${path} is longer than the ${MAX_SOCKET_PATH} bytes that Linux allows; ` +
         `choose a ${flag} at least ${excess} bytes shorter`,
     );
   }

@@ -7,8 +7,8 @@ export interface UsageSample {
   bytes: number;
 }
 
-/** Behaviour of this long ago counts for 1/e of today's. */
-const MEMORY_SECONDS = 3600;
+/** The time constant of the moving average: a sample this old has 1/e of the weight of a new one. */
+const DECAY_SECONDS = 3600;
 
 interface Tally {
   held: number;
@@ -26,7 +26,7 @@ export class UsageMeter {
 
   /** Each sample stands for `seconds`. A pod without one is forgotten. */
   add(samples: readonly UsageSample[], seconds: number): void {
-    const fade = Math.exp(-seconds / MEMORY_SECONDS);
+    const fade = Math.exp(-seconds / DECAY_SECONDS);
     const tallies = new Map<string, Tally>();
     for (const { uid, state, bytes } of samples) {
       const tally = this.tallies.get(uid) ?? { held: 0, weight: 0, observed: 0, peakBytes: 0 };

@@ -15,7 +15,7 @@ export interface UsageTiming {
 
 const REAL_TIME: UsageTiming = { sampleMs: 1000, clock: Date.now };
 /** One sample says little about a long gap, such as a stall or a step of the clock. */
-const LONGEST_SAMPLE_SECONDS = 5;
+const MAX_SAMPLE_SECONDS = 5;
 
 function sampleOf(uid: string, tenant: TenantView | undefined): UsageSample {
   if (!tenant?.footprints.size) return { uid, state: 'absent', bytes: 0 };
@@ -64,7 +64,7 @@ export class UsageMonitor {
     const samples = [...new Set([...connected, ...this.meter.uids()])]
       .filter((uid) => this.lock.assignedGpus(podTenant(uid)))
       .map((uid) => sampleOf(uid, tenants.get(podTenant(uid))));
-    this.meter.add(samples, Math.min(Math.max(0, now - since) / 1000, LONGEST_SAMPLE_SECONDS));
+    this.meter.add(samples, Math.min(Math.max(0, now - since) / 1000, MAX_SAMPLE_SECONDS));
 
     const report = nextReport(this.current, this.meter.read(), now);
     if (report === this.current) return;

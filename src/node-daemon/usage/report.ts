@@ -1,6 +1,6 @@
 import { FULL_EVIDENCE_SECONDS, REPORT_RENEWAL_MS, type PodUsage, type UsageReport } from '../../model/usage.js';
 
-const SHORTEST_REPORT_GAP_MS = 60_000;
+const MIN_REPORT_GAP_MS = 60_000;
 const ACTIVITY_STEP_POINTS = 5;
 const MEMORY_STEP = 1.02;
 const EVIDENCE_STEP_SECONDS = FULL_EVIDENCE_SECONDS / 6;
@@ -26,7 +26,7 @@ export function nextReport(
 ): UsageReport | undefined {
   const age = last ? now - Date.parse(last.reportedAt) : Infinity;
   // A negative age means that the clock was set back.
-  if (age >= 0 && age < SHORTEST_REPORT_GAP_MS) return last;
+  if (age >= 0 && age < MIN_REPORT_GAP_MS) return last;
   const reported = new Map(last?.pods.map((usage) => [usage.uid, usage]));
   const pods = measured.flatMap((usage) => {
     const old = reported.get(usage.uid);

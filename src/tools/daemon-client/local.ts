@@ -18,7 +18,7 @@ export interface ControlClient {
   status(): Promise<DaemonStatus>;
   /** Resolves to all the settings, as they now are. */
   configure(change: Partial<LockSettings>): Promise<LockSettings>;
-  /** Back to what a restart would give. */
+  /** Restores the settings that a restart would give. */
   reset(): Promise<LockSettings>;
   /** Asks the daemon to close NVML, or takes that back. It does not wait for the outcome. */
   release(release: boolean): Promise<DaemonStatus>;

@@ -12,7 +12,7 @@ import { describeSpec, lockSpecSchema, specOf } from '../../node-daemon/control/
 
 export interface NodeTuning {
   node: string;
-  /** `stored`: its daemon has yet to take it up. */
+  /** `stored`: the change is in the GPUNode, but its daemon has not applied it yet. */
   result: 'applied' | 'stored' | 'failed';
   /** The settings in force, or why they are not. */
   detail: string;
@@ -76,7 +76,7 @@ interface SpecChange {
   outcomeOf(stored: Stored): ApplyResult;
 }
 
-/** Writes each GPUNode's spec, and waits for its daemon to say that it follows it. */
+/** Writes each GPUNode's spec, and waits for its daemon to report that it has applied the spec. */
 export async function changeNodes(client: KubeClient, targets: Targets, change: SpecChange): Promise<NodeTuning[]> {
   const nodes = await chooseNodes(client, targets.nodes);
   const body = { spec: change.spec };

@@ -31,7 +31,7 @@ export interface DemoOptions {
   signal: AbortSignal;
 }
 
-/** Each becomes a process on this machine. */
+/** Each pod becomes a process on this machine. */
 const MAX_PODS = 40;
 
 function firstPods({ manifests, print }: DemoOptions): Pod[] {
@@ -82,7 +82,7 @@ async function showRuns(placed: readonly PlacedPod[], directory: string, options
   return all;
 }
 
-/** The whole way of a pod on this machine. Only the GPUs and Kubernetes' own parts are stood in for. */
+/** Runs a pod's lifecycle on this machine. Only the GPUs and Kubernetes' own components are simulated. */
 export async function runDemo(options: DemoOptions): Promise<DemoRecord> {
   const { print, signal } = options;
   const pods = firstPods(options);

@@ -10,7 +10,7 @@ const LEAST_MEMORY = 2 * MiB;
 const MAX_MEMORY = TiB;
 const UUID = /^GPU-[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/;
 
-/** What a cluster file may say of a node, but the simulated GPU cannot be. */
+/** Lists what a cluster file says of a node that the simulated GPU cannot represent. */
 export function beyondSimulation({ gpus }: NodeEntry): Problem[] {
   const problems: Problem[] = [];
   const refuse = (message: string, ...path: PropertyKey[]): void =>

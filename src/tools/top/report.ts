@@ -68,7 +68,7 @@ function gpuLines({ now, gpus, history }: DaemonStatus, namespace: string | unde
   });
 }
 
-/** `namespace` chooses the tenants that are listed. A GPU's totals are always of all. */
+/** `namespace` chooses the tenants that are listed. A GPU's totals always cover all tenants. */
 export function reportTop(readings: readonly DaemonAnswer[], namespace?: string): TopReport {
   const nodes = readings.map((reading) =>
     'error' in reading

@@ -3,7 +3,7 @@ import { UserError } from '../../model/user-error.js';
 import { stopSignal } from '../../system/stop-signal.js';
 import { printable } from '../../model/printable.js';
 
-// The other screen, with no cursor and no wrapping of long lines; and back.
+// These enter and leave the alternate screen, with no cursor and no line wrapping.
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';
 const LEAVE = '\x1b[?7h\x1b[?25h\x1b[?1049l';
 const [HOME, CLEAR_LINE, CLEAR_BELOW] = ['\x1b[H', '\x1b[2K', '\x1b[J'];
@@ -20,7 +20,7 @@ export function windowOn(text: string, rows: number, offset: number): { lines: s
   return { lines: [...all.slice(first, first + room), `${place}q quits`], offset: first };
 }
 
-/** Redraws the terminal with each new `frame` until q or a signal. Only a failure of the first is fatal. */
+/** Redraws the terminal with each new `frame` until q or a signal. Only the first frame's failure is fatal. */
 export async function showLive(frame: () => Promise<string>, intervalMs: number): Promise<never> {
   const { stdin, stdout } = process;
   let text = await frame();

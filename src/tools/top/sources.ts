@@ -1,7 +1,9 @@
+import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import pMap from 'p-map';
-import type { KubeClient } from '../../kube/client.js';
+import { connect, type KubeClient } from '../../kube/client.js';
 import { messageOf, quote, UserError } from '../../model/user-error.js';
+import { socketPaths } from '../../node-daemon/sockets/paths.js';
 import { controlClient } from '../daemon-client/local.js';
 import { findDaemons, readDaemonStatus, type DaemonPod } from '../daemon-client/remote.js';
 import type { DaemonAnswer } from './report.js';
@@ -39,4 +41,10 @@ export function clusterSource(client: KubeClient, where: { namespace?: string; n
     }
     return pMap(daemons, read, { concurrency: CONCURRENCY });
   };
+}
+
+/** This machine's daemon if it has one, or else the kubeconfig's cluster. */
+export async function defaultSource(socketDir: string): Promise<StatusSource> {
+  const client = existsSync(socketPaths(socketDir).controlDir) ? undefined : await connect();
+  return client ? clusterSource(client, {}) : localSource(socketDir);
 }

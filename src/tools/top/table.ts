@@ -4,29 +4,9 @@ import { formatSize } from '../../model/size.js';
 import { paintTable, type Colour, type ColouredRow } from '../terminal/colour.js';
 import type { GpuLine, TenantLine, TopReport } from './report.js';
 
-const GPU_HEADING = [
-  'NODE',
-  'GPU',
-  'MODEL',
-  'MEMORY',
-  'ALLOCATED',
-  'HOLDING',
-  'WAITING',
-  'LONGEST WAIT',
-  'LAST MINUTE',
-];
-const TENANT_HEADING = [
-  'NODE',
-  'GPU',
-  'TENANT',
-  'STATE',
-  'HELD',
-  'WAITED',
-  'TOTAL WAIT',
-  'LAST MINUTE',
-  'ALLOCATED',
-  'LIMIT',
-];
+const KEY = ['NODE', 'GPU'];
+const GPU_HEADING = [...KEY, 'MODEL', 'MEMORY', 'ALLOCATED', 'HOLDING', 'WAITING', 'LONGEST WAIT', 'LAST MINUTE'];
+const TENANT_HEADING = [...KEY, 'TENANT', 'STATE', 'HELD', 'WAITED', 'TOTAL WAIT', 'LAST MINUTE', 'ALLOCATED', 'LIMIT'];
 const WIDE_TENANT_HEADING = ['DEMAND', 'UNSWAPPABLE', 'SWITCH', 'PROCESSES'];
 const STATE_COLOURS: Record<TenantLine['state'], Colour> = {
   holding: 'green',
@@ -51,16 +31,9 @@ function gpuRow(node: string, gpu: GpuLine, wide: boolean): ColouredRow {
 function tenantRow(node: string, gpu: GpuLine, tenant: TenantLine, wide: boolean): ColouredRow {
   const { state, managedBytes, residentBytes, demandBytes, limitBytes } = tenant;
   const cells = [
-    ...[
-      node,
-      `${gpu.index}`,
-      tenant.tenant,
-      state,
-      time(tenant.heldMs),
-      time(tenant.waitedMs),
-      time(tenant.totalWaitedMs),
-      percent(tenant.heldShare),
-    ],
+    ...[node, `${gpu.index}`, tenant.tenant, state],
+    ...[tenant.heldMs, tenant.waitedMs, tenant.totalWaitedMs].map(time),
+    percent(tenant.heldShare),
     ...[formatSize(managedBytes + residentBytes), limitBytes === undefined ? '-' : formatSize(limitBytes)],
     ...(wide ? [formatSize(demandBytes), formatSize(residentBytes), time(tenant.switchMs), `${tenant.processes}`] : []),
   ];

@@ -20,7 +20,7 @@ function manifest(...pods) {
 
 describe('gpubaton demo', () => {
   test.concurrent(
-    'takes the examples the whole way, and measures two jobs three ways',
+    'takes the examples through their lifecycle, and measures two jobs three ways',
     async () => {
       const { code, stdout, stderr } = await runCli(['demo']);
       expect([code, stderr]).toEqual([0, '']);

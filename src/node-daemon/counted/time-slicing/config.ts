@@ -16,7 +16,7 @@ export interface SlicingConfig extends ReplicaConfig {
 
 export const NO_SHARING: SlicingConfig = { resource: NVIDIA_RESOURCE, ignored: [] };
 
-/** Settings that ask for what happens here anyway. */
+/** Settings that match gpubaton's own behaviour, and so need no warning. */
 const MET_ANYWAY = new Map<string, unknown>([
   ['flags.migStrategy', 'none'],
   ['flags.plugin.passDeviceSpecs', false],
@@ -27,7 +27,7 @@ const MET_ANYWAY = new Map<string, unknown>([
 const STRATEGY_PATH = 'flags.plugin.deviceListStrategy';
 const strategySchema = z.enum(['cdi-cri', 'cdi-annotations', 'volume-mounts', 'envvar']);
 
-/** Of several, the one that asks least of the node's runtime. */
+/** Of several strategies, picks the one that requires least of the node's runtime. */
 function routeOf(strategies: readonly z.infer<typeof strategySchema>[]): GpuRoute | undefined {
   if (strategies.includes('cdi-cri') || strategies.includes('cdi-annotations')) return 'cdi';
   if (strategies.includes('volume-mounts')) return 'volume-mounts';
@@ -95,7 +95,7 @@ function unusedOfEntry(entry: z.infer<typeof entrySchema>, index: number): strin
   return unused(entry, `${path}.`, 'name', 'replicas', ...(entry.devices === 'all' ? ['devices'] : []));
 }
 
-/** Like NVIDIA's plugin, it lets settings that it does not know pass. */
+/** Unknown settings are accepted, as in NVIDIA's plugin. */
 export async function readSlicingConfig(path: string): Promise<SlicingConfig> {
   const file = await readSettings(path, fileSchema);
   const slicing = file.sharing?.timeSlicing;

@@ -2,7 +2,7 @@ import type { Labels } from '../../../model/selector.js';
 import { NVIDIA_RESOURCE } from '../options.js';
 import type { SlicingConfig } from './config.js';
 
-const LONGEST_VALUE = 63;
+const MAX_VALUE_LENGTH = 63;
 
 /** As NVIDIA's GPU feature discovery writes them. The chart's admission policy lets the daemon write no others. */
 export function slicingLabels({ resource, replicas }: SlicingConfig, model: string): Labels {
@@ -11,7 +11,7 @@ export function slicingLabels({ resource, replicas }: SlicingConfig, model: stri
     .replace(/[^\w. -]/g, '')
     .split(' ')
     .filter(Boolean);
-  const product = words.join('-').slice(0, LONGEST_VALUE - suffix.length) + suffix;
+  const product = words.join('-').slice(0, MAX_VALUE_LENGTH - suffix.length) + suffix;
   return {
     'nvidia.com/gpu.product': product.replace(/^[_.-]+|[_.-]+$/g, ''),
     'nvidia.com/gpu.replicas': String(replicas ?? 1),

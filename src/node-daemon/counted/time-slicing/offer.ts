@@ -13,7 +13,7 @@ import { NO_SHARING, readSlicingConfig, type SlicingConfig } from './config.js';
 import { slicingLabels } from './labels.js';
 
 const RELOAD_MS = 500;
-/** Also bounds the writes, should somebody else want other values. */
+/** This also limits the rate of writes if another controller keeps setting other values. */
 const LABEL_MS = 2000;
 
 interface Context extends CountedNode {
@@ -22,7 +22,7 @@ interface Context extends CountedNode {
   log: Logger;
 }
 
-interface Reading {
+interface LoadedConfig {
   file: string | undefined;
   config: SlicingConfig;
 }
@@ -45,11 +45,11 @@ export async function offerTimeSlicing(options: TimeSlicingOptions, context: Con
   const hasChoice = await isDirectory(options);
   const labels = cluster && watchNodeLabels(cluster);
   let resource: CountedResource | undefined;
-  let applied: Reading | undefined;
-  let previous: Reading | undefined;
+  let applied: LoadedConfig | undefined;
+  let previous: LoadedConfig | undefined;
 
-  async function apply(reading: Reading): Promise<void> {
-    const { file, config } = reading;
+  async function apply(loaded: LoadedConfig): Promise<void> {
+    const { file, config } = loaded;
     if (resource?.name === config.resource) {
       resource.setConfig(config);
     } else {
@@ -57,7 +57,7 @@ export async function offerTimeSlicing(options: TimeSlicingOptions, context: Con
       resource = new CountedResource(config.resource, config, context);
       plugins.add(resource);
     }
-    applied = reading;
+    applied = loaded;
     const gpuBy = context.gpuBy ?? config.gpuBy;
     log.info(
       { file, resource: config.resource, perGpu: config.replicas ?? 1, gpuBy },
@@ -71,11 +71,11 @@ export async function offerTimeSlicing(options: TimeSlicingOptions, context: Con
     // Until the node is seen, the default could be the wrong file.
     if (hasChoice && labels && !labels.current()) return;
     const file = hasChoice ? await chooseFile(path, labels?.current()?.[CONFIG_LABEL], defaultName) : path;
-    const reading = { file, config: file === undefined ? NO_SHARING : await readSlicingConfig(file) };
+    const loaded = { file, config: file === undefined ? NO_SHARING : await readSlicingConfig(file) };
     // A file that is being written can be empty, which is valid. So a change has to be seen twice.
-    const isSettled = !applied || isDeepStrictEqual(reading, previous);
-    previous = reading;
-    if (isSettled && !isDeepStrictEqual(reading, applied)) await apply(reading);
+    const isSettled = !applied || isDeepStrictEqual(loaded, previous);
+    previous = loaded;
+    if (isSettled && !isDeepStrictEqual(loaded, applied)) await apply(loaded);
   }
 
   async function label(signal: AbortSignal): Promise<void> {

@@ -21,7 +21,7 @@ function setLength(uuid: string, length: TimeSlice, signal: AbortSignal): Promis
 
 /** Sets the driver's time slice on each whole GPU, and again on one that has recovered, since a reset may lose it. */
 export function keepSliceLength(length: TimeSlice, inventory: Inventory, log: Logger): () => Promise<void> {
-  const keepers = new Map<string, () => Promise<void>>();
+  const loops = new Map<string, () => Promise<void>>();
   function keep(uuid: string): () => Promise<void> {
     let isSet = false;
     async function attempt(signal: AbortSignal): Promise<void> {
@@ -35,13 +35,13 @@ export function keepSliceLength(length: TimeSlice, inventory: Inventory, log: Lo
 
   const unsubscribe = inventory.subscribe(({ gpus }) => {
     for (const { uuid, healthy } of gpus.filter(({ mig }) => !mig)) {
-      const stop = keepers.get(uuid);
-      if (healthy && !stop) keepers.set(uuid, keep(uuid));
-      if (!healthy && keepers.delete(uuid)) void stop?.();
+      const stop = loops.get(uuid);
+      if (healthy && !stop) loops.set(uuid, keep(uuid));
+      if (!healthy && loops.delete(uuid)) void stop?.();
     }
   });
   return async () => {
     unsubscribe();
-    await Promise.all([...keepers.values()].map((stop) => stop()));
+    await Promise.all([...loops.values()].map((stop) => stop()));
   };
 }

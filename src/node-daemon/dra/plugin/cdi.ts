@@ -26,7 +26,7 @@ export interface CdiContext {
 
 const cdiName = (uid: string, index: number): string => `${uid}-${index}`;
 
-/** Whoever knows it can draw on the claim, so it comes from the UID, which other namespaces cannot read. */
+/** Whoever knows this number can use the claim's memory, so it derives from the UID, which other namespaces cannot read. */
 const shareNumber = (name: string): bigint => createHash('sha256').update(name).digest().readBigUInt64BE() >> 1n;
 
 function libraryNeeds({ uuid, share }: PreparedDevice, name: string, host: HostLayout): ContainerNeeds {
@@ -49,20 +49,16 @@ export function cdiSpec(record: ClaimRecord, wiring: CdiContext, beside: readonl
     devices: devices.map((device, index) => {
       const name = cdiName(uid, index);
       const routed = routedGpus(gpuBy === 'env' ? podGpus : [device.uuid], gpus?.() ?? []);
-      const {
-        env,
-        mounts,
-        devices: nodes,
-      } = withGpus(libraryNeeds(device, name, host), gpuNeeds(routed, gpuBy, stack));
+      const needs = withGpus(libraryNeeds(device, name, host), gpuNeeds(routed, gpuBy, stack));
       const containerEdits = {
-        env: Object.entries(env).map(([key, value]) => `${key}=${value}`),
-        mounts: mounts.map(({ hostPath, containerPath, readOnly }) => ({
+        env: Object.entries(needs.env).map(([key, value]) => `${key}=${value}`),
+        mounts: needs.mounts.map(({ hostPath, containerPath, readOnly }) => ({
           hostPath,
           containerPath,
           options: ['bind', readOnly ? 'ro' : 'rw', 'nosuid', 'nodev'],
         })),
-        ...(nodes && {
-          deviceNodes: nodes.map(({ containerPath, permissions }) => ({ path: containerPath, permissions })),
+        ...(needs.devices && {
+          deviceNodes: needs.devices.map(({ containerPath, permissions }) => ({ path: containerPath, permissions })),
         }),
       };
       return { name, containerEdits };

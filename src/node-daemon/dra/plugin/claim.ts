@@ -40,7 +40,7 @@ export type Allocation = z.infer<typeof allocationSchema>;
 /** Pods name a request without its subrequest. */
 export const mainRequest = (request: string): string => request.replace(/\/.*/s, '');
 
-/** Nothing if the claim is gone, is another of the same name, or is not allocated. */
+/** Undefined if the claim is deleted, has been replaced by one of the same name, or is not allocated. */
 export async function readAllocation(
   client: KubeClient,
   { namespace, name, uid }: ClaimRef,

@@ -8,7 +8,7 @@ import type { AllocatedDevice, Allocation } from './claim.js';
 import { configOf, type GpuConfig } from './config.js';
 import type { PreparedDevice } from './record.js';
 
-/** Nothing for a replica, which has no capacity to draw on. */
+/** Undefined for a replica, which has no consumable capacity. */
 function consumed({ consumedCapacity = {} }: AllocatedDevice, name: string): number | undefined {
   const text = consumedCapacity[name] ?? consumedCapacity[`${DRA_DRIVER}/${name}`];
   if (text === undefined) return undefined;
@@ -48,12 +48,12 @@ function shareOf(result: AllocatedDevice, gpu: Gpu, config: GpuConfig): Prepared
 function planDevice(result: AllocatedDevice, config: GpuConfig, gpus: readonly Gpu[]): PreparedDevice {
   const { request, device, shareID: shareId, adminAccess } = result;
   const gpu = gpuOfDevice(device, gpus);
-  if (!gpu) throw new UserError(`this node no longer has the device ${quote(device)}; make the pod and its claim anew`);
-  // A failed GPU is just what an administrator may want to look at.
+  if (!gpu) throw new UserError(`this node no longer has the device ${quote(device)}; recreate the pod and its claim`);
+  // Admin access skips the health check, since an administrator may want to inspect a failed GPU.
   if (adminAccess) return { request, device, shareId, uuid: gpu.uuid };
   if (!gpu.healthy) {
     throw new UserError(
-      `${gpu.uuid} is unhealthy (${gpu.problem ?? 'no cause known'}); wait, or make the pod and its claim anew`,
+      `${gpu.uuid} is unhealthy (${gpu.problem ?? 'no cause known'}); wait, or recreate the pod and its claim`,
     );
   }
   return { request, device, shareId, uuid: gpu.uuid, share: shareOf(result, gpu, config) };

@@ -16,7 +16,7 @@ export interface PreparerOptions extends RouteOptions {
   cluster: NodeContext;
   /** Puts the installed library back if it has been damaged. A rejection refuses the claim. */
   beforeMount: () => Promise<void>;
-  /** Once for each allocation. */
+  /** Called once for each allocation. */
   onPrepared?: () => void;
 }
 
@@ -30,10 +30,10 @@ export class Preparer {
   prepare(claim: ClaimRef): Promise<ClaimRecord> {
     const { checkpoint, inventory, cluster, beforeMount } = this.options;
     const { uid, namespace, name } = claim;
-    return this.inTurn(uid, async () => {
+    return this.serialize(uid, async () => {
       const allocation = await readAllocation(cluster.client, claim, this.stopping.signal);
-      if (!allocation) throw new UserError('it has been deleted, replaced or released; make the pod anew');
-      // A restarted kubelet asks again for running pods, which must not fail because a GPU has since.
+      if (!allocation) throw new UserError('it has been deleted, replaced or released; recreate the pod');
+      // A restarted kubelet asks again for running pods, which must succeed even if their GPU has since failed.
       const known = checkpoint.get(uid);
       const isKnown = known !== undefined && isPlanFor(known.devices, allocation);
       const devices = isKnown ? known.devices : planDevices(allocation, cluster.nodeName, inventory.current.gpus);
@@ -53,14 +53,14 @@ export class Preparer {
 
   /** Needs no API server, so that pods can end while it is away. */
   unprepare(claim: ClaimRef): Promise<void> {
-    return this.inTurn(claim.uid, () => this.forget(claim));
+    return this.serialize(claim.uid, () => this.forget(claim));
   }
 
   /** For claims that a kubelet will never unprepare, as after it has lost its own state. */
   async sweep(): Promise<void> {
     const { checkpoint, cluster } = this.options;
     for (const record of checkpoint.all) {
-      await this.inTurn(record.uid, async () => {
+      await this.serialize(record.uid, async () => {
         if (!(await readAllocation(cluster.client, record, this.stopping.signal))) await this.forget(record);
       }).catch((error: unknown) => {
         cluster.log.debug({ claim: fullName(record), cause: messageOf(error) }, 'could not check a claim');
@@ -80,7 +80,7 @@ export class Preparer {
     if (wasKnown) cluster.log.info({ claim: fullName(claim) }, 'unprepared a claim');
   }
 
-  private async inTurn<T>(uid: string, work: () => Promise<T>): Promise<T> {
+  private async serialize<T>(uid: string, work: () => Promise<T>): Promise<T> {
     if (!CLAIM_UID.test(uid)) throw new UserError(`${quote(uid)} is not a UID`);
     const result = (this.underWay.get(uid) ?? Promise.resolve()).then(work, work);
     this.underWay.set(uid, result);

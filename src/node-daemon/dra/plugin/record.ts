@@ -21,7 +21,7 @@ export const recordSchema = z.object({
   uid: z.string().regex(CLAIM_UID),
   namespace: z.string(),
   name: z.string(),
-  /** The kubelet keeps the CDI names that it was given, so a claim keeps its way when the flag changes. */
+  /** The kubelet keeps the CDI names that it was given, so a claim keeps its route when the flag changes. */
   gpuBy: z.enum(GPU_ROUTES).optional(),
   /** With `env`, the names of all claims of the pods that this one was prepared for. */
   podClaims: z.array(z.string()).optional(),

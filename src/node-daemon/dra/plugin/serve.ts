@@ -64,7 +64,7 @@ export async function serveDraPlugin(options: DraPluginOptions): Promise<DraPlug
   const unsubscribe = inventory.subscribe(() => endpoint.reportHealth());
   const logFailure = (message: string) => (cause: string) => log.error({ cause }, message);
   const loops = [
-    repeat(SOCKET_CHECK_MS, keepSocket, logFailure('cannot make the socket again')),
+    repeat(SOCKET_CHECK_MS, keepSocket, logFailure('cannot recreate the socket')),
     repeat(HEALTH_MS, () => endpoint.reportHealth(), logFailure("cannot report the devices' health")),
     repeat(SWEEP_MS, () => preparer.sweep(), logFailure('cannot sweep the prepared claims')),
   ];

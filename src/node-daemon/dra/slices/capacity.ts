@@ -19,7 +19,7 @@ function memoryCapacity(total: number, least: number, most: number): DeviceCapac
   return { value: mebibytes(total), requestPolicy: { default: max, validRange: { min, max } } };
 }
 
-/** The scheduler cannot charge a claim for its context, so a least request keeps claims to the contexts set aside. */
+/** The scheduler cannot charge a claim for its context, so a minimum request limits claims to the contexts set aside. */
 function unswappableMemory({ memoryBytes: size, reservedBytes = 0 }: Gpu): DeviceCapacity {
   const contexts = Math.min(Math.max(Math.floor((size * CONTEXTS_PART) / CONTEXT_MEMORY), 1), MAX_CONTEXTS);
   const room = size - contexts * CONTEXT_MEMORY;

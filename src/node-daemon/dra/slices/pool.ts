@@ -53,7 +53,7 @@ export function buildSlices(node: OwnerReference, devices: readonly SliceDevice[
   }));
 }
 
-/** The API server respells quantities, dates taints and leaves out an empty list. */
+/** A slice in comparable form. The API server reformats quantities, timestamps taints and omits an empty list. */
 function meaningOf({ metadata, spec }: Slice): unknown {
   const text = JSON.stringify([metadata.ownerReferences, { ...spec, devices: spec.devices ?? [] }]);
   return JSON.parse(text, (key, value: unknown) => {
@@ -63,7 +63,7 @@ function meaningOf({ metadata, spec }: Slice): unknown {
 }
 
 /**
- * What makes the stored slices right. Any change takes all of them to a generation above every stored one, so that the
+ * The writes that bring the stored slices up to date. Any change gives all of them a new generation, so that the
  * scheduler never mixes old slices with new.
  */
 export function planChanges(node: OwnerReference, devices: readonly SliceDevice[], stored: readonly Slice[]): Changes {
