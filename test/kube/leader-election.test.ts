@@ -11,7 +11,7 @@ let elector;
 afterEach(() => elector.stop());
 
 /** The role goes on believing that it leads, so only the API server's answers can depose it. */
-function startKeeper(intervalMs = 600_000) {
+function startElector(intervalMs = 600_000) {
   const world = { lease: leaseOf('us_1'), ownTerm: TERM };
   const api = { read: () => Promise.resolve(world.lease) };
   const role = { read: () => undefined, term: () => world.ownTerm };
@@ -20,7 +20,7 @@ function startKeeper(intervalMs = 600_000) {
 }
 
 test('an answer vouches for what was seen before it was asked for, and for nothing later', async () => {
-  const world = startKeeper();
+  const world = startElector();
   const before = SYSTEM_CLOCK.now();
   await sleep(2);
   const answer = elector.confirm(TERM, before);
@@ -37,7 +37,7 @@ test.each([
   ['no time is given', 600_000, undefined],
   ['the last answer is older than one interval', 5, 0],
 ])('asks again if %s', async (_name, intervalMs, since) => {
-  const world = startKeeper(intervalMs);
+  const world = startElector(intervalMs);
   expect(await elector.confirm(TERM, since)).toBe(true);
   world.lease = undefined;
   await sleep(20);
@@ -45,7 +45,7 @@ test.each([
 });
 
 test('an answer does not outlast the term by the local clock', async () => {
-  const world = startKeeper();
+  const world = startElector();
   expect(await elector.confirm(TERM, 0)).toBe(true);
   world.ownTerm = undefined;
   expect(await elector.confirm(TERM, 0)).toBe(false);

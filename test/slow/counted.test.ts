@@ -50,6 +50,7 @@ describe('nvshare.com/gpu', () => {
       const [{ env, mounts }] = await plugin.allocate(['B__1', 'B__2']);
       expect(env).toEqual({
         NVIDIA_VISIBLE_DEVICES: 'B',
+        GPUBATON_ASSIGNED: 'B',
         GPUBATON_SOCKET_DIR: '/run/gpubaton',
         LD_PRELOAD: preloadFile ? undefined : '/opt/gpubaton/lib/libgpubaton.so',
       });

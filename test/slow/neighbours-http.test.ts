@@ -192,6 +192,17 @@ describe('a guarded server', () => {
     await waitFor(() => socket.destroyed);
   });
 
+  test('closes a surplus TLS connection before its handshake, and can still stop', async () => {
+    const guard = { limits: { ...READ_ONLY_LIMITS, connectionsPerCaller: 1, headersMs: 600_000, requestMs: 600_000 } };
+    const server = createGuardedServer(guard, () => {}, createTlsServer);
+    const port = await listen(server, address);
+    const [first, second] = [await dial({ port }), await dial({ port })];
+    await second.closed;
+    expect([second.heard, first.socket.destroyed]).toEqual(['', false]);
+    first.socket.destroy();
+    await closeServer(server);
+  });
+
   test('hangs up on half a TLS handshake', async () => {
     const guard = { limits: { ...READ_ONLY_LIMITS, headersMs: 100 } };
     const server = createGuardedServer(guard, () => {}, createTlsServer);
