@@ -54,7 +54,7 @@ function onlyFile(path: string, earlier: string | undefined): string {
   throw new UserError('-f is given twice; score one pod at a time');
 }
 
-/** Read before the cluster is, so that a slip is named at once. What the webhook adds is asked for afterwards. */
+/** Read before the cluster is, so that a mistake is reported at once. What the webhook adds is asked for afterwards. */
 async function hypotheticalPod(
   options: ScoresOptions,
   overrides: Annotations,
@@ -107,23 +107,19 @@ async function explain(pod: string | undefined, options: ScoresOptions): Promise
     throw new UserError('a pod is looked up in the cluster; leave out its name, or -f and --cluster-file');
   }
   if (name !== undefined && (options.cpu ?? options.ram) !== undefined) {
-    throw new UserError('--cpu and --ram are for a would-be pod; leave them out, or give the pod with -f');
+    throw new UserError('--cpu and --ram are for a hypothetical pod; leave them out, or give the pod with -f');
   }
   const hypothetical = name === undefined ? await hypotheticalPod(options, overrides) : undefined;
   const { scheduler, client } = await loadScheduler(options);
   let subject = await hypothetical?.(client);
   if (name !== undefined && client) {
     const { readScoredPod } = await import('../tools/scores/pod.js');
-    subject = await readScoredPod(
-      client,
-      scheduler,
-      { namespace: options.namespace ?? client.namespace, name },
-      overrides,
-    );
+    const namespace = options.namespace ?? client.namespace;
+    subject = await readScoredPod(client, scheduler, { namespace, name }, overrides);
   }
   const { reportScores } = await import('../placement/explain/report.js');
   const { explainScores } = await import('../placement/explain/pod-report.js');
-  return subject ? explainScores(scheduler, subject) : reportScores(scheduler.cache.gpus, scheduler.policy);
+  return subject ? explainScores(scheduler, subject) : reportScores(scheduler);
 }
 
 async function showScores(pod: string | undefined, options: ScoresOptions): Promise<void> {
@@ -147,10 +143,12 @@ export function addScoresCommand(program: Command): void {
     .addOption(outputOption());
   addPlacementOptions(command, "placement limits, in place of the extender's").addOption(gpubatonNamespaceOption());
   for (const [, flags, description] of REQUEST_FLAGS) {
-    command.addOption(new Option(flags, description).helpGroup("A would-be pod, or changes to the pod's annotations:"));
+    command.addOption(
+      new Option(flags, description).helpGroup("A hypothetical pod, or changes to the pod's annotations:"),
+    );
   }
   command
-    .optionsGroup("A would-be pod's requests, which only move its scores:")
+    .optionsGroup("A hypothetical pod's requests, which only affect its scores:")
     .option('--cpu <cores>', 'CPU, such as 4 or 500m')
     .option('--ram <size>', 'host RAM, with the swap that the webhook adds')
     .action(showScores);

@@ -13,7 +13,7 @@ export interface OnlineOptions extends LeaderTermOptions {
   address: ListenAddress;
   tls?: TlsOptions;
   metrics?: Metrics;
-  /** Absent if it is the only extender. */
+  /** Absent if this is the only extender, which needs no leader election. */
   leadership?: Leadership;
 }
 
@@ -26,7 +26,11 @@ function alone(options: OnlineOptions): StoppableService {
   return { state: () => leaderTerm, isReady: () => leaderTerm.backend.isReady(), stop: () => leaderTerm.end() };
 }
 
-function amongPeers(options: OnlineOptions, leadership: Leadership, tls: MutualTls | undefined): StoppableService {
+function withLeaderElection(
+  options: OnlineOptions,
+  leadership: Leadership,
+  tls: MutualTls | undefined,
+): StoppableService {
   const replica = new Replica(options, leadership);
   const forward =
     tls && leadership.kind === 'elect'
@@ -35,13 +39,13 @@ function amongPeers(options: OnlineOptions, leadership: Leadership, tls: MutualT
   return { state: () => replica.state(), isReady: () => replica.isReady(), forward, stop: () => replica.stop() };
 }
 
-/** Listens at once. Alone, it is ready when its watches have synced; among peers, when it is able to lead. */
+/** Listens at once. The extender is ready when its informers have synced or, with leader election, when it could lead. */
 export async function startOnlineExtender(options: OnlineOptions): Promise<RunningExtender> {
   const { address, leadership, log, metrics } = options;
   const tls = options.tls && (await MutualTls.load(options.tls, leadership?.kind === 'elect', log));
   const recorder = new PodEventRecorder(options);
   const recording = { ...options, recorder };
-  const service = leadership ? amongPeers(recording, leadership, tls) : alone(recording);
+  const service = leadership ? withLeaderElection(recording, leadership, tls) : alone(recording);
   const server = await startServer(service, { address, tls, log, metrics }).catch(async (error: unknown) => {
     await service.stop();
     throw error;

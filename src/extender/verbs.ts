@@ -4,7 +4,7 @@ import { messageOf, UserError } from '../model/user-error.js';
 import type { Logger } from '../system/log.js';
 import type { Scheduler } from '../placement/scheduler.js';
 import { keyOf, type PodRef, type PodView } from '../placement/pod.js';
-import { invalidRequest, type Refusal } from '../placement/scoring/refusal.js';
+import { invalidRequest, type Refusal, type Refusals } from '../placement/scoring/refusal.js';
 import { shortlist } from '../placement/scoring/shortlist.js';
 import { filterResult, type BindCall, type FilterResult, type HostPriority, type ExtenderArgs } from './http/wire.js';
 
@@ -12,15 +12,15 @@ export interface Binding extends BindCall {
   annotations: Annotations;
   /** A version that the pod had before the bind began. */
   seenVersion?: string;
-  /** When that version was first seen, on the ledger's clock. */
+  /** When that version was first seen, on the scheduler's clock. */
   seenAt?: number;
 }
 
 /** Where pods live: an API server, or memory. */
 export interface Backend {
-  /** Whether the ledger has been told of every bound pod and every GPU. */
+  /** Whether the scheduler cache has every bound pod and every GPU. */
   isReady(): boolean;
-  /** Why it is not ready, if waiting for the watches is not the reason. */
+  /** Why the backend is not ready, unless it is waiting for the informers to sync. */
   whyNotReady?: string;
   findPod(pod: PodRef): Promise<PodView | undefined>;
   /** Rejects with a `BindRefused` if the pod was certainly not bound by this call. */
@@ -44,9 +44,8 @@ const NO_ASSIGNMENT = { [WRITTEN_ANNOTATIONS.assigned]: '' };
 
 const bindRefusal = (node: string, { reason }: Refusal): UserError => new UserError(reason.replace('node(s)', node));
 
-function notRefused(names: string[], refusals: ReadonlyMap<string, Refusal>): string[] {
-  return refusals.size === 0 ? names : names.filter((name) => !refusals.has(name));
-}
+const notRefused = (names: string[], refusals: Refusals): string[] =>
+  refusals.size === 0 ? names : names.filter((name) => !refusals.has(name));
 
 /** The three calls of kube-scheduler. A pod that did not opt in passes them all, ready or not. */
 export class Verbs {
@@ -60,8 +59,8 @@ export class Verbs {
     if (!this.canSchedule(args.pod))
       return { ...filterResult(args, [], new Map()), Nodes: null, Error: whyNotReady(this.backend) };
     const { pod, names, hasSoftAffinity } = args;
-    const most = this.scheduler.policy.shortlist;
-    if (most === 0 || names.length <= most || hasSoftAffinity) {
+    const limit = this.scheduler.policy.shortlist;
+    if (limit === 0 || names.length <= limit || hasSoftAffinity) {
       const refusals = this.scheduler.filter(pod, names);
       return filterResult(args, notRefused(names, refusals), refusals);
     }
@@ -69,9 +68,9 @@ export class Verbs {
     // kube-scheduler scores every node that passes, which is most of its work in a large cluster.
     const { refusals, scores } = this.scheduler.filterAndScore(pod, names);
     const suitable = notRefused(names, refusals);
-    if (!scores || suitable.length <= most) return filterResult(args, suitable, refusals);
+    if (!scores || suitable.length <= limit) return filterResult(args, suitable, refusals);
     // A refused node scores below all that fit, so none is among the best.
-    return filterResult(args, shortlist(names, scores, most), refusals);
+    return filterResult(args, shortlist(names, scores, limit), refusals);
   }
 
   prioritize({ pod, names }: ExtenderArgs): HostPriority[] {

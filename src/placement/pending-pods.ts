@@ -5,10 +5,10 @@ import { evaluateNode } from './scoring/node-fit.js';
 import { keyOf, type PodRef, type PodView } from './pod.js';
 import { quotesRefusal } from './scoring/refusal.js';
 
-/** A pod may be filtered after the watch showed its deletion. Nothing else would remove it. */
+/** A pod may be filtered after the informer showed its deletion. Nothing else would remove it. */
 export const UNOBSERVED_TTL_MS = 10 * 60_000;
 export const WAKE_INTERVAL_MS = 1000;
-/** A pod that was offered more nodes than this is taken to accept any, which spares keeping long lists. */
+/** A pod with more feasible nodes than this counts as accepting any node, so that no long lists are kept. */
 const MAX_KEPT_CANDIDATES = 64;
 
 interface Entry {
@@ -18,11 +18,11 @@ interface Entry {
   filtered: boolean;
   forgetAt: number;
   wokenAt: number;
-  /** Present while it is refused: the fleet's epoch when it was last judged, and the nodes that it can use. */
+  /** Present while the pod is unschedulable: the GPU cache's epoch at its last check, and its feasible nodes. */
   waiting?: { since: number; nodes?: ReadonlySet<string> };
 }
 
-/** Pods that have no node yet: what they ask for, which a bind call does not say, and which ones wait for room. */
+/** Keeps the requests of unbound pods, which a bind call lacks, and the unschedulable ones, as a scheduling queue does. */
 export class PendingPods {
   private readonly entries = new Map<string, Entry>();
 
@@ -77,8 +77,8 @@ export class PendingPods {
     for (const [key, { forgetAt }] of this.entries) if (forgetAt <= now) this.entries.delete(key);
   }
 
-  /** Up to `most` refused pods that now fit, the highest priority first. Each is given once for each gain of room. */
-  takeWakeUps(most: number): PodRef[] {
+  /** Returns up to `limit` unschedulable pods that now fit, the highest priority first, once for each gain of room. */
+  takeWakeUps(limit: number): PodRef[] {
     const now = this.now();
     const { epoch } = this.gpuCache;
     const due = [...this.entries.values()]
@@ -91,7 +91,7 @@ export class PendingPods {
     );
     const woken: PodRef[] = [];
     for (const entry of due) {
-      if (woken.length >= most) break;
+      if (woken.length >= limit) break;
       if (this.fitsOnAny(entry, freed)) {
         entry.wokenAt = now;
         woken.push(entry.pod.ref);
@@ -101,7 +101,7 @@ export class PendingPods {
     return woken;
   }
 
-  /** Has a waiting pod judged afresh on every node: a wake-up did not reach it, or an earlier bind no longer ties it. */
+  /** Has an unschedulable pod checked again on every node, after a failed wake-up or an unreserve. */
   requeue(key: string): void {
     const waiting = this.entries.get(key)?.waiting;
     if (waiting) waiting.since = 0;

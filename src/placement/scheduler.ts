@@ -9,7 +9,7 @@ import { keyOf, type PodRef, type PodView } from './pod.js';
 import type { Preemption } from './preemption/preemption.js';
 import { FitIndex } from './scoring/fit-index.js';
 import { bestOf, evaluateBind, scoreOf, type NodeFit } from './scoring/node-fit.js';
-import { boundElsewhere, describeRefusal, invalidRequest, type Refusal } from './scoring/refusal.js';
+import { boundElsewhere, describeRefusal, invalidRequest, type Refusal, type Refusals } from './scoring/refusal.js';
 import { Scorer } from './scoring/scorer.js';
 import { Stranding } from './scoring/stranding.js';
 
@@ -22,7 +22,6 @@ interface SchedulerOptions {
   preemption?: Preemption;
 }
 
-type Refusals = Map<string, Refusal>;
 type ReserveResult = { assignment: Assignment; settle: (outcome: BindOutcome) => void } | { refusal: Refusal };
 
 interface Ranking {

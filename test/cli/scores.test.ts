@@ -63,7 +63,7 @@ test("the swap of a manifest is what the cluster's webhook would add", async () 
 
 test.each([
   [['-f', MANIFEST, '-f', MANIFEST], '-f is given twice; score one pod at a time'],
-  [['new', '--cpu', '4'], '--cpu and --ram are for a would-be pod; leave them out, or give the pod with -f'],
+  [['new', '--cpu', '4'], '--cpu and --ram are for a hypothetical pod; leave them out, or give the pod with -f'],
 ])('what would be ignored is refused (%#)', async (args, message) => {
   const result = await runCli(['scores', '--kubeconfig', api.kubeconfig, ...args]);
   expect(result).toMatchObject({ code: 1, stderr: `gpubaton: ${message}\n` });

@@ -8,7 +8,7 @@ const counted = (name, gpus, library = true) => ({ namespace: 'default', name, g
 test('a counted pod takes up its whole GPU, and steers others away', () => {
   const { scheduler, settle } = createScheduler({ a: [gpu('A'), gpu('B')] });
   scheduler.cache.gpus.setCounted('a', [counted('old', ['A']), counted('elsewhere', ['unknown'])]);
-  expect(reportScores(scheduler.cache.gpus, scheduler.policy).nodes[0].gpus).toMatchObject([
+  expect(reportScores(scheduler).nodes[0].gpus).toMatchObject([
     { declaredBytes: 16 * GiB, tenants: [{ name: 'old', state: 'counted', activity: 0.3 }] },
     { tenants: [] },
   ]);

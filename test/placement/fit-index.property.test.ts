@@ -72,7 +72,7 @@ const change = fc.oneof(
   },
 );
 
-test('as nodes change, the survey finds the fits of judging every GPU afresh', () => {
+test('as nodes change, the fit index finds the fits of evaluating every GPU afresh', () => {
   const seen = { riskless: 0, risky: 0, refused: 0, stranding: 0 };
   const steps = fc.array(fc.tuple(change, request), { minLength: 8, maxLength: 8 });
   fc.assert(
@@ -107,7 +107,7 @@ test('as nodes change, the survey finds the fits of judging every GPU afresh', (
   expect(Math.min(...Object.values(seen))).toBeGreaterThan(50);
 });
 
-test('the survey finds the one riskless GPU of a node that has more than it ranks', () => {
+test('the fit index finds the one riskless GPU of a node that has more than it ranks', () => {
   const { scheduler } = createScheduler({});
   const busy = { shares: [{ memory: 12 * GiB, activity: 1 }] };
   provision(scheduler.cache.gpus, 'n0', { sizes: [16], cards: [...Array(19).fill(busy), { shares: [] }] });

@@ -18,7 +18,7 @@ export function rawPod(name, wants = {}, more = {}) {
 
 export const pod = (name, wants, more = {}) => podSchema.parse(rawPod(name, wants, more));
 
-/** The pod as the watch shows it after a Binding. */
+/** The pod as the informer shows it after a Binding. */
 export function bound({ ref }, node, assignment) {
   return podSchema.parse({ metadata: { ...ref, annotations: writeAssignment(assignment) }, spec: { nodeName: node } });
 }
@@ -37,7 +37,7 @@ export function createScheduler(nodes, settings = {}, preemptionFor = undefined)
       now += ms;
       scheduler.expire();
     },
-    /** Binds the pod, and has the watch show it. */
+    /** Binds the pod, and has the informer show it. */
     settle(view, node) {
       const grant = reserve(view, node);
       if (grant.refusal) throw new Error(grant.refusal.reason);

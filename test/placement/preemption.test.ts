@@ -20,6 +20,7 @@ function createRig(nodes = { a: [gpu('a0')], b: [gpu('b0')] }) {
   const rig = { now: 0, tenants, evicted: [], budgets: [], refuses: () => undefined, leads: true };
   const watch = (view) => (scheduler.observe(view), view);
   const evictor = {
+    preemption,
     log: pino({ enabled: false }),
     budgets: async () => rig.budgets,
     leads: async () => rig.leads,
@@ -43,7 +44,7 @@ function createRig(nodes = { a: [gpu('a0')], b: [gpu('b0')] }) {
     },
     async preempt() {
       const preemptor = preemption.takePreemptor();
-      if (preemptor) await preempt(preemption, preemptor, evictor);
+      if (preemptor) await preempt(preemptor, evictor);
     },
     remove: (name) => scheduler.forget(pod(name).ref),
     failBind(name, gib, node) {
@@ -125,7 +126,7 @@ test('a victim with two GPUs counts once', async () => {
   expect(rig.evicted).toEqual(['wide']);
 });
 
-test('a refused dry run leads to other victims, but not past their joint budget', async () => {
+test('a refused dry run leads to other victims, but not beyond their joint budget', async () => {
   for (const [allowed, victims] of [
     [1, []],
     [2, ['small-0', 'small-1']],

@@ -9,11 +9,11 @@ import { bound, createScheduler, gpu, pod } from './fixtures.js';
 const INVENTORY = { a: [gpu('a0'), gpu('a1', 24)], b: [gpu('b0', 16, { managedMemory: false })] };
 const NODES = Object.keys(INVENTORY);
 
-/** An API server, a scheduler and a watch, whose messages are delayed, reordered and lost as real ones can be. */
+/** An API server, a scheduler and an informer, whose messages are delayed, reordered and lost as real ones can be. */
 class World {
   /** The truth, by name. */
   pods = new Map();
-  /** What the watch has told the ledger, and has yet to. */
+  /** What the informer has told the scheduler, and has yet to. */
   shown = new Map();
   events = [];
   created = [];
@@ -134,7 +134,7 @@ class World {
     }
   }
 
-  /** Judged on the truth, not on the ledger's books. */
+  /** Judged on the truth, not on the scheduler cache. */
   violations() {
     const { maxTenantsPerGpu, maxOversubscription } = this.scheduler.policy;
     const uncounted = this.running().filter(({ ref, node, assignment }) => {
@@ -204,7 +204,7 @@ const policy = fc.record({
   strategy: fc.constantFrom('pack', 'spread'),
 });
 
-test('in any order of events, no GPU passes a limit, no running pod is uncounted, and no share leaks', () => {
+test('in any order of events, no GPU exceeds a limit, no running pod is uncounted, and no share leaks', () => {
   let landed = 0;
   fc.assert(
     fc.property(policy, fc.array(step, { maxLength: 150, size: 'max' }), (settings, steps) => {

@@ -9,7 +9,7 @@ const big = (name, more = {}) => pod(name, { memory: '12Gi' }, more);
 const twoNodes = () => createScheduler({ a: [gpu('a0')], b: [gpu('b0')] }, { maxOversubscription: 1 });
 const wakeUps = (scheduler, most = 10) => scheduler.pending.takeWakeUps(most).map(({ name }) => name);
 
-describe('holds', () => {
+describe('assumed pods', () => {
   test.each(['pack', 'spread'])('under %s, a burst that is scored before any bind has none refused', (strategy) => {
     const names = ['a', 'b', 'c', 'd', 'e'];
     const nodes = Object.fromEntries(names.map((name) => [name, [gpu(`${name}0`), gpu(`${name}1`)]]));
@@ -26,7 +26,7 @@ describe('holds', () => {
     expect(sent.reverse().filter(([each, node]) => reserve(each, node).refusal)).toEqual([]);
   });
 
-  test('a hold expires, and that wakes the pod that it kept out', () => {
+  test('an assumed pod expires, and that wakes the pod that it kept out', () => {
     const { scheduler, advance, tenants } = twoNodes();
     scheduler.filter(big('p'), ['a']);
     expect(scheduler.filter(big('q'), ['a']).size).toBe(1);
@@ -37,7 +37,7 @@ describe('holds', () => {
     expect(wakeUps(scheduler)).toEqual(['q']);
   });
 
-  test('a pod is not kept out by its own hold, which follows it to the node that the scheduler chose', () => {
+  test('a pod is not kept out by its own assumed share, which follows it to the node that the scheduler chose', () => {
     const { scheduler, reserve, tenants } = twoNodes();
     scheduler.filter(big('p'), ['a']);
     expect(scheduler.filter(big('p'), ['a', 'b']).size).toBe(0);
@@ -45,7 +45,7 @@ describe('holds', () => {
     expect([tenants('a'), tenants('b')]).toEqual([[], ['p reserved']]);
   });
 
-  test("a bind avoids another pod's hold where it can, and overrides it where it cannot", () => {
+  test("a bind avoids another pod's assumed share where it can, and overrides it where it cannot", () => {
     const { scheduler, reserve } = createScheduler({ a: [gpu('g0'), gpu('g1')] }, { maxOversubscription: 1 });
     scheduler.filter(big('held'), ['a']);
     expect(reserve(big('p'), 'a').assignment.uuids).toEqual(['g1']);
@@ -112,7 +112,7 @@ describe('reservations', () => {
     ['is gone', undefined],
     ['was replaced', { ...big('p'), ref: { ...big('p').ref, uid: 'another' } }],
     ['has finished', big('p', { status: { phase: 'Failed' } })],
-  ])('a bound pod that the watch never shows is freed when it %s', (_name, found) => {
+  ])('a bound pod that the informer never shows is freed when it %s', (_name, found) => {
     const { scheduler, reserve, advance, tenants } = twoNodes();
     const { assignment, settle } = reserve(big('p'), 'a');
     settle('bound');
@@ -124,7 +124,7 @@ describe('reservations', () => {
     expect(tenants('a')).toEqual([]);
   });
 
-  test('a late reply to a Binding changes nothing once the watch has spoken', () => {
+  test('a late reply to a Binding changes nothing once the informer has spoken', () => {
     const { scheduler, reserve, tenants } = twoNodes();
     const [first, second] = [reserve(big('p'), 'a'), reserve(big('q'), 'b')];
     scheduler.forget(big('p').ref);
@@ -135,7 +135,7 @@ describe('reservations', () => {
   });
 });
 
-describe('the watch', () => {
+describe('the informer', () => {
   test('an assignment on an unbound pod counts for nothing and does not steer its bind', () => {
     const { scheduler, settle, tenants } = twoNodes();
     const forged = pod('p', { memory: '12Gi', assigned: 'a0' });
@@ -144,7 +144,7 @@ describe('the watch', () => {
     expect(settle(forged, 'b')).toEqual(['b0']);
   });
 
-  test('a pod that another scheduler bound gives up its hold', () => {
+  test('a pod that another scheduler bound is no longer assumed', () => {
     const { scheduler, tenants } = twoNodes();
     scheduler.filter(big('p'), ['a']);
     scheduler.observe(big('p', { spec: { nodeName: 'b' } }));

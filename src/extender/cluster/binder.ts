@@ -18,18 +18,11 @@ export interface BinderOptions {
 
 export const DEPOSED = 'this gpubaton extender no longer leads; the next leader will bind the pod';
 
-/** With the Lease's read and the calls in pod-api.ts, within kube-scheduler's `httpTimeout`. */
+/** This call, the Lease's read and the calls in pod-api.ts together stay within kube-scheduler's `httpTimeout`. */
 const timeoutMs = 4000;
 
-const containersSchema = z
-  .array(
-    z.object({
-      name: z.string(),
-      resources: z.object({ limits: z.record(z.string(), z.unknown()).nullish() }).nullish(),
-    }),
-  )
-  .default([]);
-
+const resourcesSchema = z.object({ limits: z.record(z.string(), z.unknown()).nullish() });
+const containersSchema = z.array(z.object({ name: z.string(), resources: resourcesSchema.nullish() })).default([]);
 const currentSchema = z.object({
   metadata: z.object({ resourceVersion: z.string() }),
   spec: z.object({ initContainers: containersSchema, containers: containersSchema }),
@@ -41,8 +34,8 @@ function gpuContainers({ spec }: z.output<typeof currentSchema>): string[] {
     .map(({ name }) => name);
 }
 
-/** The order matters. The version was read before any successor began, so its fence (replicas/fence.ts) voids this Binding. */
-async function tiedTo(
+/** The Lease is confirmed after the version was read, so a later leader's fence (replicas/fence.ts) voids this Binding. */
+async function fenced(
   resourceVersion: string,
   binding: Binding,
   { confirmLead }: BinderOptions,
@@ -59,7 +52,7 @@ async function withCurrentPod(binding: Binding, options: BinderOptions): Promise
   const current = currentSchema.parse(await client.request('GET', podPath(binding.pod), { timeoutMs }));
   const uuids = cdi ? readAssignment(binding.annotations)?.uuids : undefined;
   const annotations = { ...binding.annotations, ...(uuids && cdiAnnotations(gpuContainers(current), uuids)) };
-  return tiedTo(current.metadata.resourceVersion, { ...binding, annotations }, options);
+  return fenced(current.metadata.resourceVersion, { ...binding, annotations }, options);
 }
 
 function notSent(error: unknown): never {
@@ -75,7 +68,7 @@ export async function sendBinding(binding: Binding, options: BinderOptions): Pro
   // A pod seldom changes between filter and bind, so it is read only if it has.
   if (!cdi && binding.seenVersion !== undefined) {
     try {
-      await bindPod(client, await tiedTo(binding.seenVersion, binding, options, binding.seenAt).catch(notSent));
+      await bindPod(client, await fenced(binding.seenVersion, binding, options, binding.seenAt).catch(notSent));
       return;
     } catch (error) {
       if (!isConflict(error)) throw error;

@@ -26,7 +26,7 @@ export async function connectToCluster(options: ConnectOptions): Promise<KubeCli
   throw new UserError('no cluster is configured; name one with --kubeconfig, or describe one with --cluster-file');
 }
 
-/** Watches retry for ever, which suits a server. A command has to say at once why they would fail. */
+/** Informers retry for ever, which suits a server. A command has to say at once why they would fail. */
 export async function checkAccess(client: KubeClient): Promise<void> {
   for (const path of [NODES_PATH, PODS_PATH, GPU_NODES_PATH]) {
     try {
@@ -40,7 +40,7 @@ export async function checkAccess(client: KubeClient): Promise<void> {
   }
 }
 
-/** Tells the ledger of pods, and of the GPUs of every node that has both a Node and a GPUNode. */
+/** Fills the scheduler cache with pods, and with the GPUs of every node that has both a Node and a GPUNode. */
 export function startInformers(client: KubeClient, scheduler: Scheduler, log: Logger): Informer {
   const nodes = new Set<string>();
   const published = new Map<string, GpuNode['status']>();

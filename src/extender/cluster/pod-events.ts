@@ -16,7 +16,7 @@ function describeLoad(load: GpuLoad): string {
   return `GPU ${gpu.index} (${gpu.model}), where ${pods} ${memory} and the thrash risk is ${risk}%`;
 }
 
-/** Tells pods what the extender did with them. A pod's readers learn no name from another namespace. */
+/** Records Events on the pods that the extender binds or evicts. No Event names a pod of another namespace. */
 export class PodEventRecorder {
   private readonly events: EventRecorder;
   private readonly countEviction: (() => void) | undefined;

@@ -7,11 +7,12 @@ import type { Preemptor, Preemption } from '../../placement/preemption/preemptio
 import type { EvictionPlan } from '../../placement/preemption/victims.js';
 
 export interface Evictor {
+  preemption: Preemption;
   budgets(): Promise<Budget[]>;
   /** Resolves to the refusal, if there is one. Rejects if the outcome is unknown. */
   evict(pod: PodRef, dryRun: boolean): Promise<string | undefined>;
   onEvicted?(victim: PodRef, by: PodRef, node: string): void;
-  /** By the API server's word. */
+  /** Asks the API server whether this replica still holds the Lease. */
   leads(): Promise<boolean>;
   log: Logger;
 }
@@ -19,11 +20,8 @@ export interface Evictor {
 const MAX_DRY_ROUNDS = 10;
 
 /** Plans afresh after every wait, and nominates only a plan whose victims have all passed a dry run. */
-async function nominate(
-  preemption: Preemption,
-  preemptor: Preemptor,
-  evictor: Evictor,
-): Promise<EvictionPlan | undefined> {
+async function nominate(preemptor: Preemptor, evictor: Evictor): Promise<EvictionPlan | undefined> {
+  const { preemption, log } = evictor;
   const [unevictable, passed] = [new Set<string>(), new Set<string>()];
   let budgets: Budget[] | undefined;
   for (let round = 0; round <= MAX_DRY_ROUNDS; round++) {
@@ -41,21 +39,16 @@ async function nominate(
     for (const { pod } of untried) {
       const cause = await evictor.evict(pod, true);
       (cause === undefined ? passed : unevictable).add(keyOf(pod));
-      if (cause)
-        evictor.log.info({ pod: fullName(preemptor.pod), victim: fullName(pod), cause }, 'may not evict a pod');
+      if (cause) log.info({ pod: fullName(preemptor.pod), victim: fullName(pod), cause }, 'may not evict a pod');
     }
   }
-  if (budgets) evictor.log.info({ pod: fullName(preemptor.pod) }, 'no eviction that is allowed would make room');
+  if (budgets) log.info({ pod: fullName(preemptor.pod) }, 'no eviction that is allowed would make room');
   preemption.dismiss(preemptor);
   return undefined;
 }
 
-async function evictAll(
-  preemption: Preemption,
-  preemptor: Preemptor,
-  plan: EvictionPlan,
-  evictor: Evictor,
-): Promise<void> {
+async function evictAll(preemptor: Preemptor, plan: EvictionPlan, evictor: Evictor): Promise<void> {
+  const { preemption, log } = evictor;
   for (const [index, { pod }] of plan.victims.entries()) {
     const context = { pod: fullName(preemptor.pod), victim: fullName(pod), node: plan.node };
     const wanted = (await evictor.leads().catch(() => false)) && preemption.isNominated(preemptor);
@@ -64,24 +57,24 @@ async function evictAll(
       ? await evictor.evict(pod, false).catch((error: unknown) => ({ unknown: messageOf(error) }))
       : 'the pod no longer waits, or this extender no longer leads';
     if (typeof cause === 'string') {
-      evictor.log.warn({ ...context, cause }, 'broke off a preemption');
+      log.warn({ ...context, cause }, 'aborted a preemption');
       preemption.abandon(preemptor, plan.victims.slice(index));
       return;
     }
     if (cause) {
-      evictor.log.warn({ ...context, cause: cause.unknown }, 'the outcome of an eviction is unknown');
+      log.warn({ ...context, cause: cause.unknown }, 'the outcome of an eviction is unknown');
       continue;
     }
-    evictor.log.info(context, 'evicted a pod for one of higher priority');
+    log.info(context, 'evicted a pod for one of higher priority');
     evictor.onEvicted?.(pod, preemptor.pod, plan.node);
   }
 }
 
-/** Makes room for the pod, if evictions can. Never rejects: after a failure the appeal comes up again. */
-export async function preempt(preemption: Preemption, preemptor: Preemptor, evictor: Evictor): Promise<void> {
+/** Makes room for the pod, if evictions can. Never rejects: after a failure the preemptor is tried again. */
+export async function preempt(preemptor: Preemptor, evictor: Evictor): Promise<void> {
   try {
-    const plan = await nominate(preemption, preemptor, evictor);
-    if (plan) await evictAll(preemption, preemptor, plan, evictor);
+    const plan = await nominate(preemptor, evictor);
+    if (plan) await evictAll(preemptor, plan, evictor);
   } catch (error) {
     evictor.log.warn({ pod: fullName(preemptor.pod), cause: messageOf(error) }, 'could not preempt');
   }

@@ -2,7 +2,7 @@ import type { HostResources } from '../../model/host-resources.js';
 import { parseSize } from '../../model/size.js';
 import { parseFlag } from '../../model/user-error.js';
 import type { Scheduler } from '../../placement/scheduler.js';
-import { reportScores, weigherOf, type ScoresReport } from '../../placement/explain/report.js';
+import { reportScores, type ScoresReport } from '../../placement/explain/report.js';
 import { parseCores, requestInQuery, withRequests } from '../../placement/explain/hypothetical-pod.js';
 
 const HOST_PARAMETERS = ['cpu', 'ram'];
@@ -18,6 +18,5 @@ function hostInQuery(query: URLSearchParams): HostResources | undefined {
 /** The answer to `GET /scores`. */
 export function scoresForQuery(scheduler: Scheduler, query: URLSearchParams): ScoresReport {
   const request = requestInQuery(query, HOST_PARAMETERS);
-  const weigh = weigherOf(scheduler, hostInQuery(query));
-  return reportScores(scheduler.cache.gpus, scheduler.policy, request, { weigh });
+  return reportScores(scheduler, request, { host: hostInQuery(query) });
 }

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { UserError } from '../../model/user-error.js';
 import { podSchema, type PodRef, type PodView } from '../../placement/pod.js';
-import type { Refusal } from '../../placement/scoring/refusal.js';
+import type { Refusals } from '../../placement/scoring/refusal.js';
 import { hasPreferences, preferencesSchema } from '../../placement/scoring/shortlist.js';
 
 // The types of k8s.io/kube-scheduler/extender/v1. They have no JSON tags, so keys are Go's field names.
@@ -93,18 +93,12 @@ export function readBindCall(body: unknown): BindCall {
 }
 
 /** A node may be neither passed nor refused: kube-scheduler drops it all the same. */
-export function filterResult(
-  { nodes }: ExtenderArgs,
-  passed: string[],
-  refusals: ReadonlyMap<string, Refusal>,
-): FilterResult {
+export function filterResult({ nodes }: ExtenderArgs, passed: string[], refusals: Refusals): FilterResult {
   const kept = new Set(nodes && passed);
-  const reasons = (unresolvable: boolean): Record<string, string> =>
-    Object.fromEntries(
-      [...refusals]
-        .filter(([, refusal]) => refusal.unresolvable === unresolvable)
-        .map(([node, { reason }]) => [node, reason]),
-    );
+  function reasons(unresolvable: boolean): Record<string, string> {
+    const some = [...refusals].filter(([, refusal]) => refusal.unresolvable === unresolvable);
+    return Object.fromEntries(some.map(([node, { reason }]) => [node, reason]));
+  }
   return {
     Nodes: nodes ? { items: nodes.filter(({ metadata }) => kept.has(metadata.name)) } : null,
     NodeNames: nodes ? null : passed,

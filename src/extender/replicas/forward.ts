@@ -6,7 +6,7 @@ import { sendJson } from '../../system/http/respond.js';
 import type { Logger } from '../../system/log.js';
 import { parseAdvertised } from './addresses.js';
 
-/** A call that has it is never passed on again, so replicas that disagree on who leads make no loop. */
+/** A call with this header is never forwarded again, so replicas that disagree on who leads make no loop. */
 const FORWARDED = 'gpubaton-forwarded';
 const ROUTES = ['/filter', '/prioritize', '/bind', '/scores'];
 /** kube-scheduler shows users these verbs' `Error`, but only if the status is 200. */
@@ -37,7 +37,7 @@ function relay(request: Request, response: Response, leader: string, agent: Agen
   });
 }
 
-/** Passes calls to the leader as they come, unparsed. */
+/** Forwards calls to the leader as they come, unparsed. */
 export function forwardToLeader({ leader, agent, log }: Forwarding): RequestHandler {
   return (request, response, next) => {
     const address = leader();

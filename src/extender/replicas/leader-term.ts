@@ -26,11 +26,11 @@ export interface LeaderTermOptions {
   log: Logger;
 }
 
-/** A replica's hold on the Lease, for one term. */
+/** The Lease that a replica won in leader election, for one term. */
 export interface HeldLease {
-  /** By the local clock. */
+  /** Whether the term goes on, by the local clock. */
   holds(): boolean;
-  /** By the API server's word, given after `since` or else after the call. */
+  /** Whether the API server confirmed the term after `since`, or else after this call. */
   confirm(since?: number): Promise<boolean>;
 }
 
@@ -38,7 +38,7 @@ export interface LeaderTerm extends SchedulerState {
   end(): void;
 }
 
-/** Together these bound wake-ups, and questions about overdue binds, to 40 a second each. */
+/** Together these bound wake-ups, and checks on overdue binds, to 40 a second each. */
 const ROUND_MS = 250;
 const CALLS_PER_ROUND = 10;
 
@@ -70,6 +70,7 @@ function startBackgroundLoops(
   if (!preemption) return;
 
   const evictor: Evictor = {
+    preemption,
     budgets: () => listBudgets(client),
     evict: (pod, dryRun) => evictPod(client, pod, dryRun),
     onEvicted: (victim, by, node) => recorder?.evicted(victim, by, node),
@@ -78,7 +79,7 @@ function startBackgroundLoops(
   };
   // Preemptors go one at a time, so that each sees the room that the last one took.
   const next = (): Preemptor[] => [(backend.isReady() ? preemption.takePreemptor() : undefined) ?? []].flat();
-  inRounds(next, (preemptor) => preempt(preemption, preemptor, evictor));
+  inRounds(next, (preemptor) => preempt(preemptor, evictor));
   inRounds((limit) => (backend.isReady() ? preemption.takeWakeUps(limit) : []), wake);
 }
 

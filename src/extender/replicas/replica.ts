@@ -33,7 +33,7 @@ function standbyState({ policy }: LeaderTermOptions): SchedulerState {
   };
 }
 
-/** One of several extenders. It has a tenure for each term in which it leads. */
+/** One of several extenders. It takes part in leader election, and begins a leader term each time that it wins. */
 export class Replica {
   private readonly role: LeaseRole;
   private readonly elector: LeaderElector;
@@ -64,7 +64,7 @@ export class Replica {
     return this.current?.leaderTerm ?? this.standby;
   }
 
-  /** Able to lead. A rollout so stops at a replica that lacks the rights to. */
+  /** Whether this replica could lead, so that a rollout stops at one that lacks the permissions. */
   isReady(): boolean {
     return this.elector.hasReachedLease && this.access === 'granted';
   }

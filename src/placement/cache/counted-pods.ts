@@ -4,7 +4,7 @@ import type { Tenant } from './gpu-load.js';
 
 /**
  * The pods that came by counted resources, on the GPUs where `assigned` does not have them already. They declare
- * nothing, so each counts for the whole GPU. One without the library cannot give way, so it bears no thrash risk.
+ * nothing, so each counts for the whole GPU. One without the library cannot take turns, so its thrash-risk ceiling is 0.
  */
 export function countedTenants(node: string, pods: readonly CountedPod[], assigned: readonly Tenant[]): Tenant[] {
   return pods.map(({ namespace, name, gpus, library }) => {

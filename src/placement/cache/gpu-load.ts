@@ -6,7 +6,7 @@ import { blend, type Demand } from '../measured/blend.js';
 import type { PodRef } from '../pod.js';
 
 /**
- * `expected`: scored, and likely to be bound here. `reserved`: its Binding was sent. `bound`: the watch showed it.
+ * `expected`: assumed here after scoring. `reserved`: its Binding was sent. `bound`: the informer showed it bound.
  * `counted`: the kubelet gave it a counted resource. `nominated`: others were evicted to make this room for it.
  */
 export type TenantState = 'expected' | 'reserved' | 'bound' | 'counted' | 'nominated';

@@ -5,7 +5,7 @@ import { Scorer } from '../scoring/scorer.js';
 import { memoryOn, withoutTenants, type GpuLoad, type Tenant } from '../cache/gpu-load.js';
 import { evaluateNode } from '../scoring/node-fit.js';
 
-/** One change after which the extender would pass `nodes`. */
+/** One change after which the pod would fit on `nodes`. */
 export type Advice = { nodes: string[] } & (
   | { kind: 'pod' | 'policy'; /** null removes an annotation. */ set: Record<string, string | null> }
   | { kind: 'leave'; pods: string[] }
@@ -28,11 +28,9 @@ function nodesTaking(scorer: Scorer, nodes: Loads): string[] {
   return [...nodes].filter(([, loads]) => takes(scorer, loads)).map(([name]) => name);
 }
 
-/** Starts from the boldest steps, then gives back all that it can. Whatever it returns has passed `works`. */
-function mildest(tunables: readonly Tunable[], works: (choice: Choice) => boolean): Choice | undefined {
-  let choice: Choice = new Map(
-    tunables.flatMap((tunable) => tunable.steps.slice(-1).map((step) => [tunable, step] as const)),
-  );
+/** Starts from the largest changes, then undoes or shrinks each as far as `works` allows. */
+function smallestChange(tunables: readonly Tunable[], works: (choice: Choice) => boolean): Choice | undefined {
+  let choice: Choice = new Map(tunables.flatMap((each) => each.steps.slice(-1).map((step) => [each, step] as const)));
   if (choice.size === 0 || !works(choice)) return undefined;
   for (const tunable of tunables) {
     const without = new Map([...choice].filter(([other]) => other !== tunable));
@@ -41,8 +39,8 @@ function mildest(tunables: readonly Tunable[], works: (choice: Choice) => boolea
   for (const tunable of [...choice.keys()]) {
     for (let low = 0, high = tunable.steps.length - 1; low < high;) {
       const middle = Math.floor((low + high) / 2);
-      const milder = new Map(choice).set(tunable, tunable.steps[middle] as TunableValue);
-      if (works(milder)) [choice, high] = [milder, middle];
+      const smaller = new Map(choice).set(tunable, tunable.steps[middle] as TunableValue);
+      if (works(smaller)) [choice, high] = [smaller, middle];
       else low = middle + 1;
     }
   }
@@ -56,8 +54,8 @@ function adviseSettings(kind: 'pod' | 'policy', tunables: Tunable[], whatIf: Wha
     const scorer = scorerOf(applied(whatIf, choice));
     return all.some((loads) => takes(scorer, loads));
   }
-  const alone = tunables.flatMap((tunable) => mildest([tunable], works) ?? []);
-  const choices = alone.length > 0 ? alone : [mildest(tunables, works) ?? []].flat();
+  const alone = tunables.flatMap((tunable) => smallestChange([tunable], works) ?? []);
+  const choices = alone.length > 0 ? alone : [smallestChange(tunables, works) ?? []].flat();
   return choices.map((choice) => {
     const changed = applied(whatIf, choice);
     const set = Object.fromEntries([...choice].map(([{ key }, { value }]) => [key, value]));
@@ -71,7 +69,7 @@ function adviseSettings(kind: 'pod' | 'policy', tunables: Tunable[], whatIf: Wha
 
 const nameOf = ({ pod }: Tenant): string => fullName(pod);
 
-/** Pods whose leaving makes room, none of which could stay. */
+/** Finds pods whose leaving makes room, with none that could stay. */
 function leavers(scorer: Scorer, loads: readonly GpuLoad[]): string[] | undefined {
   const without = (gone: ReadonlySet<string>): GpuLoad[] =>
     loads.map((load) => withoutTenants(load, (tenant) => gone.has(nameOf(tenant))));
@@ -107,7 +105,7 @@ function adviseRepair(scorer: Scorer, nodes: Loads): Advice[] {
   return fixed.length > 0 ? [{ kind: 'repair', nodes: fixed }] : [];
 }
 
-/** What would make a pod fit on one of `nodes`, all of which refuse it. The extender's judge has passed each. */
+/** What would make a pod fit on one of `nodes`, all of which refuse it. The scorer has checked each change. */
 export function advise(whatIf: WhatIf, nodes: Loads): Advice[] {
   const largestGpu = [...nodes.values()].flat().reduce((most, { gpu }) => Math.max(most, gpu.memoryBytes), 0);
   return [

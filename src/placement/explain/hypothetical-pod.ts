@@ -5,7 +5,7 @@ import { parseQuantity } from '../../model/quantity.js';
 import { readRequest, type GpuRequest } from '../../model/request.js';
 import { quote, UserError } from '../../model/user-error.js';
 
-/** The request of a would-be pod, which need not say that it opts in. */
+/** The request of a hypothetical pod, which need not say that it opts in. */
 export function hypotheticalRequest(annotations: Annotations): GpuRequest | undefined {
   const reading = readRequest({ [KEYS.share]: 'true', ...annotations });
   if (reading.kind === 'invalid') throw new UserError(reading.errors.join('; '));

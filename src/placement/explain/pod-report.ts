@@ -1,49 +1,33 @@
-import type { HostResources } from '../../model/host-resources.js';
 import type { GpuRequest } from '../../model/request.js';
-import { advise, type Advice } from './advice.js';
 import type { Scheduler } from '../scheduler.js';
-import { reportScores, weigherOf, type NodeReport, type ScoresReport } from './report.js';
+import { advise, type Advice } from './advice.js';
+import { reportScores, type NodeReport, type PodContext, type ScoresReport } from './report.js';
 
-/** A pod to be scored. Only one that is in a cluster has `hindrances` and `pod`. */
-export interface ScoredPod {
+/** Only a pod that is in a cluster has `filterFailures` and `pod`. */
+export interface ScoredPod extends PodContext {
   request: GpuRequest;
-  host?: HostResources;
-  /** Why kube-scheduler would not offer a node to the extender. */
-  filterFailures?: ReadonlyMap<string, string>;
   pod?: { namespace: string; name: string; node?: string; unscheduledBecause?: string };
 }
 
-type FailureKeys = Partial<Record<'filterFailure' | 'hindrance', string>>;
-
 export interface PodReport extends ScoresReport {
-  nodes: (NodeReport & FailureKeys)[];
   pod?: ScoredPod['pod'];
-  /** The nodes that would take it, best first. */
+  /** The nodes that would take the pod, best first. */
   fitsOn?: string[];
-  /** Present if there is none. */
+  /** Present if no node would. */
   advice?: Advice[];
 }
 
-/** The JSON output has the failure under both keys, since `hindrance` is part of the released interface. */
-const failureKeys = (filterFailure?: string): FailureKeys => ({ filterFailure, hindrance: filterFailure });
-
-/** The scores, with where the pod would go, or else what would make it fit. */
-export function explainScores(scheduler: Scheduler, subject: ScoredPod): PodReport {
+/** Reports the scores with where the pod would go, or else with what would make it fit. */
+export function explainScores(scheduler: Scheduler, { request, pod, ...context }: ScoredPod): PodReport {
   const { cache, policy } = scheduler;
-  const { request, host, filterFailures, pod } = subject;
-  const report = reportScores(cache.gpus, policy, request, {
-    weigh: weigherOf(scheduler, host),
-    isOffered: (node) => !filterFailures?.has(node),
-  });
-  const nodes = report.nodes.map((node) => ({ ...node, ...failureKeys(filterFailures?.get(node.name)) }));
-  const offered = nodes.filter(({ filterFailure }) => filterFailure === undefined);
-  const fitting = offered.filter(({ reason }) => reason === undefined).sort((a, b) => (b.score ?? 0) - (a.score ?? 0));
-  const explanation = { ...report, nodes, pod, fitsOn: fitting.map(({ name }) => name) };
-  if (fitting.length > 0) return explanation;
-
+  const scores = reportScores(scheduler, request, context);
+  const feasible = scores.nodes.filter(({ filterFailure }) => filterFailure === undefined);
+  const fitting = feasible.filter(({ reason }) => reason === undefined).sort((a, b) => (b.score ?? 0) - (a.score ?? 0));
+  const report = { ...scores, pod, fitsOn: fitting.map(({ name }) => name) };
+  if (fitting.length > 0) return report;
   const adviseOn = (some: readonly NodeReport[]): Advice[] =>
     advise({ request, policy }, new Map(some.map(({ name }) => [name, cache.gpus.loads(name)])));
-  const advice = adviseOn(offered);
-  const filteredOut = nodes.filter(({ filterFailure, reason }) => filterFailure !== undefined && reason !== undefined);
-  return { ...explanation, advice: advice.length > 0 ? advice : adviseOn(filteredOut) };
+  const advice = adviseOn(feasible);
+  const others = scores.nodes.filter((node) => node.filterFailure !== undefined && node.reason !== undefined);
+  return { ...report, advice: advice.length > 0 ? advice : adviseOn(others) };
 }

@@ -3,7 +3,6 @@ import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
 import { riskOf } from '../scoring/thrash-risk.js';
 import type { PodUsage } from '../../model/usage.js';
-import type { GpuCache } from '../cache/gpu-cache.js';
 import { Scorer, type GpuEvaluation } from '../scoring/scorer.js';
 import type { Scheduler } from '../scheduler.js';
 import { demandOn, memoryOn, type GpuLoad, type TenantState } from '../cache/gpu-load.js';
@@ -20,7 +19,7 @@ interface TenantReport {
   measured?: PodUsage;
 }
 
-/** Present when a would-be pod was given. A score of 0 comes with its reason. */
+/** Present when a pod is scored. A score of 0 comes with its reason. */
 interface Scored {
   score?: number;
   reason?: string;
@@ -47,6 +46,9 @@ export interface GpuReport extends Scored {
 export interface NodeReport extends Scored {
   name: string;
   gpus: GpuReport[];
+  filterFailure?: string;
+  /** The same text, under the other key that the JSON output promises. */
+  hindrance?: string;
 }
 
 export interface ScoresReport {
@@ -85,41 +87,36 @@ function reportGpu(scorer: Scorer, evaluation: GpuEvaluation, { fit }: NodeEvalu
   };
 }
 
-/** What a pod's request does not tell. */
-interface Setting {
-  weigh?: (evaluations: readonly NodeEvaluation[]) => readonly NodeEvaluation[];
-  isOffered?: (node: string) => boolean;
+/** What a pod's GPU request does not tell. */
+export interface PodContext {
+  /** The pod's requests for CPU and RAM, without which stranding is not scored. */
+  host?: HostResources;
+  /** The nodes that kube-scheduler's own filters rule out, and why. */
+  filterFailures?: ReadonlyMap<string, string>;
 }
 
-function reportNodes(gpuCache: GpuCache, scorer: Scorer, { weigh, isOffered }: Setting): NodeReport[] {
-  const byGpus = gpuCache.nodes().map((node) => evaluateNode(scorer, node, gpuCache.loads(node)));
-  const evaluations = weigh?.(byGpus) ?? byGpus;
-  const best = bestOf(
-    scorer,
-    evaluations.filter(({ node }) => isOffered?.(node) ?? true),
-  );
+function reportNodes(scheduler: Scheduler, request: GpuRequest, { host, filterFailures }: PodContext): NodeReport[] {
+  const { cache, policy, stranding } = scheduler;
+  const scorer = new Scorer(request, policy);
+  const byGpus = cache.gpus.nodes().map((node) => evaluateNode(scorer, node, cache.gpus.loads(node)));
+  const evaluations = host && policy.strategy === 'pack' ? stranding.weigh(byGpus, host) : byGpus;
+  const feasible = evaluations.filter(({ node }) => !filterFailures?.has(node));
+  const best = bestOf(scorer, feasible);
   return evaluations.map((evaluation) => ({
     name: evaluation.node,
     score: scoreOf(scorer, evaluation, best),
     reason: evaluation.fit ? undefined : describeRefusal(scorer, evaluation).reason.replace('node(s) had ', ''),
     gpus: evaluation.gpus.map((gpu) => reportGpu(scorer, gpu, evaluation)),
+    filterFailure: filterFailures?.get(evaluation.node),
+    hindrance: filterFailures?.get(evaluation.node),
   }));
 }
 
-/** Stranding, where prioritize weighs it. That takes the pod's requests for CPU and RAM. */
-export function weigherOf({ policy, stranding }: Scheduler, host: HostResources | undefined): Setting['weigh'] {
-  return host && policy.strategy === 'pack' ? (evaluations) => stranding.weigh(evaluations, host) : undefined;
-}
-
-/** Every GPU as it stands, and what filter and prioritize would say to `request`. Nothing is held for it. */
-export function reportScores(
-  gpuCache: GpuCache,
-  policy: Policy,
-  request?: GpuRequest,
-  setting: Setting = {},
-): ScoresReport {
+/** Reports every GPU's load, and what filter and prioritize would say to `request`. The pod is not assumed. */
+export function reportScores(scheduler: Scheduler, request?: GpuRequest, context: PodContext = {}): ScoresReport {
+  const { cache, policy } = scheduler;
   const nodes = request
-    ? reportNodes(gpuCache, new Scorer(request, policy), setting)
-    : gpuCache.nodes().map((name) => ({ name, gpus: gpuCache.loads(name).map(reportLoad) }));
+    ? reportNodes(scheduler, request, context)
+    : cache.gpus.nodes().map((name) => ({ name, gpus: cache.gpus.loads(name).map(reportLoad) }));
   return { version: 1, policy, request, nodes };
 }

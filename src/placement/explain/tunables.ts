@@ -4,7 +4,7 @@ import { MAX_TENANTS, type Policy } from '../../model/policy.js';
 import { parseActivity, type GpuRequest } from '../../model/request.js';
 import { GiB, MiB } from '../../model/size.js';
 
-/** What is judged. */
+/** A request and a policy to try out. */
 export interface WhatIf {
   request: GpuRequest;
   policy: Policy;
@@ -20,7 +20,7 @@ export interface TunableValue {
 /** A setting that could be changed. */
 export interface Tunable {
   key: string;
-  /** From the mildest to the boldest. */
+  /** From the smallest change to the largest. */
   steps: TunableValue[];
 }
 
@@ -44,11 +44,7 @@ function ofPod(value: string | null, change: (request: GpuRequest) => Partial<Gp
   return { value, apply: ({ request, policy }) => ({ request: { ...request, ...change(request) }, policy }) };
 }
 
-function ofPolicy(value: string, change: Partial<Policy>): TunableValue {
-  return { value, apply: ({ request, policy }) => ({ request, policy: { ...policy, ...change } }) };
-}
-
-/** Those that the pod gives up least by come last. */
+/** The settings that cost the pod least come last. */
 export function podTunables(request: GpuRequest, largestGpu: number): Tunable[] {
   const { memory = Infinity, workingSet = memory, activity, maxThrashRisk = 1, gpus, models } = request;
   const lowerMemory = (bytes: number): TunableValue =>
@@ -59,13 +55,9 @@ export function podTunables(request: GpuRequest, largestGpu: number): Tunable[] 
   const lowerWorkingSet = (bytes: number): TunableValue =>
     ofPod(typedSize(bytes), ({ memory = bytes }) => ({ workingSet: Math.min(memory, bytes) }));
   const calmer = ['inference', 'interactive'].filter((name) => parseActivity(name) < activity);
+  const fewerGpus = multiples(1, 0, gpus - 1).reverse();
   return [
-    {
-      key: KEYS.gpus,
-      steps: multiples(1, 0, gpus - 1)
-        .reverse()
-        .map((count) => ofPod(`${count}`, () => ({ gpus: count }))),
-    },
+    { key: KEYS.gpus, steps: fewerGpus.map((count) => ofPod(`${count}`, () => ({ gpus: count }))) },
     { key: KEYS.memory, steps: sizesBelow(Math.min(memory, largestGpu + 1)).map(lowerMemory) },
     { key: KEYS.workingSet, steps: sizesBelow(Math.min(workingSet, largestGpu + 1)).map(lowerWorkingSet) },
     { key: KEYS.activity, steps: calmer.map((name) => ofPod(name, () => ({ activity: parseActivity(name) }))) },
@@ -77,23 +69,14 @@ export function podTunables(request: GpuRequest, largestGpu: number): Tunable[] 
   ];
 }
 
-export function policyTunables({ maxOversubscription, maxThrashRisk, maxTenantsPerGpu }: Policy): Tunable[] {
+export function policyTunables(policy: Policy): Tunable[] {
+  function tunable(key: keyof Policy, values: number[], format: (value: number) => string = String): Tunable {
+    const set = (value: number) => (whatIf: WhatIf) => ({ ...whatIf, policy: { ...whatIf.policy, [key]: value } });
+    return { key, steps: values.map((value) => ({ value: format(value), apply: set(value) })) };
+  }
   return [
-    {
-      key: 'maxOversubscription',
-      steps: multiples(0.25, maxOversubscription, MAX_OVERSUBSCRIPTION).map((times) =>
-        ofPolicy(`${times}`, { maxOversubscription: times }),
-      ),
-    },
-    {
-      key: 'maxThrashRisk',
-      steps: risksAbove(maxThrashRisk).map((risk) => ofPolicy(formatPercent(risk), { maxThrashRisk: risk })),
-    },
-    {
-      key: 'maxTenantsPerGpu',
-      steps: multiples(1, maxTenantsPerGpu, MAX_TENANTS).map((count) =>
-        ofPolicy(`${count}`, { maxTenantsPerGpu: count }),
-      ),
-    },
+    tunable('maxOversubscription', multiples(0.25, policy.maxOversubscription, MAX_OVERSUBSCRIPTION)),
+    tunable('maxThrashRisk', risksAbove(policy.maxThrashRisk), formatPercent),
+    tunable('maxTenantsPerGpu', multiples(1, policy.maxTenantsPerGpu, MAX_TENANTS)),
   ];
 }

@@ -11,7 +11,7 @@ export function withUsage(tenants: Tenant[], pods: readonly PodUsage[] = []): Te
   return tenants.map((tenant) => ({ ...tenant, usage: byUid.get(tenant.pod.uid) }));
 }
 
-/** Passes on the daemons' reports while they are fresh, and takes them back when they no longer are. */
+/** Applies the daemons' usage reports while they are fresh, and withdraws them when they go stale. */
 export class UsageReports {
   private readonly latest = new Map<string, { reportedAt: string; freshUntil: number }>();
 
@@ -36,7 +36,7 @@ export class UsageReports {
     this.apply(node, freshUntil > now ? pods : []);
   }
 
-  /** To be called now and then. */
+  /** The owner calls this periodically. */
   expire(): void {
     const now = this.now();
     for (const [node, { freshUntil }] of this.latest) if (freshUntil <= now) this.apply(node, []);

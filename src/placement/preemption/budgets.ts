@@ -20,7 +20,7 @@ export interface Labelled {
   labels?: Labels;
 }
 
-/** A budget that evicting all of these would overdraw. Dry runs cannot tell, since each is judged alone. */
+/** Finds a budget that evicting all these pods would violate. Dry runs cannot tell, since each checks one pod. */
 export function violatedBudget(budgets: readonly Budget[], pods: readonly Labelled[]): Budget | undefined {
   return budgets.find(({ namespace, selector, allowed }) => {
     if (!selector) return false;

@@ -10,8 +10,8 @@ import type { PodCache } from '../cache/pod-cache.js';
 import type { SchedulerCache } from '../cache/scheduler-cache.js';
 import { planEvictions, type EvictionPlan, type VictimRules } from './victims.js';
 
-/** How long kube-scheduler's word that the pod could run on a node is acted on. */
-const CANDIDATES_TTL_MS = 30_000;
+/** How long a preemptor stays queued. After that, the nodes that kube-scheduler found feasible may no longer be. */
+const QUEUE_TTL_MS = 30_000;
 export const RETRY_MS = 2000;
 /** How long freed room is kept for a pod that kube-scheduler does not bring back. */
 export const NOMINATION_TTL_MS = 60_000;
@@ -19,7 +19,7 @@ const WAKE_MS = 5000;
 /** A pod that is still there this long after its grace period is not waited for. */
 export const OVERDUE_MS = 2 * 60_000;
 
-/** A pod that every offered node refused. */
+/** A pod that filter refused on all of `nodes`, and that may evict others there. */
 export interface Preemptor {
   pod: PodRef;
   priority: number;
@@ -31,7 +31,7 @@ export interface Preemptor {
 
 interface Nomination {
   preemptor: Preemptor;
-  /** Stands in for the pod, under a key of its own so that the ledger does not take the pod for placed. */
+  /** Stands in for the pod, under a key of its own so that the cache does not count the pod itself as placed. */
   tenant: Tenant;
   awaited: PodRef[];
   clearedAt?: number;
@@ -84,18 +84,11 @@ export class Preemption {
     if (nomination) this.release(ref);
     if (reading.kind !== 'request') return;
     const now = this.now();
-    const preemptor = {
-      pod: ref,
-      priority,
-      request: reading.request,
-      nodes,
-      until: now + CANDIDATES_TTL_MS,
-      tryAt: now,
-    };
-    if (this.outranksAnyone(priority) || this.hasUnsettled(nodes)) this.preemptors.set(keyOf(ref), preemptor);
+    const preemptor = { pod: ref, priority, request: reading.request, nodes, until: now + QUEUE_TTL_MS, tryAt: now };
+    if (this.outranksAnyone(priority) || this.hasInFlight(nodes)) this.preemptors.set(keyOf(ref), preemptor);
   }
 
-  /** The appeal to hear next, the highest priority first. It comes up again until it is closed or too old. */
+  /** Returns the preemptor that is due, the highest priority first. It stays queued until it is dequeued or too old. */
   takePreemptor(): Preemptor | undefined {
     const now = this.now();
     let next: Preemptor | undefined;
@@ -108,16 +101,16 @@ export class Preemption {
     return next;
   }
 
-  /** Gives the appeal up, unless binds under way could still change the answer. */
+  /** Dequeues a preemptor that has no victims, unless binds in flight could still change that. */
   dismiss(preemptor: Preemptor): void {
-    if (this.isOpen(preemptor) && !this.hasUnsettled(preemptor.nodes)) this.dequeue(preemptor.pod);
+    if (this.isQueued(preemptor) && !this.hasInFlight(preemptor.nodes)) this.dequeue(preemptor.pod);
   }
 
-  /** `immune` has the keys of pods that the API server would not evict. */
+  /** `unevictable` has the keys of pods that the API server would not evict. */
   plan(preemptor: Preemptor, budgets: readonly Budget[], unevictable: ReadonlySet<string>): EvictionPlan | undefined {
-    if (!this.isOpen(preemptor) || !this.mayPreempt(preemptor)) return undefined;
+    if (!this.isQueued(preemptor) || !this.mayPreempt(preemptor)) return undefined;
     const scorer = new Scorer(preemptor.request, this.policy);
-    // A hold may lapse, so it is no ground for an eviction.
+    // An assumed pod may never be bound, so it is no reason to evict.
     if (preemptor.nodes.some((node) => this.fitsWithout(scorer, node, ({ state }) => state === 'expected')))
       return undefined;
     const isLesserAssumed = ({ pod, state }: Tenant): boolean =>
@@ -153,7 +146,7 @@ export class Preemption {
     return this.nominations.has(keyOf(standInFor(pod)));
   }
 
-  /** A plan broke off, and these of its victims stay. */
+  /** Queues the preemptor again after an aborted plan. The `spared` victims stay. */
   abandon(preemptor: Preemptor, spared: readonly Tenant[]): void {
     for (const { pod } of spared) this.pods.setEvictedAt(pod, undefined);
     if (!this.isNominated(preemptor)) return;
@@ -161,8 +154,8 @@ export class Preemption {
     this.preemptors.set(keyOf(preemptor.pod), preemptor);
   }
 
-  /** Lets go of room that is no longer needed, and gives up to `most` pods whose room has come free. */
-  takeWakeUps(most: number): PodRef[] {
+  /** Ends the nominations that are no longer needed, and returns up to `limit` pods whose room has come free. */
+  takeWakeUps(limit: number): PodRef[] {
     const now = this.now();
     const woken: PodRef[] = [];
     for (const nomination of this.nominations.values()) {
@@ -171,7 +164,7 @@ export class Preemption {
       const isDue = nomination.clearedAt !== undefined && nomination.wakeAt <= now && !this.gpuCache.tenant(keyOf(pod));
       if (!this.isPending(pod) || now >= (nomination.clearedAt ?? Infinity) + NOMINATION_TTL_MS) {
         this.release(pod);
-      } else if (isDue && woken.length < most) {
+      } else if (isDue && woken.length < limit) {
         nomination.wakeAt = now + WAKE_MS;
         woken.push(pod);
       }
@@ -185,7 +178,7 @@ export class Preemption {
     this.gpuCache.remove(key);
   }
 
-  private isOpen(preemptor: Preemptor): boolean {
+  private isQueued(preemptor: Preemptor): boolean {
     return this.preemptors.get(keyOf(preemptor.pod)) === preemptor && this.now() < preemptor.until;
   }
 
@@ -211,9 +204,9 @@ export class Preemption {
     return awaited.some((pod) => this.isLeaving(pod));
   }
 
-  private hasUnsettled(nodes: readonly string[]): boolean {
-    const isUnsettled = ({ state }: Tenant): boolean => state === 'expected' || state === 'reserved';
-    return nodes.some((node) => this.gpuCache.loads(node).some(({ tenants }) => tenants.some(isUnsettled)));
+  private hasInFlight(nodes: readonly string[]): boolean {
+    const isInFlight = ({ state }: Tenant): boolean => state === 'expected' || state === 'reserved';
+    return nodes.some((node) => this.gpuCache.loads(node).some(({ tenants }) => tenants.some(isInFlight)));
   }
 
   /** Not every pod that is leaving need be gone before there is room. */

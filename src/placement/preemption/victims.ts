@@ -2,9 +2,9 @@ import { isUnresolvable, type Scorer } from '../scoring/scorer.js';
 import { loadOf, type GpuLoad, type Tenant } from '../cache/gpu-load.js';
 
 export interface VictimRules {
-  /** It will give up its room without being evicted. */
+  /** Whether the tenant will give up its room without being evicted. */
   isLeaving(tenant: Tenant): boolean;
-  /** Nothing unless it may be evicted for this pod. */
+  /** Returns nothing unless the tenant may be evicted for the preemptor. */
   victimPriority(tenant: Tenant): number | undefined;
   /** Whether disruption budgets let all of these go. */
   withinBudgets(victims: readonly Tenant[]): boolean;
@@ -48,13 +48,13 @@ class Search {
   };
 
   /** Takes one GPU after another, each time the cheapest. A victim with several GPUs frees them all. */
-  onNode(node: string, loads: readonly GpuLoad[], most: number): EvictionPlan | undefined {
+  onNode(node: string, loads: readonly GpuLoad[], limit: number): EvictionPlan | undefined {
     const chosen: GpuLoad[] = [];
     let victims: Tenant[] = [];
     while (chosen.length < this.scorer.request.gpus) {
       let best: { load: GpuLoad; victims: Tenant[] } | undefined;
       for (const load of loads.filter((each) => !chosen.includes(each))) {
-        const found = this.onGpu(load, victims, best?.victims.length ?? most);
+        const found = this.onGpu(load, victims, best?.victims.length ?? limit);
         if (found && (!best || this.compare(found, best.victims) < 0)) best = { load, victims: found };
       }
       if (!best) return undefined;
@@ -66,7 +66,7 @@ class Search {
     if (!fitsOnAll(victims)) return undefined;
     const leaving = new Set(chosen.flatMap(({ tenants }) => tenants.filter((each) => this.rules.isLeaving(each))));
     const uuids = chosen.map(({ gpu }) => gpu.uuid);
-    return { node, uuids, victims: this.spare(victims, fitsOnAll), leaving: [...leaving] };
+    return { node, uuids, victims: this.reprieve(victims, fitsOnAll), leaving: [...leaving] };
   }
 
   private readonly priorityOf = (tenant: Tenant): number => this.rules.victimPriority(tenant) ?? Infinity;
@@ -76,8 +76,8 @@ class Search {
     return !this.scorer.evaluate(loadOf(gpu, staying)).unfit;
   }
 
-  /** Lets off every victim that is not needed, the highest priority first. */
-  private spare(victims: Tenant[], suffices: (gone: Tenant[]) => boolean): Tenant[] {
+  /** Reprieves every victim that is not needed, the highest priority first. */
+  private reprieve(victims: Tenant[], suffices: (gone: Tenant[]) => boolean): Tenant[] {
     let needed = victims;
     for (const victim of victims.toSorted((a, b) => this.priorityOf(b) - this.priorityOf(a))) {
       const others = needed.filter((each) => each !== victim);
@@ -86,8 +86,8 @@ class Search {
     return needed;
   }
 
-  /** `already` and the fewest others, if that makes at most `most`. */
-  private onGpu(load: GpuLoad, already: Tenant[], most: number): Tenant[] | undefined {
+  /** Returns `already` with the fewest further victims, if those are at most `limit` in all. */
+  private onGpu(load: GpuLoad, already: Tenant[], limit: number): Tenant[] | undefined {
     const { rules } = this;
     const candidates = load.tenants
       .filter((each) => !already.includes(each) && !rules.isLeaving(each) && this.priorityOf(each) < Infinity)
@@ -99,11 +99,11 @@ class Search {
     if (this.fits(load, already)) return already;
     if (!this.fits(load, [...already, ...candidates])) return undefined;
 
-    for (let size = 1; size <= Math.min(candidates.length, most - already.length); size++) {
+    for (let size = 1; size <= Math.min(candidates.length, limit - already.length); size++) {
       for (const subset of subsets(candidates, size)) {
         if (++this.trials > MAX_TRIALS) {
-          const found = [...already, ...this.spare(candidates, (gone) => this.fits(load, [...already, ...gone]))];
-          return found.length <= most && rules.withinBudgets(found) ? found : undefined;
+          const found = [...already, ...this.reprieve(candidates, (gone) => this.fits(load, [...already, ...gone]))];
+          return found.length <= limit && rules.withinBudgets(found) ? found : undefined;
         }
         const victims = [...already, ...subset];
         if (this.fits(load, victims) && rules.withinBudgets(victims)) return victims;
@@ -113,7 +113,7 @@ class Search {
   }
 }
 
-/** The cheapest way to make the judge's pod fit on one of these nodes. Nothing if no eviction would. */
+/** The cheapest way to make the scorer's pod fit on one of these nodes. Nothing if no eviction would. */
 export function planEvictions(
   scorer: Scorer,
   nodes: readonly string[],

@@ -15,7 +15,7 @@ const [RANKED, GPU_BYTES, MODEL, SPARE_GPUS, SPARE_CPU, SPARE_MEMORY, NODE_CELLS
 const [DECLARED, LIMIT, RISK_CEILING, MEASURED_ROOM, DECLARED_ROOM, GPU_CELLS] = [0, 1, 2, 3, 4, 5];
 const MAX_RANKED = 16;
 
-/** None if the GPUs are not alike, since the order then depends on the pod. */
+/** Ranks none if the GPUs are not alike, since the order then depends on the pod. */
 function rank(loads: readonly GpuLoad[], { strategy }: Policy): GpuLoad[] {
   const healthy = loads.filter(({ gpu }) => gpu.healthy);
   const first = healthy[0]?.gpu;
@@ -25,8 +25,8 @@ function rank(loads: readonly GpuLoad[], { strategy }: Policy): GpuLoad[] {
 }
 
 /**
- * The fits that `judgeNode` finds, for thousands of nodes a pod. A riskless GPU beats every other, and a few numbers
- * tell whether a GPU is one. Only nodes that have too few are judged in full.
+ * Finds the same fits as `evaluateNode`, fast enough for thousands of nodes a pod. A riskless GPU beats every other,
+ * and a few numbers tell whether a GPU is riskless. Only nodes with too few such GPUs are evaluated in full.
  */
 export class FitIndex {
   private readonly rows = new NodeRows(NODE_CELLS + MAX_RANKED * GPU_CELLS, (node) => this.rowOf(node));

@@ -33,43 +33,42 @@ export function evaluateNode(scorer: Scorer, node: string, loads: readonly GpuLo
 
 function fitOn(chosen: readonly GpuEvaluation[]): NodeEvaluation['fit'] {
   // A job on several GPUs runs at the pace of the most contended.
-  const risk = chosen.reduce((most, evaluation) => Math.max(most, evaluation.risk), 0);
-  const fullness = chosen.reduce((sum, evaluation) => sum + evaluation.fullness, 0) / chosen.length;
-  const takes = chosen.reduce(
-    (sum, evaluation) => sum + Math.min(1, evaluation.fullness) - takenOf(evaluation.load),
-    0,
-  );
+  const risk = chosen.reduce((highest, gpu) => Math.max(highest, gpu.risk), 0);
+  const fullness = chosen.reduce((sum, gpu) => sum + gpu.fullness, 0) / chosen.length;
+  const takes = chosen.reduce((sum, gpu) => sum + Math.min(1, gpu.fullness) - takenOf(gpu.load), 0);
   return { risk, fullness, takes, uuids: chosen.map(uuidOf) };
 }
 
 /**
- * The verdict at bind. Only certain tenants can refuse the pod. Of the GPUs that they allow, it takes those that were
- * kept for it, then those that leave the room kept for others.
+ * Evaluates a node at bind, where assumed pods cannot refuse the pod. Of the GPUs that the other tenants allow, the pod
+ * takes those on which it was `assumed`, then those that leave room for other assumed pods.
  */
-export function evaluateBind(scorer: Scorer, node: string, loads: readonly GpuLoad[], kept: string[]): NodeEvaluation {
+export function evaluateBind(
+  scorer: Scorer,
+  node: string,
+  loads: readonly GpuLoad[],
+  assumed: string[],
+): NodeEvaluation {
   const evaluation = evaluateNode(scorer, node, loads.map(withoutAssumed));
   if (!evaluation.fit) return evaluation;
   const allowed = suitable(scorer, evaluation.gpus).map(uuidOf);
-  const considerate = suitable(scorer, evaluateNode(scorer, node, loads).gpus).map(uuidOf);
-  const preferred = new Set([...kept, ...considerate, ...allowed].filter((uuid) => allowed.includes(uuid)));
+  const leavingRoom = suitable(scorer, evaluateNode(scorer, node, loads).gpus).map(uuidOf);
+  const preferred = new Set([...assumed, ...leavingRoom, ...allowed].filter((uuid) => allowed.includes(uuid)));
   return { ...evaluation, fit: { ...evaluation.fit, uuids: [...preferred].slice(0, scorer.request.gpus) } };
 }
 
 /** Names settle ties, since kube-scheduler lists nodes in no fixed order. */
-export function bestOf<Candidate extends NodeFit>(
-  scorer: Scorer,
-  evaluations: readonly Candidate[],
-): Candidate | undefined {
-  let best: Candidate | undefined;
-  for (const evaluation of evaluations) {
-    if (!evaluation.fit) continue;
-    const order = best?.fit ? scorer.compare(evaluation.fit, best.fit) || (evaluation.node < best.node ? -1 : 1) : -1;
-    if (order < 0) best = evaluation;
+export function bestOf<T extends NodeFit>(scorer: Scorer, nodes: readonly T[]): T | undefined {
+  let best: T | undefined;
+  for (const each of nodes) {
+    if (!each.fit) continue;
+    const order = best?.fit ? scorer.compare(each.fit, best.fit) || (each.node < best.node ? -1 : 1) : -1;
+    if (order < 0) best = each;
   }
   return best;
 }
 
-/** The best node gets a point more. kube-scheduler breaks ties at random, and room is kept on that node only. */
-export function scoreOf(scorer: Scorer, evaluation: NodeFit, best: NodeFit | undefined): number {
-  return evaluation.fit ? scorer.score(evaluation.fit) + (evaluation === best ? 1 : 0) : 0;
+/** The best node gets a point more, since the pod is assumed there and kube-scheduler breaks ties at random. */
+export function scoreOf(scorer: Scorer, node: NodeFit, best: NodeFit | undefined): number {
+  return node.fit ? scorer.score(node.fit) + (node === best ? 1 : 0) : 0;
 }

@@ -13,11 +13,14 @@ import type { NodeEvaluation } from './node-fit.js';
 
 export interface Refusal {
   reason: string;
-  /** No pod's leaving would help. */
+  /** Preemption would not help. */
   unresolvable: boolean;
 }
 
-/** In every refusal that a change in the cluster can lift. */
+/** By node. */
+export type Refusals = Map<string, Refusal>;
+
+/** Every refusal that a change in the cluster can lift has this text. A new leader looks for it in pods' conditions. */
 const MARK = 'shared GPU';
 
 export function quotesRefusal(schedulerMessage: string | undefined): boolean {
@@ -58,18 +61,18 @@ export function describeUnfit({ request, policy }: Scorer, load: GpuLoad, unfit:
       return `thrash risk would exceed the policy's limit of ${formatPercent(policy.maxThrashRisk)}`;
     case 'ownRisk':
       return `thrash risk would exceed this pod's limit of ${formatPercent(request.maxThrashRisk ?? 1)}`;
-    case 'residentRisk':
+    case 'tenantRisk':
       return `thrash risk would exceed another pod's limit of ${formatPercent(load.riskCeiling)}`;
   }
 }
 
-/** The obstacles that each judge has had worded. A full cluster has the same few on every GPU. */
+/** Caches each scorer's messages, since a full cluster has the same few on every GPU. */
 const worded = new WeakMap<Scorer, { unfit: UnfitReason; load: GpuLoad; text: string }[]>();
 
-/** Whether `describeObstacle` reads the same of both. */
+/** Whether `describeUnfit` gives the same text for both GPUs. */
 function areAlike(unfit: UnfitReason, one: GpuLoad, other: GpuLoad): boolean {
   if (unfit === 'unhealthy') return isReleased(one.gpu) === isReleased(other.gpu);
-  if (unfit === 'residentRisk') return one.riskCeiling === other.riskCeiling;
+  if (unfit === 'tenantRisk') return one.riskCeiling === other.riskCeiling;
   return (['memoryBytes', 'reservedBytes', 'managedMemory'] as const).every((key) => one.gpu[key] === other.gpu[key]);
 }
 

@@ -5,7 +5,7 @@ import { thrashRisk } from './thrash-risk.js';
 import { matchesModel } from './gpu-model.js';
 import { asDeclared, demandOn, memoryOn, type GpuLoad } from '../cache/gpu-load.js';
 
-/** Obstacles that would remain on an empty GPU. */
+/** These reasons would remain on an empty GPU, so preemption cannot help. */
 const UNRESOLVABLE = ['unhealthy', 'model', 'size'] as const;
 
 export type UnfitReason =
@@ -17,7 +17,7 @@ export type UnfitReason =
   | 'declared'
   | 'policyRisk'
   | 'ownRisk'
-  | 'residentRisk';
+  | 'tenantRisk';
 
 export function isUnresolvable(unfit: UnfitReason | undefined): boolean {
   return UNRESOLVABLE.some((unresolvable) => unresolvable === unfit);
@@ -32,7 +32,7 @@ export interface RawScore {
   stranded?: number;
 }
 
-/** GPU left over beside the pod and GPU stranded on its node weigh the same. */
+/** GPU that is left free beside the pod costs as much as GPU that is stranded on its node. */
 const tightness = ({ fullness, stranded = 0 }: RawScore): number => fullness - stranded;
 
 const crowding = ({ fullness, stranded = 0 }: RawScore): number => fullness + stranded;
@@ -48,7 +48,7 @@ export interface GpuEvaluation extends RawScore {
   unfit?: UnfitReason;
 }
 
-/** The most memory that a GPU's tenants may declare once there is one more, and what stops a pod that would pass it. */
+/** The most memory that a GPU's tenants may declare once there is one more, and the reason given to a pod that exceeds it. */
 export function limitOn({ gpu, tenants }: GpuLoad, policy: Policy): { bytes: number; unfit?: UnfitReason } {
   if (tenants.length === 0) return { bytes: Infinity };
   if (gpu.exclusive) return { bytes: -Infinity, unfit: 'exclusive' };
@@ -59,7 +59,7 @@ export function limitOn({ gpu, tenants }: GpuLoad, policy: Policy): { bytes: num
   return { bytes: policy.maxOversubscription * gpu.memoryBytes, unfit: 'declared' };
 }
 
-/** Judges GPUs for one request. */
+/** Filters and scores GPUs for one request. */
 export class Scorer {
   private readonly acceptedModels = new Map<string, boolean>();
 
@@ -104,14 +104,10 @@ export class Scorer {
     return riskCeiling === 0 || this.request.maxThrashRisk === 0 || this.policy.maxThrashRisk === 0;
   }
 
-  unresolvableReason({
-    model,
-    healthy,
-    memoryBytes,
-  }: Pick<Gpu, 'model' | 'healthy' | 'memoryBytes'>): UnfitReason | undefined {
-    if (!this.acceptsModel(model)) return 'model';
-    if (!healthy) return 'unhealthy';
-    return (this.request.memory ?? this.request.workingSet ?? 0) > memoryBytes ? 'size' : undefined;
+  unresolvableReason(gpu: Pick<Gpu, 'model' | 'healthy' | 'memoryBytes'>): UnfitReason | undefined {
+    if (!this.acceptsModel(gpu.model)) return 'model';
+    if (!gpu.healthy) return 'unhealthy';
+    return (this.request.memory ?? this.request.workingSet ?? 0) > gpu.memoryBytes ? 'size' : undefined;
   }
 
   private capacityReason(load: GpuLoad, declared: number): UnfitReason | undefined {
@@ -122,7 +118,7 @@ export class Scorer {
   private riskReason({ riskCeiling }: GpuLoad, risk: number): UnfitReason | undefined {
     if (risk > (this.request.maxThrashRisk ?? 1)) return 'ownRisk';
     if (risk > this.policy.maxThrashRisk) return 'policyRisk';
-    return risk > riskCeiling ? 'residentRisk' : undefined;
+    return risk > riskCeiling ? 'tenantRisk' : undefined;
   }
 
   private acceptsModel(model: string): boolean {

@@ -19,12 +19,12 @@ export function hasPreferences({ affinity, topologySpreadConstraints }: z.infer<
   );
 }
 
-/** The `most` nodes with the highest scores. The node on which room is kept outscores all others, so it is among them. */
-export function shortlist(nodes: readonly string[], scores: readonly number[], most: number): string[] {
+/** The `limit` nodes with the highest scores. The node on which the pod is assumed scores highest, so it is among them. */
+export function shortlist(nodes: readonly string[], scores: readonly number[], limit: number): string[] {
   const byScore: string[][] = [];
   nodes.forEach((node, index) => {
     const equals = (byScore[scores[index] ?? 0] ??= []);
-    if (equals.length < most) equals.push(node);
+    if (equals.length < limit) equals.push(node);
   });
-  return byScore.reverse().flat().slice(0, most);
+  return byScore.reverse().flat().slice(0, limit);
 }

@@ -26,7 +26,7 @@ export function spareOn(node: string, gpuCache: GpuCache, nodeCache: NodeCache):
   return { gpus, cpu: allocatable.cpu - requested.cpu, memory: allocatable.memory - requested.memory };
 }
 
-/** The free GPU, in GPUs, that the free CPU and RAM could not feed. */
+/** The free GPU, in GPUs, that the free CPU and RAM are too little to use. */
 function stranded(gpus: number, cpu: number, memory: number, perGpu: HostResources): number {
   const fedByCpu = perGpu.cpu > 0 ? cpu / perGpu.cpu : Infinity;
   const fedByMemory = perGpu.memory > 0 ? memory / perGpu.memory : Infinity;
@@ -50,7 +50,7 @@ export class Stranding {
     this.assumed.set(keyOf(ref), host);
   }
 
-  /** For a pod that wants so much of its host. Absent while no tenant requests CPU or RAM. */
+  /** Returns the gauge for a pod with these requests, or nothing while no tenant requests CPU or RAM. */
   gauge(wants: HostResources): StrandingGauge | undefined {
     const perGpu = this.typicalNeeds();
     if (perGpu.cpu <= 0 && perGpu.memory <= 0) return undefined;
@@ -65,7 +65,7 @@ export class Stranding {
     };
   }
 
-  /** The verdicts, with `stranded` set where the pod would change it. Those given are left as they are. */
+  /** Returns copies of the evaluations, with `stranded` set where the pod would change it. */
   weigh(evaluations: readonly NodeEvaluation[], wants: HostResources): readonly NodeEvaluation[] {
     const gauge = this.gauge(wants);
     return evaluations.map((evaluation) => {

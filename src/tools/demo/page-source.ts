@@ -1,9 +1,9 @@
-import { GpuCache } from '../../placement/cache/gpu-cache.js';
+import { Scheduler } from '../../placement/scheduler.js';
 import type { ClusterNode } from '../../files/placement-settings.js';
 import { fullName } from '../../model/names.js';
 import type { Policy } from '../../model/policy.js';
 import type { Timeline } from '../web/api.js';
-import { fromGpuCache, type PageSource } from '../web/source.js';
+import { fromScheduler, type PageSource } from '../web/source.js';
 import { lanesByGpu } from '../web/timeline.js';
 import { SPEED } from './machine.js';
 import type { PlacedPod, PodRun } from './run-pods.js';
@@ -30,16 +30,16 @@ function recordingOf(runs: readonly PodRun[]): Timeline {
 
 /** The cluster as the demo left it, with the turns that its daemons recorded. */
 export function demoSource(nodes: readonly ClusterNode[], policy: Policy, { placed, runs }: DemoRecord): PageSource {
-  const gpuCache = new GpuCache();
-  for (const { name, gpus } of nodes) gpuCache.setGpus(name, gpus);
+  const scheduler = new Scheduler({ policy });
+  for (const { name, gpus } of nodes) scheduler.cache.gpus.setGpus(name, gpus);
   for (const { pod, node, assignment } of placed) {
     const { namespace, name, uid } = pod.metadata;
-    gpuCache.put({ pod: { namespace, name, uid }, node: node.name, assignment, state: 'bound' });
+    scheduler.cache.gpus.put({ pod: { namespace, name, uid }, node: node.name, assignment, state: 'bound' });
   }
   return {
     title: 'Demo',
     simulated: true,
-    ...fromGpuCache(() => ({ gpuCache, policy })),
+    ...fromScheduler(() => scheduler),
     timeline: (name) => Promise.resolve(recordingOf(runs.filter(({ node }) => node.name === name))),
   };
 }

@@ -53,7 +53,7 @@ function isTiedToNode({ spec }: WorkloadPod): boolean {
   );
 }
 
-/** Foresees which nodes kube-scheduler would offer to a pod's replacement. */
+/** Predicts which nodes would pass kube-scheduler's own filters, and so reach the extender. */
 export class NodeFilters {
   private readonly free = new Map<string, Amounts>();
 

@@ -5,7 +5,7 @@ import { riskOf } from '../../placement/scoring/thrash-risk.js';
 import { SchedulerCache } from '../../placement/cache/scheduler-cache.js';
 import { Scorer } from '../../placement/scoring/scorer.js';
 import { loadOf, withoutTenants, type GpuLoad, type Tenant } from '../../placement/cache/gpu-load.js';
-import { bestOf, evaluateNode, type NodeEvaluation } from '../../placement/scoring/node-fit.js';
+import { bestOf, evaluateNode } from '../../placement/scoring/node-fit.js';
 import { keyOf, type PodRef } from '../../placement/pod.js';
 import { violatedBudget, type Budget } from '../../placement/preemption/budgets.js';
 import { Stranding } from '../../placement/scoring/stranding.js';
@@ -148,20 +148,17 @@ class Planner {
   }
 
   /**
-   * Where the extender would put it. Some controllers wait for the old pod to go and some do not, so both must lead to
-   * the same place. It is placed by what it declares, but is expected to behave as the old pod was measured to.
+   * Where the extender would put the replacement. Some controllers wait for the old pod to go and some do not, so both
+   * must lead to one place. The replacement is placed by what it declares, but inherits the old pod's measurements.
    */
   private replacementOf(tenant: Tenant, pod: WorkloadPod): Tenant | undefined {
     if (pod.reading.kind !== 'request') return undefined;
     const scorer = new Scorer(pod.reading.request, this.policy);
-    const evaluations = this.nodeFilters
-      .feasibleNodes(pod)
-      .map((node) => evaluateNode(scorer, node, this.cache.gpus.loads(node)));
-    const vacated = evaluateNode(scorer, tenant.node, without(this.cache.gpus.loads(tenant.node), tenant));
-    const afterwards = evaluations.map((evaluation): NodeEvaluation =>
-      evaluation.node === tenant.node ? vacated : evaluation,
-    );
-    const [early, late] = [evaluations, afterwards].map((each) =>
+    const { gpus } = this.cache;
+    const before = this.nodeFilters.feasibleNodes(pod).map((node) => evaluateNode(scorer, node, gpus.loads(node)));
+    const vacated = evaluateNode(scorer, tenant.node, without(gpus.loads(tenant.node), tenant));
+    const after = before.map((each) => (each.node === tenant.node ? vacated : each));
+    const [early, late] = [before, after].map((each) =>
       bestOf(scorer, this.policy.strategy === 'pack' ? this.stranding.weigh(each, pod.host) : each),
     );
     if (!early?.fit || early.node !== late?.node || !isDeepStrictEqual(early.fit.uuids, late.fit?.uuids))
@@ -171,7 +168,7 @@ class Planner {
   }
 }
 
-/** Each move is judged on the cluster as the moves before it leave it. No pod moves twice. */
+/** Each move is planned on the cluster as the moves before it leave it. No pod moves twice. */
 export function planRebalance(snapshot: Snapshot, policy: Policy, limits: RebalanceLimits): RebalancePlan {
   const planner = new Planner(snapshot, policy, limits);
   const refused = planner.contended().flatMap((tenant) => {

@@ -7,24 +7,20 @@ import { readRequest, type GpuRequest } from '../../model/request.js';
 import { quote, UserError } from '../../model/user-error.js';
 import { hypotheticalRequest } from '../../placement/explain/hypothetical-pod.js';
 
-interface HypotheticalPod {
+interface ManifestPod {
   request: GpuRequest;
   /** The pod or pod template, with the changed annotations. */
   raw: Record<string, unknown>;
 }
 
-const templateSchema = z.object({
+export const annotatedSchema = z.object({
   metadata: z.object({ annotations: z.record(z.string(), z.string()).nullish() }).nullish(),
 });
 
-/** Nothing unless the object has a pod that opts in. */
-function podIn(
-  { template, locate }: Manifest,
-  overrides: Annotations,
-  warnings: string[],
-): HypotheticalPod | undefined {
+/** Returns nothing unless the object has a pod that opts in. */
+function podIn({ template, locate }: Manifest, overrides: Annotations, warnings: string[]): ManifestPod | undefined {
   if (!template) return undefined;
-  const result = validate(templateSchema, template.value);
+  const result = validate(annotatedSchema, template.value);
   if ('problems' in result) {
     const lines = result.problems.map(({ path, message }) => `${locate([...template.path, ...path])}: ${message}`);
     throw new UserError(lines.join('\n'));
@@ -38,11 +34,11 @@ function podIn(
   return { request: reading.request, raw: { ...template.value, metadata: { annotations } } };
 }
 
-/** The request of the one pod or pod template in a file that opts in. Other objects are passed over. */
+/** The request of the one pod or pod template in a file that opts in. Other objects are skipped. */
 export async function requestInManifest(
   path: string,
   overrides: Annotations,
-): Promise<HypotheticalPod & { warnings: string[] }> {
+): Promise<ManifestPod & { warnings: string[] }> {
   // A bad override is not the file's fault, so it is reported first and without a line.
   hypotheticalRequest(overrides);
   const warnings: string[] = [];

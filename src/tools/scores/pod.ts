@@ -1,4 +1,3 @@
-import { z } from 'zod';
 import { hasStatus } from '../../kube/api-error.js';
 import type { KubeClient } from '../../kube/client.js';
 import { listAll } from '../../kube/list.js';
@@ -9,11 +8,10 @@ import { messageOf, quote, UserError } from '../../model/user-error.js';
 import type { Scheduler } from '../../placement/scheduler.js';
 import { nodeObjectSchema, workloadPodSchema } from '../rebalance/objects.js';
 import { NodeFilters } from '../rebalance/node-filters.js';
+import { annotatedSchema } from './manifest.js';
 import type { ScoredPod } from '../../placement/explain/pod-report.js';
 
-const annotatedSchema = z.object({ metadata: z.object({ annotations: z.record(z.string(), z.string()).nullish() }) });
-
-/** A pod of the cluster, as if it arrived now: the ledger forgets it. */
+/** Reads a pod of the cluster, and removes it from the scheduler cache so that it is scored as if it arrived now. */
 export async function readScoredPod(
   client: KubeClient,
   scheduler: Scheduler,
@@ -28,7 +26,7 @@ export async function readScoredPod(
         : `cannot read pod ${shown} (${messageOf(error)}); check the kubeconfig`,
     );
   });
-  const reading = readRequest({ ...annotatedSchema.parse(raw).metadata.annotations, ...overrides });
+  const reading = readRequest({ ...annotatedSchema.parse(raw).metadata?.annotations, ...overrides });
   if (reading.kind === 'invalid') throw new UserError(`pod ${shown}: ${reading.errors.join('; ')}`);
   if (reading.kind === 'none') {
     const fix = `set ${KEYS.memory} on it, or add --memory`;
@@ -43,14 +41,11 @@ export async function readScoredPod(
   ]).catch((error: unknown) => {
     throw new UserError(`cannot list nodes and pods (${messageOf(error)}); try again`);
   });
-  const nodeFilters = new NodeFilters(
-    hosts,
-    pods.filter(({ ref }) => ref.uid !== pod.ref.uid),
-  );
+  const others = pods.filter(({ ref }) => ref.uid !== pod.ref.uid);
   return {
     request: reading.request,
     host: pod.host,
-    filterFailures: nodeFilters.filterFailures(pod),
+    filterFailures: new NodeFilters(hosts, others).filterFailures(pod),
     pod: { namespace, name, node: pod.node, unscheduledBecause: pod.unscheduledBecause },
   };
 }

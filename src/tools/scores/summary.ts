@@ -25,27 +25,26 @@ function describeChange(advice: Advice): string {
 }
 
 function describeFixes({ nodes, advice = [] }: PodReport): string[] {
-  const filterFailures = new Map(nodes.map(({ name, filterFailure }) => [name, filterFailure]));
-  const byFilterFailure = new Map<string, string[]>();
-  for (const { name, filterFailure, reason } of nodes) {
-    if (filterFailure !== undefined && reason === undefined)
-      byFilterFailure.set(filterFailure, [...(byFilterFailure.get(filterFailure) ?? []), name]);
+  const failures = new Map(nodes.map(({ name, filterFailure }) => [name, filterFailure]));
+  const byFailure = new Map<string, string[]>();
+  for (const { name, filterFailure: failure, reason } of nodes) {
+    if (failure !== undefined && reason === undefined)
+      byFailure.set(failure, [...(byFailure.get(failure) ?? []), name]);
   }
   const fixes = advice.map((each) => {
     const [first = ''] = each.nodes;
-    const filterFailure = filterFailures.get(first);
-    return `  - ${describeChange(each)} (${filterFailure === undefined ? `fits on ${some(each.nodes)}` : `fits on ${first}, but ${filterFailure}`})`;
+    const failure = failures.get(first);
+    const where = failure === undefined ? some(each.nodes) : `${first}, but ${failure}`;
+    return `  - ${describeChange(each)} (fits on ${where})`;
   });
-  const roomy = [...byFilterFailure].map(
-    ([filterFailure, names]) => `There is room on ${some(names)}, but ${filterFailure}.`,
-  );
+  const roomy = [...byFailure].map(([failure, names]) => `There is room on ${some(names)}, but ${failure}.`);
   if (fixes.length > 0) return [...roomy, 'Any one of these would make room:', ...fixes];
   return roomy.length > 0 ? roomy : ['No change to the pod or the policy would help; add a GPU.'];
 }
 
 /** The lines below the table. */
-export function summarize(explanation: PodReport): string {
-  const { pod, fitsOn = [], policy } = explanation;
+export function summarize(report: PodReport): string {
+  const { pod, fitsOn = [], policy } = report;
   const [best] = fitsOn;
   const subject = pod ? `Pod ${fullName(pod)}` : 'The pod';
   const lines = pod?.node === undefined ? [] : [`${subject} is on ${pod.node}, and is scored as if it arrived now.`];
@@ -53,7 +52,7 @@ export function summarize(explanation: PodReport): string {
     lines.push(`kube-scheduler last said: ${pod.unscheduledBecause}`);
   if (best === undefined) {
     const limits = `${policy.maxOversubscription}x declared memory, ${formatPercent(policy.maxThrashRisk)} risk and ${policy.maxTenantsPerGpu} tenants`;
-    lines.push(`${subject} fits on no node. The policy allows a GPU ${limits}.`, ...describeFixes(explanation));
+    lines.push(`${subject} fits on no node. The policy allows a GPU ${limits}.`, ...describeFixes(report));
   } else {
     lines.push(`${subject} fits on ${fitsOn.length > 1 ? `${fitsOn.length} nodes, best on ${best}` : best}.`);
   }

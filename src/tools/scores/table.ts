@@ -3,11 +3,10 @@ import { formatPercent } from '../../model/fraction.js';
 import { fullName } from '../../model/names.js';
 import { formatSize } from '../../model/size.js';
 import { paintTable, type Colour, type ColouredRow } from '../terminal/colour.js';
-import type { GpuReport } from '../../placement/explain/report.js';
+import type { GpuReport, NodeReport } from '../../placement/explain/report.js';
 import type { PodReport } from '../../placement/explain/pod-report.js';
 
-type Node = PodReport['nodes'][number];
-type Column = [heading: string, cell: (gpu: GpuReport, node: Node) => string];
+type Column = [heading: string, cell: (gpu: GpuReport, node: NodeReport) => string];
 
 const times = (multiple: number): string => `${Number(multiple.toFixed(2))}x`;
 
@@ -33,7 +32,7 @@ const WIDE: Column[] = [
   ['PODS', ({ tenants }) => tenants.map(fullName).join(',') || '-'],
 ];
 
-function note(node: Node, gpu: GpuReport | undefined): string {
+function note(node: NodeReport, gpu: GpuReport | undefined): string {
   if (gpu?.healthy === false) return describeProblem(gpu);
   const refusals = [gpu?.reason ?? node.reason, node.filterFailure].filter(Boolean).join('; ');
   return refusals || (gpu?.chosen && node.gpus.length > 1 ? 'chosen on this node' : '');
@@ -42,7 +41,7 @@ function note(node: Node, gpu: GpuReport | undefined): string {
 /** A row for each GPU, and one for a node that has none. */
 export function formatScores({ request, nodes, fitsOn }: PodReport, { wide = false, colour = false } = {}): string {
   const columns = [...STATE, ...(request ? SCORES : []), ...(wide ? WIDE : [])];
-  function colourOf(node: Node, gpu: GpuReport | undefined): Colour | undefined {
+  function colourOf(node: NodeReport, gpu: GpuReport | undefined): Colour | undefined {
     if (gpu?.healthy === false) return isReleased(gpu) ? 'yellow' : 'red';
     if (gpu?.reason ?? node.reason ?? node.filterFailure) return 'yellow';
     return gpu?.chosen && node.name === fitsOn?.[0] ? 'green' : undefined;

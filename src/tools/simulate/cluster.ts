@@ -50,7 +50,7 @@ function take({ free }: NodeState, { cpu, memory }: HostResources, sign: 1 | -1)
   free.memory -= sign * memory;
 }
 
-/** A model of kube-scheduler around the extender's real ledger, which learns of each pod only as it arrives. */
+/** A model of kube-scheduler around the extender's real scheduler, which learns of each pod only as it arrives. */
 export class ReplayCluster {
   private readonly scheduler: Scheduler;
   private readonly nodes: NodeState[];
@@ -75,13 +75,14 @@ export class ReplayCluster {
     const view = viewOf(pod);
     const node = this.choose(view);
     if (!node) return undefined;
-    const grant = pod.request && this.scheduler.reserve(view.ref, pod.request, node.name);
-    if (grant && 'refusal' in grant) throw new Error(`${pod.name} was scored but not bound: ${grant.refusal.reason}`);
-    grant?.settle('bound');
-    this.scheduler.observe({ ...view, node: node.name, assignment: grant?.assignment });
+    const reserved = pod.request && this.scheduler.reserve(view.ref, pod.request, node.name);
+    if (reserved && 'refusal' in reserved)
+      throw new Error(`${pod.name} was scored but not bound: ${reserved.refusal.reason}`);
+    reserved?.settle('bound');
+    this.scheduler.observe({ ...view, node: node.name, assignment: reserved?.assignment });
     take(node, pod.host, 1);
     this.homes.set(pod.name, node);
-    return grant?.assignment.uuids ?? [];
+    return reserved?.assignment.uuids ?? [];
   }
 
   remove(pod: ReplayPod): void {

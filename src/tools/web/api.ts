@@ -19,8 +19,8 @@ export interface PodRow {
   activity: number;
 }
 
-/** What the extender says to the would-be pod. */
-export interface Verdict {
+/** What the extender says to the hypothetical pod. */
+export interface PodFit {
   nodeScore: number;
   riskWithPod?: number;
   /** The pod would get this GPU if it came to this node. */
@@ -39,7 +39,7 @@ export interface GpuRow {
   declaredBytes: number;
   risk: number;
   pods: PodRow[];
-  verdict?: Verdict;
+  verdict?: PodFit;
 }
 
 export interface Totals {
@@ -95,6 +95,6 @@ export interface Timeline {
 
 export interface Failure {
   error: string;
-  /** The would-be pod is at fault, rather than the server. */
+  /** The hypothetical pod is at fault, rather than the server. */
   inPod?: boolean;
 }

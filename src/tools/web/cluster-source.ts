@@ -5,7 +5,7 @@ import type { Policy } from '../../model/policy.js';
 import { quote, UserError } from '../../model/user-error.js';
 import { findDaemons, readDaemonStatus } from '../daemon-client/remote.js';
 import type { Logger } from '../../system/log.js';
-import { fromGpuCache, type PageSource } from './source.js';
+import { fromScheduler, type PageSource } from './source.js';
 import { timelineOf } from './timeline.js';
 
 export interface ClusterOptions {
@@ -16,7 +16,7 @@ export interface ClusterOptions {
   log: Logger;
 }
 
-/** Follows the cluster with the user's own rights, and asks a node's daemon only while its timeline is open. */
+/** Runs informers with the user's own rights, and asks a node's daemon only while its timeline is open. */
 export async function clusterSource(
   client: KubeClient,
   { title, policy, namespace, log }: ClusterOptions,
@@ -27,8 +27,8 @@ export async function clusterSource(
   await informers.synced;
   return {
     title,
-    ...fromGpuCache(() => {
-      if (informers.isCurrent()) return { gpuCache: scheduler.cache.gpus, policy };
+    ...fromScheduler(() => {
+      if (informers.isCurrent()) return scheduler;
       throw new UserError('the connection to the cluster is lost and is being retried; the terminal shows why');
     }),
     timeline: async (node) => {

@@ -1,7 +1,7 @@
 import type { GpuReport, NodeReport, ScoresReport } from '../../placement/explain/report.js';
 import { HIGH_RISK } from '../../model/high-risk.js';
 import { fullName } from '../../model/names.js';
-import type { Band, GpuRow, Outlook, Totals, Verdict } from './api.js';
+import type { Band, GpuRow, Outlook, Totals, PodFit } from './api.js';
 
 export interface Overview {
   rows: GpuRow[];
@@ -18,7 +18,7 @@ function bandOf({ healthy, tenants, thrashRisk }: GpuReport): Band {
   return thrashRisk < HIGH_RISK ? 'low' : 'high';
 }
 
-function verdictOf(node: NodeReport, gpu: GpuReport): Verdict | undefined {
+function podFitOf(node: NodeReport, gpu: GpuReport): PodFit | undefined {
   if (node.score === undefined) return undefined;
   const refusal = gpu.reason ?? node.reason;
   return { nodeScore: node.score, riskWithPod: gpu.thrashRiskWithPod, chosen: gpu.chosen ?? false, refusal };
@@ -39,7 +39,7 @@ function rowOf(node: NodeReport, gpu: GpuReport): GpuRow {
     pods: gpu.tenants.map(({ namespace, name, state, memoryBytes, workingSetBytes, activity }) => {
       return { name: fullName({ namespace, name }), state, memoryBytes, workingSetBytes, activity };
     }),
-    verdict: verdictOf(node, gpu),
+    verdict: podFitOf(node, gpu),
   };
 }
 

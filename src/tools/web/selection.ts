@@ -29,7 +29,7 @@ const by =
   (a, b) =>
     measure(a) - measure(b);
 
-function merit({ verdict }: GpuRow): number {
+function sortScore({ verdict }: GpuRow): number {
   if (!verdict || verdict.refusal !== undefined) return -1;
   return verdict.nodeScore + (verdict.chosen ? 0.5 : 0);
 }
@@ -41,7 +41,7 @@ const COMPARISONS: Record<SortKey, Comparison> = {
   declared: by((row) => row.declaredBytes / row.memoryBytes),
   pods: by((row) => row.pods.length),
   risk: by((row) => row.risk),
-  score: by(merit),
+  score: by(sortScore),
 };
 
 function mentions({ node, model, uuid, pods }: GpuRow, words: readonly string[]): boolean {

@@ -1,5 +1,4 @@
-import type { GpuCache } from '../../placement/cache/gpu-cache.js';
-import type { Policy } from '../../model/policy.js';
+import type { Scheduler } from '../../placement/scheduler.js';
 import { reportScores, type ScoresReport } from '../../placement/explain/report.js';
 import type { GpuRequest } from '../../model/request.js';
 import { UserError } from '../../model/user-error.js';
@@ -14,16 +13,11 @@ export interface PageSource {
   timeline(node: string): Promise<Timeline>;
 }
 
-/** The part of a source that a ledger can answer. `current` is asked each time, since an extender replaces its ledger. */
-export function fromGpuCache(
-  current: () => { gpuCache: GpuCache; policy: Policy },
-): Pick<PageSource, 'scores' | 'hasNode'> {
+/** `current` is called for every answer, since an extender gets a new scheduler with each leader term. */
+export function fromScheduler(current: () => Scheduler): Pick<PageSource, 'scores' | 'hasNode'> {
   return {
-    scores: (request) => {
-      const { gpuCache, policy } = current();
-      return reportScores(gpuCache, policy, request);
-    },
-    hasNode: (node) => current().gpuCache.loads(node).length > 0,
+    scores: (request) => reportScores(current(), request),
+    hasNode: (node) => current().cache.gpus.loads(node).length > 0,
   };
 }
 

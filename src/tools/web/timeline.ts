@@ -24,9 +24,9 @@ export function lanesByGpu(all: readonly TenantStretch[]): Timeline['gpus'] {
 }
 
 function underWay({ tenant, heldMs, waitedMs }: TenantStatus, uuid: string, now: number): TenantStretch[] {
-  const lasting = (what: string, ms: number | undefined): TenantStretch[] =>
+  const ongoing = (what: string, ms: number | undefined): TenantStretch[] =>
     ms === undefined ? [] : [{ tenant, gpus: [uuid], start: now - ms, end: now, what }];
-  return [...lasting('holding', heldMs), ...lasting('waiting', waitedMs)];
+  return [...ongoing('holding', heldMs), ...ongoing('waiting', waitedMs)];
 }
 
 export function timelineOf({ now, gpus, history }: Pick<DaemonStatus, 'now' | 'gpus' | 'history'>): Timeline {

@@ -2,7 +2,7 @@ import { pino } from 'pino';
 import { GpuCache } from '../../../src/placement/cache/gpu-cache.js';
 import { DEFAULT_POLICY } from '../../../src/model/policy.js';
 import { GiB } from '../../../src/model/size.js';
-import { fromGpuCache, noTimeline } from '../../../src/tools/web/source.js';
+import { fromScheduler, noTimeline } from '../../../src/tools/web/source.js';
 
 export const log = pino({ level: 'silent' });
 
@@ -29,7 +29,7 @@ export function gpuCacheOf(nodes, gpusEach = 1) {
 
 export const sourceOf = (gpuCache, more = {}) => ({
   title: 'test',
-  ...fromGpuCache(() => ({ gpuCache, policy: DEFAULT_POLICY })),
+  ...fromScheduler(() => ({ cache: { gpus: gpuCache }, policy: DEFAULT_POLICY })),
   timeline: noTimeline('none was recorded'),
   ...more,
 });

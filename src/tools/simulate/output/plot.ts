@@ -45,11 +45,8 @@ const text = (x: number, y: number, anchor: string, content: string | number, mo
 /** SVG elements, in a box of PLOT_WIDTH by PLOT_HEIGHT. */
 export function drawPlot({ title, xLabel, yLabel, yIncludes, series, markers }: Plot): string[] {
   const all = series.flatMap(({ points }) => points);
-  const xs = axisFor(
-    all.map(({ x }) => x),
-    LEFT,
-    RIGHT,
-  );
+  const xValues = all.map(({ x }) => x);
+  const xs = axisFor(xValues, LEFT, RIGHT);
   const ys = axisFor([...yIncludes, ...all.map(({ y }) => y)], BOTTOM, TOP);
   const mark = ({ x, y, caveat }: Point): string[] => [
     `<circle cx="${xs.at(x)}" cy="${ys.at(y)}" r="${caveat ? 5 : 2}" fill="#fff" stroke-dasharray="none"/>`,

@@ -37,20 +37,20 @@ export function extenderPlacer(nodes: readonly TraceNode[], policy: Policy, rand
   };
 }
 
-interface Room extends TraceNode {
+interface NodeCapacity extends TraceNode {
   /** Thousandths on each GPU, least first. */
   free: number[];
   allFree: number;
 }
 
-function fits(room: Room, pod: TracePod): boolean {
+function fits(room: NodeCapacity, pod: TracePod): boolean {
   if (room.milliCpu < pod.milliCpu || room.memory < pod.memory) return false;
   if (pod.gpus === 0) return true;
   if ((room.free[room.gpus - pod.gpus] ?? 0) < pod.milliGpu) return false;
   return pod.models.length === 0 || pod.models.some((model) => matchesModel(model, room.model));
 }
 
-function occupy(room: Room, pod: TracePod): void {
+function occupy(room: NodeCapacity, pod: TracePod): void {
   const first = room.free.findIndex((free) => free >= pod.milliGpu);
   room.free = room.free
     .map((free, index) => (index >= first && index < first + pod.gpus ? free - pod.milliGpu : free))
@@ -67,11 +67,11 @@ function occupy(room: Room, pod: TracePod): void {
 export function bestFitPlacer(nodes: readonly TraceNode[], random: Random): Placer {
   const mostCpu = nodes.reduce((most, { milliCpu }) => Math.max(most, milliCpu), 0);
   const mostGpu = nodes.reduce((most, { gpus }) => Math.max(most, gpus * WHOLE_GPU), 0);
-  const rooms = shuffled(nodes, random).map((node): Room => {
+  const rooms = shuffled(nodes, random).map((node): NodeCapacity => {
     return { ...node, free: Array<number>(node.gpus).fill(WHOLE_GPU), allFree: node.gpus * WHOLE_GPU };
   });
   return (pod) => {
-    let best: Room | undefined;
+    let best: NodeCapacity | undefined;
     let most = -1;
     for (const room of rooms) {
       if (!fits(room, pod)) continue;

@@ -47,7 +47,7 @@ export function placeByMemory(services: readonly TracedPod[], gpus: number): Lay
   return layout;
 }
 
-/** The GPUs needed if declared memory may never pass a GPU's size, by best fit in order of arrival. */
+/** The GPUs needed if declared memory may never exceed a GPU's size, by best fit in order of arrival. */
 export function gpusToPartition(services: readonly TracedPod[], gpuMemory: number): number {
   const layout: Layout = [];
   for (const service of services) {

@@ -92,10 +92,8 @@ export function replaySharing(trace: UsageTrace, options: SharingOptions, progre
   checkSizes(services, gpuMemory);
   const unshared = new Map(services.flatMap((service) => [...runOnGpu([service], gpuMemory, lock).times]));
   const partitioned = gpusToPartition(services, gpuMemory);
-  const sizes = [...new Set(options.gpus ?? SWEEP.map((share) => Math.ceil(share * partitioned)))].sort(
-    (a, b) => a - b,
-  );
-
+  const wanted = options.gpus ?? SWEEP.map((share) => Math.ceil(share * partitioned));
+  const sizes = [...new Set(wanted)].sort((a, b) => a - b);
   const trials = sizes.flatMap((gpus) => [
     {
       placement: 'gpubaton' as const,

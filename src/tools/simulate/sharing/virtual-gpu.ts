@@ -29,7 +29,7 @@ interface Process {
   releaseAt: number;
 }
 
-export interface GpuOutcome {
+export interface GpuRun {
   /** For each burst, the seconds from its arrival to its end. */
   times: Map<Burst, number>;
   pagingSeconds: number;
@@ -37,9 +37,9 @@ export interface GpuOutcome {
 
 const isRunning = ({ job, turn }: Process): boolean => job !== undefined && turn !== undefined;
 
-/** Plays the library and the GPU to the real lock, in virtual time. Holders with work share the engine equally. */
+/** Simulates the library and the GPU around the real lock, in virtual time. Holders with work share the engine equally. */
 class VirtualGpu {
-  private readonly outcome: GpuOutcome = { times: new Map(), pagingSeconds: 0 };
+  private readonly outcome: GpuRun = { times: new Map(), pagingSeconds: 0 };
   private readonly residency = new Residency<Process>();
   private readonly processes: Set<Process>;
   private readonly byId: readonly Process[];
@@ -60,7 +60,7 @@ class VirtualGpu {
     this.send({ type: 'gpus', sizes: new Map([[GPU, memory]]) });
   }
 
-  run(): GpuOutcome {
+  run(): GpuRun {
     while (this.processes.size > 0) {
       this.advance();
       for (const process of this.processes) this.step(process);
@@ -117,7 +117,7 @@ class VirtualGpu {
     process.releaseAt = Infinity;
     this.report(process, burst.bytes);
     if (!holds) this.ask(process);
-    // If it has outgrown its company, it must give up the lock before it touches the new memory.
+    // A holder that no longer fits beside its co-holders must give up the lock before it touches the new memory.
     else if (process.yielding) this.release(process);
     else this.pageIn(process, false);
   }
@@ -175,6 +175,6 @@ class VirtualGpu {
   }
 }
 
-export function runOnGpu(services: readonly TracedPod[], memory: number, settings: LockSettings): GpuOutcome {
+export function runOnGpu(services: readonly TracedPod[], memory: number, settings: LockSettings): GpuRun {
   return new VirtualGpu(services, memory, settings).run();
 }

@@ -45,12 +45,12 @@ function partOfSamples(file: string): Part {
   throw new UserError(`${file} could hold duty cycles or GPU memory; put either "duty" or "memory" in its name`);
 }
 
-/** Other columns pass, so a slip in the name of an optional one would drop its values unnoticed. */
-function refuseSlips({ file, line, columns }: Table & { line: number }, optional: readonly string[]): void {
+/** Unknown columns are ignored, so a typo in the name of an optional one would drop its values unnoticed. */
+function refuseTypos({ file, line, columns }: Table & { line: number }, optional: readonly string[]): void {
   const letters = (name: string): string => name.split('').sort().join('');
   for (const wanted of optional.filter((name) => !columns.includes(name))) {
-    const slip = columns.find((name) => distance(name, wanted) === 1 || letters(name) === letters(wanted));
-    if (slip) throw new UserError(`${file}:${line}: unknown column ${quote(slip)}; did you mean ${wanted}?`);
+    const typo = columns.find((name) => distance(name, wanted) === 1 || letters(name) === letters(wanted));
+    if (typo) throw new UserError(`${file}:${line}: unknown column ${quote(typo)}; did you mean ${wanted}?`);
   }
 }
 
@@ -70,7 +70,7 @@ async function readPart(path: string): Promise<[Part, Table]> {
   );
   const absent = missing(layout, table.columns);
   if (absent.length > 0) throw new UserError(`${file}:${table.line}: the header lacks ${absent.join(' and ')}; add it`);
-  refuseSlips(table, OPTIONAL_COLUMNS[layout]);
+  refuseTypos(table, OPTIONAL_COLUMNS[layout]);
   return [layout === 'samples' ? partOfSamples(file) : layout, table];
 }
 

@@ -44,14 +44,14 @@ export function drawBands({ bands }: Totals, chosen: Band | undefined): Child[] 
 }
 
 export function drawOutlook({ fittingNodes, best, refusals }: Outlook, { nodes }: Totals): Child[] {
-  const verdict = best
+  const headline = best
     ? [
         element('b', {}, `Fits on ${fittingNodes.toLocaleString('en')} of ${countOf(nodes, 'node')}.`),
         ' The best is ',
         element('bdi', {}, best.node),
-        `, with ${best.score} of 10${best.ties > 0 ? `, level with ${countOf(best.ties, 'other')}` : ''}.`,
+        `, with ${best.score} of 10${best.ties > 0 ? `, tied with ${countOf(best.ties, 'other')}` : ''}.`,
       ]
     : [element('b', { class: 'bad' }, 'Fits nowhere, so it would stay Pending.')];
   const reasons = refusals.map(({ reason, nodes }) => element('li', {}, `${countOf(nodes, 'node')}: ${reason}`));
-  return [element('p', {}, ...verdict), reasons.length > 0 && element('ul', {}, ...reasons)];
+  return [element('p', {}, ...headline), reasons.length > 0 && element('ul', {}, ...reasons)];
 }

@@ -1,6 +1,6 @@
 import { formatPercent } from '../../../model/fraction.js';
 import { formatSize } from '../../../model/size.js';
-import type { Failure, GpuPage, GpuRow, SortKey, Timeline, Verdict } from '../api.js';
+import type { Failure, GpuPage, GpuRow, SortKey, Timeline, PodFit } from '../api.js';
 import { element, sized, type Child } from './dom.js';
 import { drawTimeline, type Colours } from './timeline.js';
 import { keyOf, type View } from './view.js';
@@ -38,7 +38,7 @@ function coloursOf({ pods }: GpuRow): Colours {
   };
 }
 
-/** The mark is the GPU's size, and what lies past it is swap. `scale` is the multiple that fills the width. */
+/** The mark is the GPU's size, and what lies beyond it is swap. `scale` is the multiple that fills the width. */
 function drawDeclared(row: GpuRow, scale: number): HTMLElement {
   const colours = coloursOf(row);
   const parts = row.pods.map(({ name, memoryBytes }) => {
@@ -66,7 +66,7 @@ function drawRisk({ band, risk, problem }: GpuRow): Child[] {
   return [dot, 'Unhealthy', problem && element('div', { class: 'muted remark' }, problem)];
 }
 
-function drawVerdict({ nodeScore, riskWithPod = 0, chosen, refusal }: Verdict): Child[] {
+function drawPodFit({ nodeScore, riskWithPod = 0, chosen, refusal }: PodFit): Child[] {
   if (refusal !== undefined)
     return [element('div', { class: 'remark' }, element('b', { class: 'bad' }, 'No: '), refusal)];
   return [
@@ -98,7 +98,7 @@ function drawRow(row: GpuRow, open: boolean, scale: number): HTMLElement {
     element('td', {}, drawDeclared(row, scale)),
     element('td', {}, `${row.pods.length}`),
     element('td', {}, ...drawRisk(row)),
-    row.verdict && element('td', {}, ...drawVerdict(row.verdict)),
+    row.verdict && element('td', {}, ...drawPodFit(row.verdict)),
   );
 }
 
@@ -126,7 +126,7 @@ function drawPods(row: GpuRow): HTMLElement {
 function drawDetails(row: GpuRow, page: GpuPage, timelines: Timelines): HTMLElement[] {
   const wide = (...children: Child[]): HTMLElement =>
     element('tr', { class: 'details' }, element('td', { colspan: `${columnsOf(page).length}` }, ...children));
-  const heading = element('h3', {}, `Who held it${page.simulated ? ', in simulated time' : ''}`);
+  const heading = element('h3', {}, `Who held the GPU lock${page.simulated ? ', in simulated time' : ''}`);
   return [
     wide(element('h3', {}, 'Pods on ', element('bdi', {}, row.uuid)), drawPods(row)),
     wide(heading, ...drawTimeline(timelines.get(row.node), row.uuid, coloursOf(row))),

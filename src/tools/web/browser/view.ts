@@ -7,7 +7,7 @@ export interface View {
   sort: SortKey;
   order: 'ascending' | 'descending';
   page: number;
-  /** The would-be pod's annotations, without their prefix. */
+  /** The hypothetical pod's annotations, without their prefix. */
   pod: [name: string, value: string][];
   /** The keys of the rows that show their details. */
   open: string[];
