@@ -58,7 +58,7 @@ test('a field that an old CRD dropped is published once the CRD has it, though n
   const log = pino({ level: 'warn' }, { write: (line) => warnings.push(JSON.parse(line).msg) });
   const inventory = new Inventory(log);
   inventory.update({ gpus: [GPU], failures: [] });
-  const tuning = { follow() {}, subscribe: () => () => {} };
+  const tuning = { applySpec() {}, subscribe: () => () => {} };
   const context = { client: await connect({ kubeconfig: api.kubeconfig }), nodeName: 'node-a', log };
   const stop = publishGpuNode(context, { inventory, tuning, devicePlugin: { stack: { envCdiKind: 'a.b/gpu' } } }, 10);
   try {
