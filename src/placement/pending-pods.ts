@@ -86,9 +86,8 @@ export class PendingPods {
       .sort((a, b) => b.pod.priority - a.pod.priority || a.wokenAt - b.wokenAt);
     if (due.length === 0) return [];
 
-    const freed = this.gpuCache.freedSince(
-      due.reduce((first, { waiting }) => Math.min(first, waiting?.since ?? 0), epoch),
-    );
+    const oldest = due.reduce((first, { waiting }) => Math.min(first, waiting?.since ?? 0), epoch);
+    const freed = this.gpuCache.freedSince(oldest);
     const woken: PodRef[] = [];
     for (const entry of due) {
       if (woken.length >= limit) break;

@@ -37,9 +37,8 @@ export function requestInQuery(query: URLSearchParams, others: readonly string[]
     seen.add(name);
     if (known.includes(name)) annotations[ANNOTATION_PREFIX + name] = value;
     else if (!others.includes(parameter)) {
-      throw new UserError(
-        `unknown parameter ${quote(parameter)}; did you mean ${nearest(name, [...known, ...others])}?`,
-      );
+      const closest = nearest(name, [...known, ...others]);
+      throw new UserError(`unknown parameter ${quote(parameter)}; did you mean ${closest}?`);
     }
   }
   return query.size === 0 ? undefined : hypotheticalRequest(annotations);

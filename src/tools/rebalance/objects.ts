@@ -5,15 +5,13 @@ import { podSchema } from '../../placement/pod.js';
 const amounts = z.record(z.string(), z.string()).default({});
 const labels = z.record(z.string(), z.string()).default({});
 const resources = z.object({ requests: amounts }).prefault({});
-const containers = z
-  .array(
-    z.object({
-      resources,
-      restartPolicy: z.string().optional(),
-      ports: z.array(z.object({ hostPort: z.number().optional() })).default([]),
-    }),
-  )
-  .default([]);
+const containerSchema = z.object({
+  resources,
+  restartPolicy: z.string().optional(),
+  ports: z.array(z.object({ hostPort: z.number().optional() })).default([]),
+});
+const containers = z.array(containerSchema).default([]);
+
 const requirements = z.array(requirementSchema).default([]);
 
 const nodeAffinitySchema = z.object({

@@ -51,21 +51,15 @@ export async function findPolicy(client: KubeClient, namespace?: string): Promis
   ).flat();
   const [first] = pods;
   if (!first) {
-    return {
-      policy: DEFAULT_POLICY,
-      source: 'defaults',
-      doubt: 'found no running extender, so the default policy is used; give another with --policy',
-    };
+    const doubt = 'found no running extender, so the default policy is used; give another with --policy';
+    return { policy: DEFAULT_POLICY, source: 'defaults', doubt };
   }
   const answers = await Promise.allSettled(pods.map((pod) => ask(client, pod)));
   const [policy, ...others] = answers.flatMap((answer) => (answer.status === 'fulfilled' ? answer.value : []));
   if (policy) {
     const agree = others.every((other) => isDeepStrictEqual(other, policy));
-    return {
-      policy,
-      source: 'extender',
-      doubt: agree ? undefined : "the extender's replicas differ in policy; try again after the rollout",
-    };
+    const doubt = agree ? undefined : "the extender's replicas differ in policy; try again after the rollout";
+    return { policy, source: 'extender', doubt };
   }
   const cause = messageOf(answers.find((answer) => answer.status === 'rejected')?.reason);
   try {

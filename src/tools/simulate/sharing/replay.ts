@@ -68,13 +68,8 @@ function measure(
   });
   const [meanBurst, meanWait] = [mean(times), mean(waits)];
   const slowdown = times.length > 0 ? meanBurst / (meanBurst - meanWait) : 1;
-  return {
-    meanBurst,
-    slowdown,
-    meanWait,
-    p95Wait: quantile(waits, 0.95),
-    pagingPerBurst: paging / (times.length || 1),
-  };
+  const pagingPerBurst = paging / (times.length || 1);
+  return { meanBurst, slowdown, meanWait, p95Wait: quantile(waits, 0.95), pagingPerBurst };
 }
 
 function checkSizes(services: readonly TracedPod[], gpuMemory: number): void {
@@ -94,12 +89,10 @@ export function replaySharing(trace: UsageTrace, options: SharingOptions, progre
   const partitioned = gpusToPartition(services, gpuMemory);
   const wanted = options.gpus ?? SWEEP.map((share) => Math.ceil(share * partitioned));
   const sizes = [...new Set(wanted)].sort((a, b) => a - b);
+  const byExtender = (gpus: number): Layout =>
+    placeByExtender(services, { ...options, gpus }, seededRandom('ties', seed));
   const trials = sizes.flatMap((gpus) => [
-    {
-      placement: 'gpubaton' as const,
-      gpus,
-      layout: placeByExtender(services, { ...options, gpus }, seededRandom('ties', seed)),
-    },
+    { placement: 'gpubaton' as const, gpus, layout: byExtender(gpus) },
     { placement: 'memory alone' as const, gpus, layout: placeByMemory(services, gpus) },
   ]);
   return {
