@@ -21,13 +21,13 @@ export interface Timer {
 /** The simulated GPU's own engine and paging, with timers, in virtual milliseconds. The host's load cannot touch it. */
 export class VirtualGpu {
   now = 0;
-  private readonly ledger: unknown;
+  private readonly state: unknown;
   private readonly timers = new Set<Timer>();
   private readonly jobs = new Map<number, () => void>();
 
   constructor(memory: number, contexts: number) {
-    this.ledger = stepper.create(memory, contexts);
-    if (!this.ledger) throw new Error('no memory for a simulated GPU');
+    this.state = stepper.create(memory, contexts);
+    if (!this.state) throw new Error('no memory for a simulated GPU');
   }
 
   at(at: number, action: () => void): Timer {
@@ -42,11 +42,11 @@ export class VirtualGpu {
 
   submit(seat: number, work: { ms: number; bytes: number; prefetch?: boolean }, done: () => void): void {
     this.jobs.set(seat, done);
-    stepper.submit(this.ledger, seat, this.now / 1000, work.ms / 1000, work.bytes, work.prefetch ?? false);
+    stepper.submit(this.state, seat, this.now / 1000, work.ms / 1000, work.bytes, work.prefetch ?? false);
   }
 
   exit(seat: number): void {
-    stepper.exit(this.ledger, seat);
+    stepper.exit(this.state, seat);
   }
 
   /** Runs until `finished`, and then frees the GPU. */
@@ -54,8 +54,8 @@ export class VirtualGpu {
     while (!finished()) {
       let next: Timer | undefined;
       for (const timer of this.timers) if (!next || timer.at < next.at) next = timer;
-      const done = this.jobs.get(stepper.run(this.ledger, (next?.at ?? Infinity) / 1000) as number);
-      if (done) this.at((stepper.clock(this.ledger) as number) * 1000, done);
+      const done = this.jobs.get(stepper.run(this.state, (next?.at ?? Infinity) / 1000) as number);
+      if (done) this.at((stepper.clock(this.state) as number) * 1000, done);
       else if (!next) throw new Error('the jobs are stuck');
       else {
         this.timers.delete(next);
@@ -63,6 +63,6 @@ export class VirtualGpu {
         next.action();
       }
     }
-    stepper.destroy(this.ledger);
+    stepper.destroy(this.state);
   }
 }

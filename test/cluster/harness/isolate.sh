@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # usage: STATE_DIR=... isolate.sh COMMAND...
-# Runs COMMAND in new namespaces and cgroups, which furnish.sh makes fit for a kubelet. When COMMAND ends, so does
+# Runs COMMAND in new namespaces and cgroups, which provision.sh makes fit for a kubelet. When COMMAND ends, so does
 # everything in them, and the cgroups are removed.
 set -euo pipefail
 
@@ -74,5 +74,5 @@ fi
   enter_groups
   exec unshare --cgroup "${vacate[@]}" \
     unshare --mount --propagation=private --net --ipc --uts --pid --mount-proc --kill-child \
-    bash "$(dirname "$0")/furnish.sh" "$@"
+    bash "$(dirname "$0")/provision.sh" "$@"
 )

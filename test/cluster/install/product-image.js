@@ -32,7 +32,7 @@ function hashOf(parts) {
 const npmDir = () => dirname(dirname(fs.realpathSync(output('sh', ['-c', 'command -v npm']))));
 
 /** Laid out as the official Node.js images are. */
-function furnish(root, packages, withNpm) {
+function provision(root, packages, withNpm) {
   const archive = `${root}.tar`;
   const input = filesOf(packages).join('\n');
   output('tar', ['-cPf', archive, '--no-recursion', '--files-from=-'], { input });
@@ -55,14 +55,14 @@ function furnish(root, packages, withNpm) {
 
 function describeBase(kind, names, env) {
   const packages = withDependencies(names);
-  const key = hashOf([process.version, ...packages, ...env, furnish.toString()]);
+  const key = hashOf([process.version, ...packages, ...env, provision.toString()]);
   return { name: `localhost/${kind}:${key}`, packages, env, withNpm: kind === 'build' };
 }
 
 function makeBase({ name, packages, env, withNpm }, scratch) {
   if (spawnSync('buildah', [...STORAGE, 'inspect', '--type=image', name]).status === 0) return;
   const root = fs.mkdtempSync(join(scratch, 'base-'));
-  furnish(root, packages, withNpm);
+  provision(root, packages, withNpm);
   const container = buildah('from', 'scratch');
   buildah('add', container, root, '/');
   const variables = ['PATH=/usr/local/bin:/usr/bin:/bin', ...env].map((variable) => `--env=${variable}`);

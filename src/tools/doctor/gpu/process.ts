@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { z } from 'zod';
+import { tryParseJson } from '../../../model/json.js';
 import { NATIVE_DIR } from '../../../system/native/paths.js';
 import { describeEnd, spawnWorkload, type WorkloadProcess } from '../../workload/process.js';
 
@@ -22,21 +23,13 @@ export interface StartedWorkload extends Pick<WorkloadProcess, 'ready' | 'begin'
   ended: Promise<WorkloadExit>;
 }
 
-function readLine(stdout: string): z.infer<typeof lineSchema> | undefined {
-  try {
-    return lineSchema.parse(JSON.parse(stdout));
-  } catch {
-    return undefined;
-  }
-}
-
 /** Nothing here rejects: how a process went wrong is a result of the test. */
 export function startProcess(args: string[], env: NodeJS.ProcessEnv, signal: AbortSignal): StartedWorkload {
   const { child, ready, begin, ended } = spawnWorkload(WORKLOAD_PATH, args, { env, signal, killSignal: 'SIGKILL' });
   const ending = ended.then((output): WorkloadExit => {
     const fault = signal.aborted ? '' : (output.error?.message ?? '');
     const messages = (output.messages + fault).trim().slice(-MAX_MESSAGE_CHARACTERS);
-    const line = readLine(output.stdout);
+    const line = tryParseJson(lineSchema, output.stdout);
     if (line && (line.outcome === 'ok') === (child.exitCode === 0)) return { ...line, messages };
     return signal.aborted ? { outcome: 'late', messages } : { outcome: 'died', how: describeEnd(child), messages };
   });

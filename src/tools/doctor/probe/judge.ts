@@ -1,4 +1,5 @@
 // Judges how far the probe's pod came: admission, scheduling, start, and then what it saw.
+import { tryParseJson } from '../../../model/json.js';
 import { readAssignment } from '../../../model/assignment.js';
 import { formatDuration } from '../../../model/duration.js';
 import { fullName, GPU_RESOURCE } from '../../../model/names.js';
@@ -11,7 +12,7 @@ import { checkAdmission } from '../cluster/webhook.js';
 import { fail, ifRead, need, unknown, warn, type CheckResult } from '../finding.js';
 import { judgeObservation, type Expectation } from './judge-observation.js';
 import { PROBE_MEMORY } from './manifests.js';
-import { INSIDE_FLAG, observationSchema, type ProbeObservation } from './observation.js';
+import { INSIDE_FLAG, observationSchema } from './observation.js';
 import { stateOf } from './progress.js';
 import type { ProbeRun } from './run.js';
 
@@ -86,14 +87,6 @@ function judgeUnfinished(subject: string, pod: Pod, { spec }: ProbeRun): CheckRe
   );
 }
 
-function readObservation(text: string): ProbeObservation | undefined {
-  try {
-    return observationSchema.parse(JSON.parse(text));
-  } catch {
-    return undefined;
-  }
-}
-
 /** As the scheduler recorded it, so that the pod's own environment is not taken on trust. */
 function promiseTo(facts: ClusterFacts, pod: Pod, run: ProbeRun): Pick<Expectation, 'uuid' | 'limit'> | undefined {
   if (facts.mode === 'annotations') {
@@ -126,7 +119,7 @@ function judgePod(facts: ClusterFacts, pod: Pod, run: ProbeRun): CheckResult {
   }
   const { terminated } = stateOf(pod);
   if (!terminated) return judgeUnfinished(subject, pod, run);
-  const seen = readObservation(terminated.message);
+  const seen = tryParseJson(observationSchema, terminated.message);
   if (!seen && terminated.message.includes(`unknown option '${INSIDE_FLAG}`)) {
     return unknown(
       'not checked: the installed image is of a release without the probe',

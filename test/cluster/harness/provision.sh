@@ -4,7 +4,7 @@
 set -euo pipefail
 
 if (($$ != 1)) || [[ $(ip -oneline link show up) ]]; then
-  echo 'furnish.sh needs namespaces of its own; run it through isolate.sh' >&2
+  echo 'provision.sh needs namespaces of its own; run it through isolate.sh' >&2
   exit 1
 fi
 
