@@ -1,12 +1,14 @@
 // The last input that each parser accepts and the first that it refuses, which random input seldom hits.
 import { expect, test } from '@jest/globals';
 import { readPlainScalar } from '../../src/files/scalars.js';
-import { parseDuration } from '../../src/model/duration.js';
+import { formatDuration, parseDuration } from '../../src/model/duration.js';
 import { parseFraction } from '../../src/model/fraction.js';
+import { parseDnsName } from '../../src/model/object-name.js';
 import { parseQuantity } from '../../src/model/quantity.js';
 import { parseSize } from '../../src/model/size.js';
 import { UserError } from '../../src/model/user-error.js';
-import { ClientFault, parseRequest } from '../../src/node-daemon/clients/wire.js';
+import { podUidIn } from '../../src/node-daemon/clients/cgroup.js';
+import { ClientFault, formatReply, parseRequest } from '../../src/node-daemon/clients/wire.js';
 import { parseQuantum } from '../../src/node-daemon/nvshare/frames.js';
 import { checkShape } from '../../src/system/http/json-body.js';
 import { parseListenAddress } from '../../src/system/net/listen.js';
@@ -28,13 +30,15 @@ test.each([
   ['100%', '100.1%', parseFraction, 1],
   ['1', '1.01', parseFraction, 1],
   ['0%', '-1%', parseFraction, 0],
+  ['a-1.b--2.c', 'a-1.b-.c', parseDnsName, 'a-1.b--2.c'],
+  ['long-name', '-name', parseDnsName, 'long-name'],
   [':65535', ':65536', port, 65_535],
   [':80', ':80x', port, 80],
   ['[::1]:80', '::1:80', port, 80],
   ['64000', '64001', count, 64_000],
   ['12.00', '12.000', count, 12],
   ['1e+03', '1e', count, 1000],
-  ['+5', '-5', count, 5],
+  [' +5 ', '-5', count, 5],
 ])('%j is accepted and %j is refused', (good, bad, parse, value) => {
   expect(parse(good)).toBe(value);
   expect(() => parse(bad)).toThrow(UserError);
@@ -102,4 +106,18 @@ test("a trace's header is in its first 20 lines, and names each column once", ()
   expect([19, 20].map((above) => tableOf(`${'title\n'.repeat(above)}a,b`)?.line)).toEqual([20, undefined]);
   expect(tableOf('a,,,b').columns).toEqual(['a', '', '', 'b']);
   expect(() => tableOf('a,b,B')).toThrow(UserError);
+});
+
+test('a duration is shown in the largest unit that it fills', () => {
+  expect([999, 1000, 90_000, 3_600_000].map(formatDuration)).toEqual(['999ms', '1s', '1.5m', '1h']);
+});
+
+test('a grant asks for a prefetch only when one is wanted', () => {
+  const grants = [true, undefined].map((prefetch) => formatReply({ type: 'grant', turn: 3, prefetch }));
+  expect(grants).toEqual(['grant turn=3 idle=80 prefetch=1', 'grant turn=3 idle=80']);
+});
+
+test('without a memory controller, the unified hierarchy names the pod, though another comes first', () => {
+  const [named, unified] = ['a', 'b'].map((digit) => digit.repeat(32));
+  expect(podUidIn(`1:name=own:/pod${named}\n0::/kubepods/pod${unified}\n`, '0::/\n')).toBe(unified);
 });

@@ -1,6 +1,7 @@
 // The exact points at which the lock's decisions change.
 import { describe, expect, test } from '@jest/globals';
 import { GiB } from '../../src/model/size.js';
+import { changeSettings, DEFAULT_SETTINGS } from '../../src/lock/settings.js';
 import { Bench, GRACE, QUANTUM, states } from './lock-bench.js';
 
 const viewOf = (bench, tenant) => bench.scheduler.view().tenants.find(({ id }) => id === tenant);
@@ -175,6 +176,51 @@ describe('who yields', () => {
     expect(bench.ended.map(({ tenant, why }) => [tenant, why])).toEqual([expected]);
   });
 
+  test('the holder whose time is up first yields, though it started second', () => {
+    const bench = new Bench({ settings: { queue: 'feedback' } });
+    const holders = [bench.job('large', 12), bench.job('small', 4)];
+    bench.job('waiter', 4);
+    bench.pass(11_000);
+    expect(states(...holders)).toBe('running draining');
+  });
+
+  test.each([
+    ['it takes more managed memory', (bench, small) => small.use(6, { fixed: 0.5 }), 'draining'],
+    ['it takes more fixed memory', (bench, small) => small.use(4, { fixed: 2.5 }), 'draining'],
+    ['another takes the room', (bench) => bench.connect('idle').use(0, { fixed: 2 }), 'running'],
+  ])('a tenant that went ahead of a waiter loses its quantum only by growing: %s', (_name, change, expected) => {
+    const bench = new Bench();
+    bench.job('holder', 7);
+    bench.job('waiter', 10);
+    bench.pass(QUANTUM);
+    const small = bench.connect('small').use(1, { gpu: 'g1' }).use(4, { fixed: 0.5 }).acquire();
+    expect(small.state).toBe('running');
+    change(bench, small);
+    expect(small.state).toBe(expected);
+  });
+
+  test.each([
+    ['exits', (a) => a.close(), 'disconnected'],
+    ['gets a new grant', (a, b) => [b.close(), a.acquire()], 'preempted'],
+  ])('the turn of a yielding holder that %s is recorded once', (_name, act, why) => {
+    const bench = new Bench();
+    const jobs = [bench.job('a', 12), bench.job('b', 12)];
+    bench.pass(QUANTUM);
+    act(...jobs);
+    expect(bench.ended).toMatchObject([{ tenant: 'a', start: 0, end: QUANTUM, why }]);
+  });
+
+  test('a holder of weight 3 runs half as long again before it yields to a burst of weight 2', () => {
+    const bench = new Bench({ settings: { queue: 'feedback' } });
+    bench.handle({ type: 'share', tenant: 'batch', priority: 1e6 });
+    bench.handle({ type: 'share', tenant: 'burst', priority: 1000 });
+    const batch = bench.job('batch', 12);
+    bench.pass(QUANTUM);
+    batch.release().acquire();
+    bench.job('burst', 12);
+    expect(bench.deadline - bench.now).toBe((1.5 * QUANTUM) / 10);
+  });
+
   test('a late resume that fits runs on', () => {
     const bench = new Bench();
     expect(states(bench.job('a', 8), bench.connect('late').use(8).acquire('resume'))).toBe('running running');
@@ -221,6 +267,14 @@ describe('prefetch', () => {
     expect(prefetched(a.acquire())).toBe(expected);
   });
 
+  test('a holder in its first turn takes room too', () => {
+    const bench = new Bench();
+    const a = bench.job('a', 8).release();
+    bench.job('visitor', 4).close();
+    bench.job('holder', 5);
+    expect(prefetched(a.acquire())).toBe(true);
+  });
+
   test.each([
     [8, true],
     [20, false],
@@ -247,7 +301,7 @@ describe('measured turns', () => {
   function work(bench, process, lostMs) {
     for (const ms of [8000, 16_000]) {
       bench.pass(8000);
-      process.progress(ms - lostMs);
+      process.progress(2 * (ms - lostMs));
     }
   }
 
@@ -278,6 +332,13 @@ describe('measured turns', () => {
     add(bench);
     comeBack(bench, a, 250);
     expect(demandOf(bench, 'a')).toBeCloseTo(expected);
+  });
+
+  test('an estimate does not overrule a declared working set', () => {
+    const { bench, a } = startJob();
+    comeBack(bench, a, 250);
+    bench.handle({ type: 'share', tenant: 'a', share: { workingSet: 8 * GiB } });
+    expect(demandOf(bench, 'a')).toBe(8);
   });
 
   test('an estimate does not apply once the tenant uses a second GPU', () => {
@@ -326,10 +387,10 @@ describe('measured turns', () => {
     expect(bench.now).toBe(expected);
   });
 
-  // Alone it did 1 submission a millisecond, so half of that is its share beside one other holder.
+  // Alone it did 2 submissions a millisecond, so half of that is its share beside one other holder.
   test.each([
-    [0.25, 4],
-    [0.24, 14],
+    [0.5, 4],
+    [0.49, 14],
   ])('at a rate of %d beside another holder, its working set is %d GiB', (rate, expected) => {
     const { bench, a } = startJob();
     comeBack(bench, a, 250);
@@ -370,4 +431,8 @@ describe('measured turns', () => {
     });
     expect(choices).toEqual([false, true, ...Array(14).fill(wins), !wins, wins]);
   });
+});
+
+test('a change of another setting leaves the quantum free to grow', () => {
+  expect(changeSettings(DEFAULT_SETTINGS, { graceMs: 1000 })).toMatchObject({ graceMs: 1000, autoQuantum: true });
 });

@@ -15,6 +15,18 @@ test('a Guaranteed pod with a pod-level request has room for the swap of each co
   expect([spec, ...spec.containers].map((owner) => owner.resources.requests.memory)).toEqual(['18Gi', '9Gi', '9Gi']);
 });
 
+test.each([
+  ['memory', { requests: { cpu: '1', memory: '1Gi' }, limits: { cpu: '1', memory: '2Gi' } }],
+  ['CPU', { requests: { cpu: '1', memory: '1Gi' }, limits: { cpu: '2', memory: '1Gi' } }],
+])("a pod that is Burstable by one container's %s requests its swap once", (_name, resources) => {
+  const containers = [
+    { name: 'a', resources: guaranteed('1Gi') },
+    { name: 'b', resources },
+  ];
+  const { spec } = admit(pod({ memory: '8Gi', containers: 'a,b' }, { containers }));
+  expect(spec.containers.map((each) => each.resources.requests.memory)).toEqual(['9Gi', '1Gi']);
+});
+
 test('swap is reserved for each GPU', () => {
   expect(admit(pod({ memory: '8Gi', gpus: '3' })).spec.containers[0].resources.requests.memory).toBe('24Gi');
 });
@@ -90,4 +102,10 @@ test('opting out keeps a library that the user added to LD_PRELOAD after admissi
   const admitted = admit(pod()).pod;
   admitted.spec.containers[0].env.find(({ name }) => name === 'LD_PRELOAD').value = `own.so:${LIBRARY}`;
   expect(preloaded(admit(optedOut(admitted)).spec.containers[0])).toEqual(['own.so']);
+});
+
+test("opting out keeps the socket's volume while the user still mounts it", () => {
+  const admitted = admit(pod()).pod;
+  admitted.spec.containers.push({ name: 'monitor', volumeMounts: [{ name: 'gpubaton-socket', mountPath: '/s' }] });
+  expect(admit(optedOut(admitted)).spec.volumes.map(({ name }) => name)).toEqual(['gpubaton-socket']);
 });
