@@ -66,11 +66,13 @@ describe('victims', () => {
     expect(victimsOf(plan(next()))).toEqual(['wide']);
   });
 
-  test('among more pods than can be tried in every combination, are still just enough and the lowest', () => {
+  test('among too many pods to try every combination, are just enough, the lowest, and within budget', () => {
     const rows = Array.from({ length: 15 }, (_, index) => [`p${index.toString(16)}`, 0.5, index, 'a0']);
     const { ask, next, plan } = createCluster(rows.toReversed());
     ask('urgent', 99, { memory: '10Gi' });
-    expect(victimsOf(plan(next()))).toEqual(rows.slice(0, 8).map(([name]) => name));
+    const preemptor = next();
+    expect(victimsOf(plan(preemptor))).toEqual(rows.slice(0, 8).map(([name]) => name));
+    expect(plan(preemptor, [{ namespace: 'default', name: 'b', selector: {}, allowed: 7 }])).toBeUndefined();
   });
 
   test.each([
@@ -136,6 +138,17 @@ describe('preemptors', () => {
     ask('urgent', 10);
     expect(plan(next())).toBeUndefined();
     expect(scheduler.cache.gpus.tenant('uid-assumed').state).toBe('expected');
+  });
+
+  test('keep their room for as long as a victim takes to leave', () => {
+    const { scheduler, preemption, ask, next, plan, clock } = oneFullGpu();
+    ask('urgent', 10);
+    const preemptor = next();
+    preemption.nominate(preemptor, plan(preemptor));
+    clock.now += 90_000;
+    expect(preemption.takeWakeUps(1)).toEqual([]);
+    scheduler.forget(pod('low').ref);
+    expect(preemption.takeWakeUps(1)).toEqual([preemptor.pod]);
   });
 
   test('whose room is free are woken a few at a time, and not again at once', () => {

@@ -50,6 +50,12 @@ describe('what fits', () => {
     expect(reserve(pod('p', { memory: '1Gi' }), 'a').assignment.uuids).toEqual([expected]);
   });
 
+  test('a node that was removed takes nobody', () => {
+    const { scheduler } = twoNodes();
+    scheduler.cache.gpus.removeNode('a');
+    expect([passes(scheduler, big('p')), scheduler.cache.gpus.nodes()]).toEqual([false, ['b']]);
+  });
+
   test('a bind takes the GPU on which the pod was assumed', () => {
     const { scheduler, reserve } = createScheduler({ a: [gpu('a0'), gpu('a1')] }, NEVER_SWAP);
     for (const name of ['first', 'second']) scheduler.filter(big(name), ['a']);
@@ -69,6 +75,14 @@ describe('a share', () => {
     settle(big('p'), 'a');
     scheduler.observe(big('p', { spec: { nodeName: 'a' }, status: { phase } }));
     expect(tenants('a')).toEqual(expected);
+  });
+
+  test('of a bound pod outlasts a repeated prioritize, and a repeated Binding that fails', () => {
+    const { scheduler, settle, reserve, tenants } = twoNodes();
+    settle(big('p'), 'a');
+    expect(scheduler.prioritize(big('p'), ['a', 'b'])).toEqual([0, 0]);
+    reserve(big('p'), 'a').settle('failed');
+    expect([tenants('a'), tenants('b')]).toEqual([['p bound'], []]);
   });
 
   test('stays reserved, and is not checked, until the last of two Bindings has failed', () => {
@@ -171,6 +185,13 @@ test('only a pod with a valid request that every node refused counts as waiting'
   expect(scheduler.pending.countWaiting()).toBe(1);
 });
 
+test("the informer's older view of a pod does not replace the one that was filtered", () => {
+  const { scheduler } = twoNodes();
+  scheduler.filter(big('p'), ['a']);
+  scheduler.observe(pod('p', { memory: '1Gi' }));
+  expect(scheduler.pending.get('uid-p').reading.request.memory).toBe(12 * GiB);
+});
+
 test('each version of a pending pod is dated from when it was first seen', () => {
   const { scheduler, advance } = twoNodes();
   const [first, second] = ['1', '2'].map((version) => ({ ...big('p'), version }));
@@ -197,7 +218,9 @@ test.each([
 ])("a pod that is resized to %j changes its node's total", (resized, expected) => {
   const { scheduler } = twoNodes();
   for (const requests of [{ cpu: '1', memory: '1Gi' }, resized]) {
-    scheduler.observe(pod('p', {}, { spec: { nodeName: 'a', containers: [{ resources: { requests } }] } }));
+    scheduler.observe(
+      pod('p', { assigned: 'a0' }, { spec: { nodeName: 'a', containers: [{ resources: { requests } }] } }),
+    );
   }
   expect(scheduler.cache.nodes.get('a').requested).toEqual(expected);
 });
