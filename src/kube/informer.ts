@@ -147,7 +147,7 @@ class ListAndWatch<T> implements Informer {
     this.failures++;
     this.current = false;
     if (needsNewList(error)) this.version = undefined;
-    this.options.log.warn({ path: this.options.path, cause: messageOf(error) }, 'cannot follow changes; retrying');
+    this.options.log.warn({ path: this.options.path, cause: messageOf(error) }, 'cannot list or watch; retrying');
   }
 }
 

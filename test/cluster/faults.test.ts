@@ -114,7 +114,7 @@ function settled(isCounted = ({ state }) => state !== 'expected') {
   });
 }
 
-test(`no GPU passes a limit, no share leaks and no pod is forgotten (SEED=${SEED})`, async () => {
+test(`no GPU exceeds a limit, no share leaks and no pod is forgotten (SEED=${SEED})`, async () => {
   say(`SEED=${SEED}`);
   cluster = await startControlPlane();
   objects = new Objects(cluster.client);

@@ -84,7 +84,7 @@ test('is not synced while the list fails', async () => {
     level: 40,
     path: '/api/v1/pods',
     cause: 'not now',
-    msg: 'cannot follow changes; retrying',
+    msg: 'cannot list or watch; retrying',
   });
 
   api.before = undefined;

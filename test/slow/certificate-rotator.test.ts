@@ -161,7 +161,7 @@ test(
     api.before = ({ method, path }) => method === 'PUT' && touch(path);
     rotate('2');
     // Each of those writes needs two new RSA keys, which take long on a busy machine.
-    await waitFor(() => one.logged('10 writes in a row were overtaken by another'), { timeoutMs: 90_000 });
+    await waitFor(() => one.logged('10 writes in a row met a conflict'), { timeoutMs: 90_000 });
 
     const { webhooks } = api.get(CONFIGURATION);
     api.before = ({ method, path }) => method === 'GET' && path === CONFIGURATION && api.put(path, { webhooks });

@@ -63,7 +63,7 @@ export class LeaderElector {
       const spec = role.resign(lease);
       if (spec) await api.write(lease, spec);
     } catch (error) {
-      log.warn({ cause: messageOf(error) }, 'could not release the Lease; it will lapse');
+      log.warn({ cause: messageOf(error) }, 'could not release the Lease; it will expire');
     }
   }
 

@@ -31,7 +31,7 @@ export async function reconcile({ client, objects, intervalMs, pass, log, signal
       fault.note(error);
     } else if (++conflicts >= MAX_CONFLICTS) {
       // Fewer conflicts only mean that another replica wrote first, and the informer then triggers a pass.
-      fault.note(`${MAX_CONFLICTS} writes in a row were overtaken by another; stop whatever keeps writing to ${names}`);
+      fault.note(`${MAX_CONFLICTS} writes in a row met a conflict; stop whatever keeps writing to ${names}`);
     }
   }
 
