@@ -16,7 +16,8 @@ const configSchema = z.object({
   command: z.string().min(1),
   args: z.array(z.coerce.string()).nullish(),
   env: z.array(z.object({ name: z.string().min(1), value: z.coerce.string().default('') })).nullish(),
-  apiVersion: z.enum([V1, V1BETA1]).nullish(),
+  // Old kubeconfigs name v1alpha1 for plugins that answer in a later version, so it counts as none.
+  apiVersion: z.union([z.enum([V1, V1BETA1]), z.literal(`${V1}alpha1`).transform(() => undefined)]).nullish(),
   interactiveMode: z.enum(['Never', 'IfAvailable', 'Always', '']).nullish(),
   provideClusterInfo: z.boolean().nullish(),
   installHint: z.string().nullish(),

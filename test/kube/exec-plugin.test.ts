@@ -100,10 +100,15 @@ test.each([
     /no-such-plugin was not found; Run\n\?\[1mbrew$/,
   ],
   ['', { command: './config' }, /config could not be run .*EACCES/],
-  ['', { apiVersion: `${V1}alpha1` }, /^the kubeconfig's exec.apiVersion is wrong/],
+  ['', { apiVersion: `${V1}0` }, /^the kubeconfig's exec.apiVersion is wrong/],
   ['', { interactiveMode: 'Often' }, /^the kubeconfig's exec.interactiveMode is wrong/],
 ])('a plugin that is of no use, case %#', async (script, exec, message) => {
   await expect(clientWith(script, exec).then(whoIs)).rejects.toThrow(message);
+});
+
+test('a kubeconfig that still names v1alpha1 works with a plugin of today', async () => {
+  const client = await clientWith(printing({ token: 't' }, `${V1}beta1`), { apiVersion: `${V1}alpha1` });
+  expect(await whoIs(client)).toBe('t');
 });
 
 test("a slow login does not count against the default timeout, but does against a service's own", async () => {
