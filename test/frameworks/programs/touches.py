@@ -24,14 +24,18 @@ def used_bytes():
     return pynvml.nvmlDeviceGetMemoryInfo(pynvml.nvmlDeviceGetHandleByIndex(0)).used
 
 
-def paged_in_by(operation, tensors):
+def paged_in_by(operation):
+    tensors = [torch.empty(SIDE, SIDE, device="cuda") for _ in range(3)]
     before = used_bytes()
     # Allocating leaves the tensors' addresses on this thread's stack, where they would be taken for arguments.
     with ThreadPoolExecutor(initializer=torch.cuda.synchronize) as pool:
         pool.submit(operation, *tensors).result()
-    return round((used_bytes() - before) / TENSOR_BYTES)
+    paged = round((used_bytes() - before) / TENSOR_BYTES)
+    # The next thread gets the same stack. With these tensors resident for good, their stale addresses page nothing in.
+    resident.extend(tensor.mul_(2) for tensor in tensors)
+    return paged
 
 
 pynvml.nvmlInit()
-operands = {name: [torch.empty(SIDE, SIDE, device="cuda") for _ in range(3)] for name in OPERATIONS}
-print(json.dumps({name: paged_in_by(operation, operands[name]) for name, operation in OPERATIONS.items()}))
+resident = []
+print(json.dumps({name: paged_in_by(operation) for name, operation in OPERATIONS.items()}))
