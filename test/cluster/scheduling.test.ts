@@ -222,6 +222,8 @@ describe('outages', () => {
     const second = await objects.place(loner('second'));
     await objects.create(loner('waiter'));
     await objects.refused('waiter');
+    // kube-scheduler may filter an earlier test's pod after its deletion, and that pod stays assumed for a while.
+    await waitFor(async () => !JSON.stringify(await scores()).includes('"expected"'), PATIENCE);
     const before = await scores();
     await cluster.machine.restart('extender');
     expect(await scores()).toEqual(before);
