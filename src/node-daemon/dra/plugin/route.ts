@@ -2,6 +2,7 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
+import { podsPath, UNFINISHED } from '../../../kube/pods.js';
 import type { NodeContext } from '../../cluster/pods.js';
 import { DEFAULT_CDI_KIND } from '../../containers/gpu-route.js';
 import { DRA_DRIVER } from '../names.js';
@@ -61,11 +62,10 @@ export async function chooseRoute(
   const canUseEnv = gpuBy === 'cdi' && runtimeClass !== undefined && stack.envCdiKind !== undefined;
   if (!canUseEnv || (await hasSpecOfKind(cdiDir, stack.cdiKind ?? DEFAULT_CDI_KIND))) return { gpuBy };
 
-  const path = `/api/v1/namespaces/${encodeURIComponent(claim.namespace)}/pods`;
-  const fieldSelector = `spec.nodeName=${nodeName},status.phase!=Succeeded,status.phase!=Failed`;
+  const fieldSelector = `spec.nodeName=${nodeName},${UNFINISHED.fieldSelector}`;
   const query = new URLSearchParams({ fieldSelector }).toString();
   const { items } = podsSchema.parse(
-    await client.request('GET', `${path}?${query}`, { signal, timeoutMs: TIMEOUT_MS }),
+    await client.request('GET', `${podsPath(claim.namespace)}?${query}`, { signal, timeoutMs: TIMEOUT_MS }),
   );
   const users = items.filter((pod) => claimsOf(pod).includes(claim.name));
   if (users.length === 0 || users.some(({ spec }) => spec.runtimeClassName !== runtimeClass)) return { gpuBy };
