@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "cuda/driver.h"
+#include "system/config.h"
 #include "system/log.h"
 #include "system/numbers.h"
 #include "upcalls.h"
@@ -50,8 +51,9 @@ Device *device_get(CUdevice ordinal) {
 
   device->ordinal = ordinal;
   device->size = size;
-  device->can_swap =
+  device->pages_managed_memory =
       has(ordinal, CU_DEVICE_ATTRIBUTE_MANAGED_MEMORY) && has(ordinal, CU_DEVICE_ATTRIBUTE_CONCURRENT_MANAGED_ACCESS);
+  device->can_swap = device->pages_managed_memory && config()->swap;
   format_uuid(device->uuid, &uuid);
   declare(device);
   log_debug("GPU %d is %s, with %s that %s be swapped", ordinal, device->uuid, size_text(size).text,

@@ -21,7 +21,8 @@ typedef struct {
   CUdevice ordinal;
   char uuid[37];
   uint64_t size;
-  bool can_swap;
+  bool pages_managed_memory; // the driver moves Unified Memory on demand
+  bool can_swap;             // it does, and plain allocations may be converted to it
   Claim claim;
   uint64_t declared; // the lesser of the claim's memory and GPUBATON_MEMORY; 0 with neither
 

@@ -21,7 +21,7 @@ CUresult allocate_converted(Place place, CUdeviceptr *address, size_t bytes) {
 CUresult cuMemAllocManaged(CUdeviceptr *address, size_t bytes, unsigned flags) {
   Place place = usable_place();
   if (!place.device || !address || !bytes) return REAL(cuMemAllocManaged)(address, bytes, flags);
-  Block *block = block_charge(place, place.device->can_swap ? MANAGED : FIXED, bytes);
+  Block *block = block_charge(place, place.device->pages_managed_memory ? MANAGED : FIXED, bytes);
   RETURN_ALLOCATED(block, REAL(cuMemAllocManaged)(address, bytes, flags), POINTERS, *address);
 }
 

@@ -20,11 +20,13 @@ static const char *text(const char *name, const char *fallback) {
   return value && *value ? value : fallback;
 }
 
+static bool is_on(const char *value) { return strcmp(value, "0") != 0 && strcmp(value, "false") != 0; }
+
 // Our variable wins if it has a value. nvshare's is on whenever it is set, even to 0 or to nothing, as in nvshare.
 static bool flag(const char *name, const char *nvshare_name) {
   const char *value = text(name, NULL);
   if (!value) return getenv(nvshare_name) != NULL;
-  return strcmp(value, "0") != 0 && strcmp(value, "false") != 0;
+  return is_on(value);
 }
 
 static uint64_t number(const char *name, const char *unit, uint64_t fallback) {
@@ -54,6 +56,7 @@ static void load(void) {
   loaded.memory = number("GPUBATON_MEMORY", "bytes", 0);
   loaded.working_set = number("GPUBATON_WORKING_SET", "bytes", 0);
   loaded.daemon_wait_ms = number("GPUBATON_DAEMON_WAIT_MS", "milliseconds", 10000);
+  loaded.swap = is_on(text("GPUBATON_SWAP", "1"));
   loaded.single_oversub = flag("GPUBATON_SINGLE_OVERSUB", "NVSHARE_ENABLE_SINGLE_OVERSUB");
   loaded.debug = flag("GPUBATON_DEBUG", "NVSHARE_DEBUG");
 }
