@@ -35,12 +35,15 @@ test('our constants, types and struct layouts are the same as in the headers', a
     .map((name) => readFileSync(join(PACKAGE_ROOT, 'native/include', name), 'utf8'))
     .join('\n');
   const all = (pattern, within = text) => [...within.matchAll(pattern)].map(([, name]) => name);
+  const flattened = text.replace(/ struct \{([^}]+)\} (\w+);/g, (_, body: string, outer: string) =>
+    body.replace(/\w+(?:\[\d+\])?;/g, `${outer}.$&`),
+  );
   const values = [
     ...all(/^ {2}(\w+) = /gm),
     ...all(/^#define (\w+) \(/gm),
     ...all(/^(?:\}|typedef (?!struct \w+ \w)[\w ]+) \*?(\w+);/gm).map((type) => `sizeof(${type})`),
-    ...[...text.matchAll(/typedef struct \w+ \{([^}]+)\} (\w+);/g)].flatMap(([, body, type]) =>
-      all(/(\w+)(?:\[\d+\])?;/g, body).flatMap((field) => [
+    ...[...flattened.matchAll(/typedef struct \w+ \{([^}]+)\} (\w+);/g)].flatMap(([, body, type]) =>
+      all(/([\w.]+)(?:\[\d+\])?;/g, body).flatMap((field) => [
         `offsetof(${type}, ${field})`,
         `sizeof(((${type} *)0)->${field})`,
       ]),

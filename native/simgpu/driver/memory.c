@@ -98,6 +98,7 @@ API(cuPointerGetAttribute, , 4000, (void *value, CUpointer_attribute attribute, 
   case CU_POINTER_ATTRIBUTE_RANGE_SIZE:
     *(size_t *)value = allocation->size;
     return CUDA_SUCCESS;
+  default:
+    return CUDA_ERROR_NOT_SUPPORTED;
   }
-  return CUDA_ERROR_NOT_SUPPORTED;
 }
