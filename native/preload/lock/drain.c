@@ -3,6 +3,7 @@
 #include "cuda/captures.h"
 #include "cuda/contexts.h"
 #include "cuda/driver.h"
+#include "cuda/sleeping_wait.h"
 #include "lock/gate.h"
 #include "lock/pace.h"
 #include "lock/turn.h"
@@ -53,7 +54,7 @@ static void sync_contexts(void) {
     pace_on_context_sync(contexts_count(), now_ms());
     monitor_notify();
     monitor_leave();
-    if (!process_exiting() && REAL(cuCtxSetCurrent)(handle) == CUDA_SUCCESS) REAL(cuCtxSynchronize)();
+    if (!process_exiting() && REAL(cuCtxSetCurrent)(handle) == CUDA_SUCCESS) sleep_until_idle(handle);
     monitor_enter();
     // At exit, contexts end without waiting for us.
     if (process_exiting()) break;

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "cuda/driver.h"
+#include "cuda/sleeping_wait.h"
 #include "system/config.h"
 #include "system/lifecycle.h"
 #include "system/log.h"
@@ -87,7 +88,7 @@ static CUresult move(CUcontext handle, CUdevice ordinal, const Range *ranges, si
   for (size_t i = 0; i < count && result == CUDA_SUCCESS && !process_exiting(); i++)
     result = submit(ranges[i], ordinal);
   if (process_exiting()) return result;
-  CUresult synced = REAL(cuCtxSynchronize)();
+  CUresult synced = sleep_until_idle(handle);
   REAL(cuCtxSetCurrent)(NULL);
   return result == CUDA_SUCCESS ? synced : result;
 }

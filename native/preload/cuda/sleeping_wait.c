@@ -1,0 +1,22 @@
+#include "cuda/sleeping_wait.h"
+
+#include "cuda/driver.h"
+#include "system/lifecycle.h"
+
+// Each wait has an event of its own, so that none outlives its context or is inherited by a fork.
+static CUresult sleep_on_event(CUcontext current) {
+  CUevent event;
+  CUresult result = REAL(cuEventCreate)(&event, CU_EVENT_BLOCKING_SYNC | CU_EVENT_DISABLE_TIMING);
+  if (result != CUDA_SUCCESS) return result;
+  result = REAL(cuCtxRecordEvent)(current, event);
+  if (result == CUDA_SUCCESS) result = REAL(cuEventSynchronize)(event);
+  // At exit, contexts end without waiting for us, and take their events along.
+  if (!process_exiting()) REAL(cuEventDestroy_v2)(event);
+  return result;
+}
+
+// cuCtxRecordEvent came with CUDA 12.5. After any failure the plain call decides, since the work may still be running.
+CUresult sleep_until_idle(CUcontext current) {
+  if (driver_exports[ENTRY_cuCtxRecordEvent] && sleep_on_event(current) == CUDA_SUCCESS) return CUDA_SUCCESS;
+  return process_exiting() ? CUDA_ERROR_DEINITIALIZED : REAL(cuCtxSynchronize)();
+}
