@@ -45,6 +45,10 @@ typedef struct CUuuid_st {
   char bytes[16];
 } CUuuid;
 
+typedef struct CUipcMemHandle_st {
+  char reserved[64];
+} CUipcMemHandle;
+
 typedef struct CUctxCreateParams_st {
   CUexecAffinityParam *execAffinityParams;
   int numExecAffinityParams;

@@ -42,6 +42,16 @@ Block *deferred_reuse(Stream stream, Owner owner, uint64_t bytes) {
   return NULL;
 }
 
+static const Block *find_in(const Block *block, CUdeviceptr address) {
+  while (block && block->key != address) block = block->next;
+  return block;
+}
+
+const Block *deferred_find(CUdeviceptr address) {
+  const Block *block = find_in(waiting, address);
+  return block ? block : find_in(covered, address);
+}
+
 bool deferred_finish_now(const Device *device) {
   if (!device->deferred || !threads_running()) return false;
   due_at = 0;

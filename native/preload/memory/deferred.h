@@ -7,6 +7,8 @@
 void deferred_add(Block *block, Stream stream);
 // A waiting block that the stream may use again at once, or NULL.
 Block *deferred_reuse(Stream stream, Owner owner, uint64_t bytes);
+// The block at this address whose free is still to come, or NULL.
+const Block *deferred_find(CUdeviceptr address);
 // Waits for the frees on a device that is out of room. False if there are none, or they cannot finish now.
 bool deferred_finish_now(const Device *device);
 
