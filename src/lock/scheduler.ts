@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { availableMemory, type MemoryAnswer, type MemoryQuery } from './available-memory.js';
 import { firstComeFirstServed } from './discipline.js';
 import type { ClientEvent, ClientId, Declared, Effect, EndedTurn, LockEvent, LockStep, GpuUsage } from './events.js';
 import { FeedbackQueue, updateBurstCredit } from './feedback.js';
@@ -90,6 +91,15 @@ export class LockScheduler {
       switchMs: tenant.switchStats.switchMs,
     }));
     return { settings: this.settings, tenants };
+  }
+
+  /** Changes nothing, so the asker need not be connected. */
+  queryMemory(query: MemoryQuery): MemoryAnswer {
+    return availableMemory(query, {
+      clients: this.clients.values(),
+      capacity: this.sizes.has(query.gpu) ? this.snapshot() : undefined,
+      limit: this.tenants.get(query.tenant)?.limit ?? this.pods.get(query.tenant)?.share?.memory,
+    });
   }
 
   private configure(settings: LockSettings): void {

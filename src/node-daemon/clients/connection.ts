@@ -1,7 +1,15 @@
 import type { Socket } from 'node:net';
 import type { LockHandle, LockService } from './lock-service.js';
 import { LIMITS, type AccountLimiter } from './account-limiter.js';
-import { ClientFault, formatReply, MAX_LINE_BYTES, parseRequest, PROTOCOL_VERSION, type Request } from './wire.js';
+import {
+  ClientFault,
+  formatMemory,
+  formatReply,
+  MAX_LINE_BYTES,
+  parseRequest,
+  PROTOCOL_VERSION,
+  type Request,
+} from './wire.js';
 
 /** Cuts off a client that lets its replies pile up. */
 export function sendTo(socket: Socket, message: string | Buffer): void {
@@ -77,6 +85,9 @@ export class Connection {
   private answer(request: Request): void {
     if (request.type === 'ping') {
       this.send('pong');
+    } else if (request.type === 'query') {
+      const { gpu, claim } = request;
+      this.send(formatMemory(gpu, this.lock.queryMemory({ tenant: this.tenant, gpu, claim }, this.handle)));
     } else if (request.type === 'hello') {
       if (this.handle) throw new ClientFault('sent hello twice');
       this.send(`welcome version=${PROTOCOL_VERSION}`);

@@ -1,6 +1,7 @@
 import { usableBytes, type Gpu } from '../../model/inventory.js';
 import type { Logger } from '../../system/log.js';
 import { podTenant, readTenantId } from './identity.js';
+import type { MemoryAnswer, MemoryQuery } from '../../lock/available-memory.js';
 import type { ClientEvent, ClientId, Declared, EndedTurn, LockEvent, Reply } from '../../lock/events.js';
 import { LockScheduler, type TenantView } from '../../lock/scheduler.js';
 import { changeSettings, type LockSettings } from '../../lock/settings.js';
@@ -50,6 +51,7 @@ const clock = (): number => performance.timeOrigin + performance.now();
 export class LockService {
   private readonly scheduler: LockScheduler;
   private readonly clients = new Map<ClientId, (reply: Reply) => void>();
+  private readonly handles = new WeakMap<LockHandle, ClientId>();
   private readonly pods = new Map<string, PodRecord>();
   private readonly watchers = new Set<(settings: LockSettings) => void>();
   private readonly observers = new Set<LockObserver>();
@@ -72,7 +74,7 @@ export class LockService {
     const client = ++this.lastClient;
     this.clients.set(client, send);
     this.dispatch({ type: 'connect', client, tenant, declared });
-    return (event) => {
+    const handle: LockHandle = (event) => {
       if (event.type === 'refused') {
         for (const observer of this.observers) observer.hitLimit?.(tenant, event.gpu);
         return;
@@ -85,6 +87,13 @@ export class LockService {
       if ('gpu' in event) this.warnIfUnknown(event.gpu, tenant);
       this.dispatch({ ...event, client });
     };
+    this.handles.set(handle, client);
+    return handle;
+  }
+
+  /** `asker` is absent for a process that has not connected as a client. */
+  queryMemory(query: Omit<MemoryQuery, 'client'>, asker: LockHandle | undefined): MemoryAnswer {
+    return this.scheduler.queryMemory({ ...query, client: asker && this.handles.get(asker) });
   }
 
   /** Holds back grants until RECOVERY_MS after the returned function is called, as a starting daemon can be slow. */

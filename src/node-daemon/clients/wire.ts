@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { quote } from '../../model/user-error.js';
+import type { MemoryAnswer } from '../../lock/available-memory.js';
 import type { ClientEvent, Declared, Reply, GpuUsage } from '../../lock/events.js';
 
 export const PROTOCOL_VERSION = 1;
@@ -14,7 +15,11 @@ export class ClientFault extends Error {
 }
 
 export type Request =
-  ClientEvent | { type: 'refused'; gpu: string } | { type: 'hello'; declared: Declared } | { type: 'ping' };
+  | ClientEvent
+  | { type: 'refused'; gpu: string }
+  | { type: 'hello'; declared: Declared }
+  | { type: 'query'; gpu: string; claim?: string }
+  | { type: 'ping' };
 
 const count = z
   .string()
@@ -65,6 +70,10 @@ const SCHEMAS = new Map<string, z.ZodType<Request>>([
     'progress',
     z.object({ turn: count, work: count }).transform((fields) => ({ type: 'progress' as const, ...fields })),
   ],
+  [
+    'query',
+    usageSchema.pick({ gpu: true, claim: true }).transform((fields) => ({ type: 'query' as const, ...fields })),
+  ],
   ['refused', usageSchema.pick({ gpu: true }).transform(({ gpu }) => ({ type: 'refused' as const, gpu }))],
   ['release', z.object({ turn: count }).transform(({ turn }) => ({ type: 'release' as const, turn }))],
 ]);
@@ -89,4 +98,9 @@ export function formatReply(reply: Reply): string {
     case 'reserved':
       return `reserved id=${reply.id} ok=${Number(reply.ok)} others=${Math.min(reply.others, Number.MAX_SAFE_INTEGER)}`;
   }
+}
+
+export function formatMemory(gpu: string, { others, available }: MemoryAnswer): string {
+  const line = `memory gpu=${gpu} others=${Math.min(others, Number.MAX_SAFE_INTEGER)}`;
+  return available === undefined ? line : `${line} available=${available}`;
 }
