@@ -4,7 +4,7 @@ OBJ := $(OUT)/obj/preload
 CFLAGS ?= -O2 -g
 
 SOURCES := $(wildcard */*.c)
-HEADERS := $(wildcard *.h */*.h ../include/cuda_*.h) entry_points.def
+HEADERS := $(wildcard *.h */*.h ../include/*.h) entry_points.def
 
 # The library runs in other people's images, so it must not use the symbols that hardening, dynamic TLS and outlined
 # atomics bring in: musl or glibc 2.28 lacks them.

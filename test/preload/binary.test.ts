@@ -20,7 +20,8 @@ test("it needs only the C library's own files", async () => {
   expect(needed.sort()).toEqual(['libc.so.6', 'libdl.so.2', 'libpthread.so.0']);
 });
 
-test('it exports dlsym and the table, and nothing else', async () => {
+test('it exports dlsym, two NVML calls and the table, and nothing else', async () => {
   const defined = await readElf('--dyn-syms', /(?:GLOBAL|WEAK) +\w+ +\d+ (\S+)/g);
-  expect(defined.sort()).toEqual(['dlsym', ...EXPORTED.map(({ name }) => name)].sort());
+  const nvml = ['nvmlDeviceGetMemoryInfo', 'nvmlDeviceGetMemoryInfo_v2'];
+  expect(defined.sort()).toEqual(['dlsym', ...nvml, ...EXPORTED.map(({ name }) => name)].sort());
 });

@@ -23,7 +23,7 @@ static void format_uuid(char *text, const CUuuid *uuid) {
   }
 }
 
-static void declare(Device *device) {
+void device_declare(Device *device) {
   Claim claim = claims_on(device->uuid);
   // Claims that add up to more than the GPU would let one process thrash alone.
   claim.memory = min(claim.memory, device->size);
@@ -55,7 +55,7 @@ Device *device_get(CUdevice ordinal) {
       has(ordinal, CU_DEVICE_ATTRIBUTE_MANAGED_MEMORY) && has(ordinal, CU_DEVICE_ATTRIBUTE_CONCURRENT_MANAGED_ACCESS);
   device->can_swap = device->pages_managed_memory && config()->swap;
   format_uuid(device->uuid, &uuid);
-  declare(device);
+  device_declare(device);
   log_debug("GPU %d is %s, with %s that %s be swapped", ordinal, device->uuid, size_text(size).text,
             device->can_swap ? "can" : "cannot");
   session_start();

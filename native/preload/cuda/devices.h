@@ -16,6 +16,13 @@ typedef struct {
   uint64_t of[KIND_COUNT];
 } Totals;
 
+// The most that the process can have without paging, as the daemon last said.
+typedef struct {
+  bool known;
+  uint64_t bytes;
+  uint64_t connection;
+} Offer;
+
 typedef struct {
   // These never change, and may be read outside the monitor.
   CUdevice ordinal;
@@ -33,10 +40,14 @@ typedef struct {
   uint64_t deferred; // the part of `used` whose free waits for a stream
   unsigned contexts;
   bool unreported;
+
+  Offer offer; // kept by memory/available.c
 } Device;
 
 // Starts the session. NULL if the driver cannot describe the device.
 Device *device_get(CUdevice ordinal);
 // NULL unless device_get has returned it before.
 Device *device_known(CUdevice ordinal);
+// Sets `claim` and `declared` from the environment, given `uuid` and `size`. It needs no monitor.
+void device_declare(Device *device);
 void devices_reset(void);

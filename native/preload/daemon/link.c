@@ -34,8 +34,8 @@ static bool still_ours(void) {
 }
 
 // In a process without standard streams, a socket among 0 to 2 would receive whatever the application prints.
-static int open_socket(void) {
-  int low = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+int link_new_socket(int flags) {
+  int low = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | flags, 0);
   if (low < 0 || low > STDERR_FILENO) return low;
   int high = fcntl(low, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
   close(low);
@@ -57,7 +57,7 @@ int link_open(const char *path) {
   struct sockaddr_un address = {.sun_family = AF_UNIX};
   if (strlen(path) >= sizeof address.sun_path) return ENAMETOOLONG;
   strcpy(address.sun_path, path);
-  if ((fd = open_socket()) < 0) return errno;
+  if ((fd = link_new_socket(0)) < 0) return errno;
   int error = identify(&identity) ? connect_to(&address) : errno;
   if (error) link_close();
   return error;

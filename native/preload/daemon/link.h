@@ -4,6 +4,9 @@
 #include <poll.h>
 #include <stdbool.h>
 
+// An unconnected socket with these further SOCK_ flags, or -1. It needs no monitor.
+int link_new_socket(int flags);
+
 // Returns 0 or an errno value. It leaves the monitor meanwhile, for half a second at most.
 int link_open(const char *path);
 void link_close(void);

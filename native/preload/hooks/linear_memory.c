@@ -2,8 +2,8 @@
 #include "hooks/linear_memory.h"
 
 #include "cuda/driver.h"
-#include "memory/accounting.h"
 #include "memory/allocation.h"
+#include "memory/available.h"
 #include "system/config.h"
 #include "system/monitor.h"
 #include "system/numbers.h"
@@ -60,9 +60,9 @@ CUresult cuMemGetInfo_v2(size_t *available, size_t *total) {
   if (total && device->declared) *total = device->declared;
   if (available) {
     monitor_enter();
-    uint64_t allowed = accounting_available(device);
+    available_refresh(device);
+    *available = available_bytes(device, *available);
     monitor_leave();
-    *available = device->can_swap ? allowed : min(allowed, *available);
   }
   return result;
 }

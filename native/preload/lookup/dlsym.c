@@ -1,12 +1,14 @@
 // Our dlsym. Allocators and sanitizers call it before anything is initialised, so the path for a name that is not
-// CUDA's uses no lock, no allocation and no function that another library may have replaced.
+// CUDA's or NVML's uses no lock, no allocation and no function that another library may have replaced.
 #include "lookup/dlsym.h"
 
 #include <stdbool.h>
 
 Route route_dlsym(void *handle, const char *name) {
   bool like_cuda = name && name[0] == 'c' && name[1] == 'u' && name[2] >= 'A' && name[2] <= 'Z';
-  return like_cuda ? route_cuda_symbol(handle, name) : (Route){.jump = real_dlsym()};
+  if (like_cuda) return route_cuda_symbol(handle, name);
+  bool like_nvml = name && name[0] == 'n' && name[1] == 'v' && name[2] == 'm' && name[3] == 'l';
+  return like_nvml ? route_nvml_symbol(handle, name) : (Route){.jump = real_dlsym()};
 }
 
 // RTLD_NEXT and RTLD_DEFAULT depend on who asks, which the real dlsym reads from the return address. So it has to be

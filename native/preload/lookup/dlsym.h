@@ -11,3 +11,5 @@ typedef struct {
 Route route_dlsym(void *handle, const char *name);
 // For names that begin like the driver's.
 Route route_cuda_symbol(void *handle, const char *name);
+// For names that begin like NVML's.
+Route route_nvml_symbol(void *handle, const char *name);

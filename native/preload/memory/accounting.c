@@ -169,12 +169,10 @@ void accounting_explain_refusal(const Device *device, uint64_t bytes) {
                 device->ordinal, asked.text, used.text, size_text(device->others).text);
 }
 
-uint64_t accounting_available(Device *device) {
-  if (!device->declared) return minus(device->size, sum(device->used) - device->deferred);
+void accounting_refresh(Device *device) {
   wait_until_free_to_ask();
   reserve(device, device->reserved);
   trim(device);
-  return minus(room_of(device), sum(device->used) - device->deferred);
 }
 
 void accounting_set_contexts(Device *device, unsigned contexts) {

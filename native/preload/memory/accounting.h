@@ -8,8 +8,8 @@ bool accounting_charge(Device *device, MemoryKind kind, uint64_t bytes);
 void accounting_refund(Device *device, MemoryKind kind, uint64_t bytes);
 // Prints why a charge failed, once for a run of failures: allocators retry with ever smaller sizes.
 void accounting_explain_refusal(const Device *device, uint64_t bytes);
-// What the application should be told is free. May wait for the daemon.
-uint64_t accounting_available(Device *device);
+// Brings the device's `others` up to date. Waits for the daemon.
+void accounting_refresh(Device *device);
 
 bool accounting_awaits_answer(void);
 void accounting_on_answer(uint64_t id, bool granted, uint64_t others);

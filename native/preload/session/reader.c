@@ -9,6 +9,7 @@
 #include "daemon/presence.h"
 #include "lock/turn.h"
 #include "memory/accounting.h"
+#include "memory/available.h"
 #include "system/log.h"
 #include "system/monitor.h"
 #include "system/numbers.h"
@@ -54,6 +55,9 @@ static void on_line(const char *line) {
     if (field(line, " turn=", &number) && field(line, " idle=", &value)) turn_on_grant(number, value, prefetch);
   } else if (has_verb(line, "yield")) {
     if (field(line, " turn=", &number)) turn_on_yield(number);
+  } else if (has_verb(line, "memory")) {
+    const char *gpu = strstr(line, " gpu=");
+    if (gpu && field(line, " available=", &value)) available_on_answer(gpu + strlen(" gpu="), value);
   } else if (has_verb(line, "reserved")) {
     if (field(line, " id=", &number) && field(line, " ok=", &value) && field(line, " others=", &others))
       accounting_on_answer(number, value != 0, others);

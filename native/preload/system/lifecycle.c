@@ -2,7 +2,7 @@
 
 #include <stdatomic.h>
 
-static ThreadsState threads;
+static _Atomic ThreadsState threads;
 static atomic_bool exiting;
 
 ThreadsState threads_state(void) { return threads; }

@@ -5,7 +5,7 @@
 
 typedef enum { THREADS_NOT_STARTED, THREADS_RUNNING, THREADS_FAILED } ThreadsState;
 
-// These three are for inside the monitor.
+// The state changes only inside the monitor, and may be read outside it.
 ThreadsState threads_state(void);
 void threads_set_state(ThreadsState state);
 // False if the threads could not be started, in which case nothing may wait for them.

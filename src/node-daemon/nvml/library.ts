@@ -93,6 +93,18 @@ function wrap(library: Library): Nvml {
   };
 }
 
+/** If libgpubaton.so is preloaded, it answers lookups with functions that show a pod's memory and not the GPU's. */
+function withoutPodView<T>(lookUp: () => T): T {
+  const before = process.env.GPUBATON_NVML;
+  process.env.GPUBATON_NVML = '0';
+  try {
+    return lookUp();
+  } finally {
+    if (before === undefined) delete process.env.GPUBATON_NVML;
+    else process.env.GPUBATON_NVML = before;
+  }
+}
+
 function load(): Library {
   try {
     return koffi.load(LIBRARY);
@@ -113,7 +125,7 @@ export async function openNvml(): Promise<Nvml> {
   try {
     if (!loaded) {
       const library = load();
-      loaded = { library, nvml: wrap(library) };
+      loaded = { library, nvml: withoutPodView(() => wrap(library)) };
     }
   } catch (error) {
     throw new NoLibraryError(

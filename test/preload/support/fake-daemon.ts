@@ -23,6 +23,7 @@ export class FakeDaemon {
     hello: (_fields, reply) => reply('welcome version=1'),
     ping: (_fields, reply) => reply('pong'),
     reserve: ({ id }, reply) => reply(`reserved id=${id} ok=1 others=0`),
+    query: ({ gpu }, reply) => reply(`memory gpu=${gpu} others=0 available=${16 * 2 ** 30}`),
     acquire: (_fields, reply) => reply(this.nextGrant()),
     resume: (_fields, reply) => reply(this.nextGrant()),
   };
