@@ -6,7 +6,11 @@ import { socketDirOption } from './daemon-options.js';
 import { parsedOption } from './options.js';
 
 async function run(command: string, args: string[], flags: RunOptions): Promise<void> {
-  const { memory, workingSet } = flags;
+  const { memory, workingSet, swap, singleOversub } = flags;
+  if (swap === false && (workingSet ?? singleOversub) !== undefined) {
+    const flag = workingSet === undefined ? '--single-oversub' : '--working-set';
+    throw new UserError(`${flag} needs swapping, and --no-swap keeps all memory on the GPU; leave one of them out`);
+  }
   if (memory !== undefined && workingSet !== undefined && workingSet > memory) {
     throw new UserError(
       `--working-set ${formatSize(workingSet)} is more than --memory ${formatSize(memory)}; lower it`,
@@ -24,6 +28,7 @@ export function addRunCommand(program: Command): void {
     .argument('[args...]')
     .addOption(parsedOption('--memory <size>', 'limit on each GPU, such as 8Gi (default: the whole GPU)', parseSize))
     .addOption(parsedOption('--working-set <size>', 'the part of --memory in active use', parseSize))
+    .option('--no-swap', 'keep allocations plain device memory, as CUDA IPC and RDMA need')
     .option('--single-oversub', 'let one process allocate more than the GPU has')
     .addOption(socketDirOption())
     .passThroughOptions()

@@ -4,6 +4,7 @@ import type { PodReport, ScoredPod } from '../placement/explain/pod-report.js';
 import type { KubeClient } from '../kube/client.js';
 import { parseFraction } from '../model/fraction.js';
 import { REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../model/names.js';
+import { parseBoolean } from '../model/request.js';
 import { parseSize } from '../model/size.js';
 import { UserError } from '../model/user-error.js';
 import { takesColour } from '../tools/terminal/colour.js';
@@ -16,6 +17,7 @@ import { EXIT, outputOption, printReport, warn, type OutputFormat } from './outp
 const REQUEST_FLAGS = [
   ['memory', '--memory <size>', 'GPU memory that the pod declares', parseSize],
   ['workingSet', '--working-set <size>', 'the part of that in active use', parseSize],
+  ['swap', '--swap <boolean>', 'false if all of that must stay on the GPU', parseBoolean],
   ['activity', '--activity <share>', 'interactive, inference, batch or a percentage', String],
   ['gpus', '--gpus <count>', 'number of GPUs', String],
   ['gpuModel', '--gpu-model <models>', 'acceptable models, with commas', String],

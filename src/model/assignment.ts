@@ -15,19 +15,23 @@ const storedShare = z.object({
   version: z.literal(1),
   memory: z.int().positive().optional(),
   workingSet: z.int().positive().optional(),
+  swap: z.literal(false).optional().catch(undefined),
   activity: z.number().positive().max(1),
   maxThrashRisk: z.number().min(0).max(1).optional(),
 });
+
+function onlyShare({ memory, workingSet, activity, maxThrashRisk, swap }: Share): Share {
+  return { memory, workingSet, activity, maxThrashRisk, ...(swap === false && { swap }) };
+}
 
 /**
  * The annotations of a Binding. `assigned` has the syntax of NVIDIA_VISIBLE_DEVICES, since containers read it as that.
  * The share is recorded beside it because the request's annotations can be edited while the pod runs.
  */
 export function writeAssignment({ uuids, share }: Assignment, cdiKind?: string): Record<string, string> {
-  const { memory, workingSet, activity, maxThrashRisk } = share;
   return {
     [WRITTEN_ANNOTATIONS.assigned]: uuids.join(','),
-    [WRITTEN_ANNOTATIONS.assignedShare]: JSON.stringify({ version: 1, memory, workingSet, activity, maxThrashRisk }),
+    [WRITTEN_ANNOTATIONS.assignedShare]: JSON.stringify({ version: 1, ...onlyShare(share) }),
     [WRITTEN_ANNOTATIONS.assignedDevices]: visibleDevices(uuids, cdiKind),
     ...(cdiKind !== undefined && { [WRITTEN_ANNOTATIONS.assignedPrefix]: devicePrefix(cdiKind) }),
   };
@@ -45,6 +49,5 @@ export function readAssignment(annotations: Annotations = {}): Assignment | unde
   const listed = (annotations[WRITTEN_ANNOTATIONS.assigned] ?? '').split(',').map((uuid) => uuid.trim());
   const uuids = [...new Set(listed.filter(Boolean))];
   if (uuids.length === 0) return undefined;
-  const { memory, workingSet, activity, maxThrashRisk } = shareOf(annotations);
-  return { uuids, share: { memory, workingSet, activity, maxThrashRisk } };
+  return { uuids, share: onlyShare(shareOf(annotations)) };
 }

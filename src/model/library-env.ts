@@ -5,6 +5,7 @@ export const LIBRARY_ENV = {
   socketDir: 'GPUBATON_SOCKET_DIR',
   memory: 'GPUBATON_MEMORY',
   workingSet: 'GPUBATON_WORKING_SET',
+  swap: 'GPUBATON_SWAP',
   singleOversub: 'GPUBATON_SINGLE_OVERSUB',
   assigned: 'GPUBATON_ASSIGNED',
 } as const;
@@ -15,9 +16,14 @@ export function claimEnv(id: bigint, gpu: string, memory: number, workingSet: nu
 }
 
 /** How a process learns its share, whichever way it came to the GPU. */
-export function shareEnv({ memory, workingSet }: Pick<Share, 'memory' | 'workingSet'>): Record<string, string> {
+export function shareEnv({
+  memory,
+  workingSet,
+  swap,
+}: Pick<Share, 'memory' | 'workingSet'> & { swap?: boolean }): Record<string, string> {
   return {
     ...(memory !== undefined && { [LIBRARY_ENV.memory]: String(memory) }),
     ...(workingSet !== undefined && { [LIBRARY_ENV.workingSet]: String(workingSet) }),
+    ...(swap === false && { [LIBRARY_ENV.swap]: '0' }),
   };
 }

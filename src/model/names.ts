@@ -6,6 +6,7 @@ export const REQUEST_ANNOTATIONS = {
   share: 'gpubaton.io/share',
   memory: 'gpubaton.io/memory',
   workingSet: 'gpubaton.io/working-set',
+  swap: 'gpubaton.io/swap',
   activity: 'gpubaton.io/activity',
   gpus: 'gpubaton.io/gpus',
   gpuModel: 'gpubaton.io/gpu-model',

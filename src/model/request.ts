@@ -10,6 +10,8 @@ export interface Share {
   memory?: number;
   /** Bytes in active use; absent for all of `memory`. */
   workingSet?: number;
+  /** False if allocations stay plain device memory, all of which is set aside. Absent otherwise. */
+  swap?: false;
   /** Share of time on the GPU, above 0 and at most 1. */
   activity: number;
   maxThrashRisk?: number;
@@ -37,6 +39,9 @@ const NAMED_ACTIVITIES = new Map([
   ['batch', 0.9],
 ]);
 
+const SWAP_ELSEWHERE =
+  'to turn swap off for a claim, set swap: false in its GpuConfig; for a counted resource, set GPUBATON_SWAP=0';
+
 export function parseActivity(text: string): number {
   const named = NAMED_ACTIVITIES.get(text.trim().toLowerCase());
   if (named !== undefined) return named;
@@ -48,7 +53,7 @@ export function parseActivity(text: string): number {
   return fraction;
 }
 
-function parseBoolean(text: string): boolean {
+export function parseBoolean(text: string): boolean {
   const word = text.trim().toLowerCase();
   if (word !== 'true' && word !== 'false') throw new UserError('is not a boolean; write "true" or "false"');
   return word === 'true';
@@ -98,17 +103,23 @@ export function readRequest(annotations: Annotations = {}): RequestReading {
   if (annotations[KEYS.share] === undefined && annotations[KEYS.memory] === undefined) {
     const ignored = USERS_KEYS.filter((key) => annotations[key] !== undefined);
     warnings.push(...ignored.map((key) => `${key} has no effect until ${KEYS.memory} or ${KEYS.share}: "true" is set`));
+    if (ignored.includes(KEYS.swap)) warnings.push(SWAP_ELSEWHERE);
     return { kind: 'none', warnings };
   }
 
   const memory = read(KEYS.memory, parseSize);
+  const workingSet = read(KEYS.workingSet, (text) => {
+    const bytes = parseSize(text);
+    if (memory === undefined || bytes <= memory) return bytes;
+    throw new UserError(`is more than ${KEYS.memory} (${formatSize(memory)}); lower it, or raise the memory`);
+  });
+  const swaps = read(KEYS.swap, parseBoolean) ?? true;
+  if (!swaps && workingSet !== undefined) {
+    warnings.push(`${KEYS.workingSet} has no effect with ${KEYS.swap}: "false", since all memory stays on the GPU`);
+  }
   const request: GpuRequest = {
     memory,
-    workingSet: read(KEYS.workingSet, (text) => {
-      const bytes = parseSize(text);
-      if (memory === undefined || bytes <= memory) return bytes;
-      throw new UserError(`is more than ${KEYS.memory} (${formatSize(memory)}); lower it, or raise the memory`);
-    }),
+    ...(swaps ? { workingSet } : { swap: false }),
     activity: read(KEYS.activity, parseActivity) ?? DEFAULT_ACTIVITY,
     maxThrashRisk: read(KEYS.maxThrashRisk, parseFraction),
     gpus: read(KEYS.gpus, parseGpuCount) ?? 1,

@@ -15,12 +15,15 @@ import { createScheduler, gpu } from './fixtures.js';
 const rarely = (rare, usual) => fc.noBias(fc.constantFrom(rare, usual, usual, usual, usual, usual));
 /** Some fill a 16Gi GPU to the byte, with their contexts. */
 const size = fc.constantFrom(GiB, 2 * GiB, 4 * GiB, 8 * GiB - CONTEXT_MEMORY, 8 * GiB, 12 * GiB, 20 * GiB, undefined);
-const share = fc.record({
+const swapping = fc.record({
   memory: size,
   workingSet: rarely(GiB, undefined),
   activity: fc.constantFrom(1e-14, 0.1, 0.9, 1),
   maxThrashRisk: fc.constantFrom(0, 0.2, 0.5, undefined, undefined),
 });
+const share = fc
+  .tuple(swapping, rarely(false, true))
+  .map(([wants, swaps]) => (swaps ? wants : { ...wants, workingSet: undefined, swap: false }));
 const card = fc.record({
   healthy: rarely(false, true),
   managedMemory: rarely(false, true),
@@ -48,7 +51,8 @@ function provision(gpuCache, name, { cards, sizes }) {
     const uuid = `${name}-${index}`;
     shares.forEach((each, place) => {
       const pod = { namespace: 'default', name: `${uuid}-${place}`, uid: '' };
-      const usage = place === 1 ? { observedSeconds: 1e9, activity: 0.5, peakBytes: GiB } : undefined;
+      const measured = index % 3 === 2 ? { peakBytes: 3 * GiB, unswappableBytes: 2 * GiB } : { peakBytes: GiB };
+      const usage = place === 1 ? { observedSeconds: 1e9, activity: 0.5, ...measured } : undefined;
       gpuCache.put({ pod, node: name, assignment: { uuids: [uuid], share: each }, state: 'bound', usage });
     });
     return gpu(uuid, sizes[index % sizes.length], more);
@@ -102,7 +106,7 @@ test('as nodes change, the fit index finds the fits of evaluating every GPU afre
         expect(JSON.parse(JSON.stringify(found))).toEqual(JSON.parse(JSON.stringify(expected)));
       }
     }),
-    { seed: 5, numRuns: 400 },
+    { seed: 5, numRuns: 700 },
   );
   expect(Math.min(...Object.values(seen))).toBeGreaterThan(50);
 });

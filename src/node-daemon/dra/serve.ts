@@ -46,6 +46,8 @@ export async function serveDra(parts: Parts, options: DraOptions, context: DraCo
   const { sharing, registrationWaitMs = REGISTRATION_WAIT_MS } = options;
   // A kubelet that gets a pod before it has registered the plugin cannot prepare it, and is slow to try again.
   parts.add(
-    startWhen(plugin.isReady, registrationWaitMs, () => publishSlices(context.cluster, context.inventory, sharing)),
+    startWhen(plugin.isReady, registrationWaitMs, () =>
+      publishSlices(context.cluster, context.inventory, sharing, plugin.unswappableGpus),
+    ),
   );
 }

@@ -1,8 +1,8 @@
 import type { Assignment } from '../../model/assignment.js';
-import type { Gpu } from '../../model/inventory.js';
+import { CONTEXT_MEMORY, usableBytes, type Gpu } from '../../model/inventory.js';
 import type { Share } from '../../model/request.js';
 import type { PodUsage } from '../../model/usage.js';
-import { blend, type Demand } from '../measured/blend.js';
+import { blend, measuredUnswappable, type Demand } from '../measured/blend.js';
 import type { PodRef } from '../pod.js';
 
 /**
@@ -24,8 +24,15 @@ export interface Tenant {
 export interface GpuLoad {
   gpu: Gpu;
   tenants: readonly Tenant[];
+  /** Of the tenants that swap, without their unswappable memory. */
   demands: readonly Demand[];
+  /** What those tenants and their contexts share: the GPU less unswappable memory and the other tenants' contexts. */
+  sharedBytes: number;
   declaredBytes: number;
+  /** All that is declared without swap, and what other tenants were measured to have. Contexts are not included. */
+  unswappableBytes: number;
+  /** The largest declared working set of a tenant that swaps, or 0. */
+  largestWorkingSet: number;
   /** The lowest ceiling that a tenant set for itself, or 1. */
   riskCeiling: number;
 }
@@ -43,22 +50,48 @@ export function demandOn(gpu: Gpu, share: Share): Demand {
   return { workingSet: share.workingSet ?? memoryOn(gpu, share), activity: share.activity };
 }
 
+const swaps = ({ assignment }: Tenant): boolean => assignment.share.swap !== false;
+
+/** A tenant without swap counts for all that it declared, which covers whatever is measured. */
+export function unswappableOn(gpu: Gpu, tenant: Tenant): number {
+  const memory = memoryOn(gpu, tenant.assignment.share);
+  return swaps(tenant) ? Math.min(memory, measuredUnswappable(tenant.usage)) : memory;
+}
+
+function swappableDemand(gpu: Gpu, tenant: Tenant): Demand {
+  const { share } = tenant.assignment;
+  const { workingSet, activity } = demandOn(gpu, share);
+  return { workingSet: Math.min(workingSet, memoryOn(gpu, share) - unswappableOn(gpu, tenant)), activity };
+}
+
 export function loadOf(gpu: Gpu, tenantsOfNode: readonly Tenant[]): GpuLoad {
   const tenants = tenantsOfNode.filter(({ assignment }) => assignment.uuids.includes(gpu.uuid));
   const shares = tenants.map(({ assignment }) => assignment.share);
+  const demands: Demand[] = [];
+  let [unswappableBytes, largestWorkingSet] = [0, 0];
+  for (const tenant of tenants) {
+    unswappableBytes += unswappableOn(gpu, tenant);
+    if (!swaps(tenant)) continue;
+    const declared = swappableDemand(gpu, tenant);
+    largestWorkingSet = Math.max(largestWorkingSet, declared.workingSet);
+    demands.push(blend(declared, tenant.usage));
+  }
   return {
     gpu,
     tenants,
-    demands: tenants.map(({ assignment, usage }) => blend(demandOn(gpu, assignment.share), usage)),
+    demands,
+    sharedBytes: usableBytes(gpu) - unswappableBytes - (tenants.length - demands.length) * CONTEXT_MEMORY,
+    unswappableBytes,
+    largestWorkingSet,
     declaredBytes: shares.reduce((sum, share) => sum + memoryOn(gpu, share), 0),
     riskCeiling: shares.reduce((lowest, share) => Math.min(lowest, share.maxThrashRisk ?? 1), 1),
   };
 }
 
-/** The load as it would be without measurements. */
+/** The load with activities and working sets as they were declared. */
 export function asDeclared(load: GpuLoad): GpuLoad {
   if (!load.tenants.some(({ usage }) => usage)) return load;
-  return { ...load, demands: load.tenants.map(({ assignment }) => demandOn(load.gpu, assignment.share)) };
+  return { ...load, demands: load.tenants.filter(swaps).map((tenant) => swappableDemand(load.gpu, tenant)) };
 }
 
 export function withoutTenants(load: GpuLoad, isLeftOut: (tenant: Tenant) => boolean): GpuLoad {

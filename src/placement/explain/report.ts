@@ -1,11 +1,12 @@
 import type { HostResources } from '../../model/host-resources.js';
+import type { Gpu } from '../../model/inventory.js';
 import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
 import { riskOf } from '../scoring/thrash-risk.js';
 import type { PodUsage } from '../../model/usage.js';
 import { Scorer, type GpuEvaluation } from '../scoring/scorer.js';
 import type { Scheduler } from '../scheduler.js';
-import { demandOn, memoryOn, type GpuLoad, type TenantState } from '../cache/gpu-load.js';
+import { demandOn, memoryOn, unswappableOn, type GpuLoad, type Tenant, type TenantState } from '../cache/gpu-load.js';
 import { bestOf, evaluateNode, scoreOf, type NodeEvaluation } from '../scoring/node-fit.js';
 import { describeUnfit, describeRefusal } from '../scoring/refusal.js';
 
@@ -15,6 +16,8 @@ interface TenantReport {
   state: TenantState;
   memoryBytes: number;
   workingSetBytes: number;
+  /** Absent if none. */
+  unswappableBytes?: number;
   activity: number;
   measured?: PodUsage;
 }
@@ -33,6 +36,8 @@ export interface GpuReport extends Scored {
   healthy: boolean;
   problem?: string;
   declaredBytes: number;
+  /** The part of that which is set aside. Absent if none. */
+  unswappableBytes?: number;
   /** Declared memory as a multiple of the GPU's. */
   oversubscription: number;
   thrashRisk: number;
@@ -58,20 +63,29 @@ export interface ScoresReport {
   nodes: NodeReport[];
 }
 
+function reportTenant(gpu: Gpu, tenant: Tenant): TenantReport {
+  const { pod, state, assignment, usage } = tenant;
+  return {
+    namespace: pod.namespace,
+    name: pod.name,
+    state,
+    memoryBytes: memoryOn(gpu, assignment.share),
+    workingSetBytes: demandOn(gpu, assignment.share).workingSet,
+    unswappableBytes: unswappableOn(gpu, tenant) || undefined,
+    activity: assignment.share.activity,
+    measured: usage,
+  };
+}
+
 function reportLoad(load: GpuLoad): GpuReport {
   const { gpu, tenants, declaredBytes } = load;
   const { uuid, index, model, memoryBytes, healthy, problem } = gpu;
   return {
     ...{ uuid, index, model, memoryBytes, healthy, problem, declaredBytes },
+    unswappableBytes: load.unswappableBytes || undefined,
     oversubscription: declaredBytes / memoryBytes,
     thrashRisk: riskOf(load),
-    tenants: tenants.map(({ pod: { namespace, name }, state, assignment: { share }, usage }) => ({
-      ...{ namespace, name, state },
-      memoryBytes: memoryOn(gpu, share),
-      workingSetBytes: demandOn(gpu, share).workingSet,
-      activity: share.activity,
-      measured: usage,
-    })),
+    tenants: tenants.map((tenant) => reportTenant(gpu, tenant)),
   };
 }
 

@@ -46,7 +46,7 @@ function ofPod(value: string | null, change: (request: GpuRequest) => Partial<Gp
 
 /** The settings that cost the pod least come last. */
 export function podTunables(request: GpuRequest, largestGpu: number): Tunable[] {
-  const { memory = Infinity, workingSet = memory, activity, maxThrashRisk = 1, gpus, models } = request;
+  const { memory = Infinity, workingSet = memory, activity, maxThrashRisk = 1, gpus, models, swap } = request;
   const lowerMemory = (bytes: number): TunableValue =>
     ofPod(typedSize(bytes), ({ workingSet }) => ({
       memory: bytes,
@@ -55,11 +55,13 @@ export function podTunables(request: GpuRequest, largestGpu: number): Tunable[] 
   const lowerWorkingSet = (bytes: number): TunableValue =>
     ofPod(typedSize(bytes), ({ memory = bytes }) => ({ workingSet: Math.min(memory, bytes) }));
   const calmer = ['inference', 'interactive'].filter((name) => parseActivity(name) < activity);
+  const workingSets = swap === false ? [] : sizesBelow(Math.min(workingSet, largestGpu + 1));
   const fewerGpus = multiples(1, 0, gpus - 1).reverse();
   return [
+    { key: KEYS.swap, steps: swap === false ? [ofPod(null, () => ({ swap: undefined }))] : [] },
     { key: KEYS.gpus, steps: fewerGpus.map((count) => ofPod(`${count}`, () => ({ gpus: count }))) },
     { key: KEYS.memory, steps: sizesBelow(Math.min(memory, largestGpu + 1)).map(lowerMemory) },
-    { key: KEYS.workingSet, steps: sizesBelow(Math.min(workingSet, largestGpu + 1)).map(lowerWorkingSet) },
+    { key: KEYS.workingSet, steps: workingSets.map(lowerWorkingSet) },
     { key: KEYS.activity, steps: calmer.map((name) => ofPod(name, () => ({ activity: parseActivity(name) }))) },
     {
       key: KEYS.maxThrashRisk,

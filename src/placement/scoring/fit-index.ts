@@ -1,18 +1,20 @@
-import { usableBytes } from '../../model/inventory.js';
 import type { Policy } from '../../model/policy.js';
 import { risklessRoom } from './thrash-risk.js';
 import type { GpuCache } from '../cache/gpu-cache.js';
 import type { NodeCache } from '../cache/node-cache.js';
-import { limitOn, type Scorer } from './scorer.js';
+import { limitOn, unswappableLimitOn, type Scorer } from './scorer.js';
 import { asDeclared, type GpuLoad } from '../cache/gpu-load.js';
 import { NodeRows } from './node-rows.js';
 import { evaluateNode, type Fit, type NodeEvaluation, type NodeFit } from './node-fit.js';
 import { spareOn, type StrandingGauge } from './stranding.js';
+import { unswappableRoom, workingSetRoom } from './unswappable.js';
 
 // A node's row: these numbers, then the next ones for each of its healthy GPUs, in the order in which any pod would
 // take them if it brought risk to none.
 const [RANKED, GPU_BYTES, MODEL, SPARE_GPUS, SPARE_CPU, SPARE_MEMORY, NODE_CELLS] = [0, 1, 2, 3, 4, 5, 6];
-const [DECLARED, LIMIT, RISK_CEILING, MEASURED_ROOM, DECLARED_ROOM, GPU_CELLS] = [0, 1, 2, 3, 4, 5];
+const [DECLARED, LIMIT, RISK_CEILING, MEASURED_ROOM, DECLARED_ROOM, UNSWAPPABLE_ROOM, GPU_CELLS] = [
+  0, 1, 2, 3, 4, 5, 6,
+];
 const MAX_RANKED = 16;
 
 /** Ranks none if the GPUs are not alike, since the order then depends on the pod. */
@@ -83,7 +85,7 @@ export class FitIndex {
     const memoryBytes = this.cell(start + GPU_BYTES);
     const model = this.models[this.cell(start + MODEL)] ?? '';
     if (scorer.unresolvableReason({ model, memoryBytes, healthy: true })) return undefined;
-    const { gpus, memory = memoryBytes, workingSet = memory } = scorer.request;
+    const { gpus, memory = memoryBytes, workingSet = memory, swap } = scorer.request;
     const end = start + NODE_CELLS + this.cell(start + RANKED) * GPU_CELLS;
     let found = 0;
     let fullness = 0;
@@ -92,6 +94,7 @@ export class FitIndex {
       const room = scorer.isPromisedNoRisk(this.cell(gpu + RISK_CEILING)) ? DECLARED_ROOM : MEASURED_ROOM;
       const declared = this.cell(gpu + DECLARED);
       if (workingSet > this.cell(gpu + room) || declared + memory > this.cell(gpu + LIMIT)) continue;
+      if (swap === false && memory > this.cell(gpu + UNSWAPPABLE_ROOM)) continue;
       const full = (declared + memory) / memoryBytes;
       fullness += full;
       takes = takes + Math.min(1, full) - Math.min(1, declared / memoryBytes);
@@ -108,8 +111,11 @@ export class FitIndex {
     const spare = spareOn(node, this.gpuCache, this.nodeCache);
     const row = [ranked.length, memoryBytes, this.models.indexOf(model), spare.gpus, spare.cpu, spare.memory];
     for (const load of ranked) {
-      const rooms = [load, asDeclared(load)].map(({ demands }) => risklessRoom(demands, usableBytes(load.gpu)));
-      row.push(load.declaredBytes, limitOn(load, this.policy).bytes, load.riskCeiling, ...rooms);
+      const rooms = [load, asDeclared(load)].map(({ demands }) =>
+        Math.min(risklessRoom(demands, load.sharedBytes), workingSetRoom(load)),
+      );
+      const unswappable = Math.min(unswappableRoom(load), unswappableLimitOn(load, this.policy));
+      row.push(load.declaredBytes, limitOn(load, this.policy).bytes, load.riskCeiling, ...rooms, unswappable);
     }
     return row;
   }

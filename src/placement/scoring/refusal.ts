@@ -5,7 +5,8 @@ import { REQUEST_ANNOTATIONS as KEYS } from '../../model/names.js';
 import { formatSize, GiB, MiB } from '../../model/size.js';
 import { quote } from '../../model/user-error.js';
 import { isUnresolvable, type Scorer, type UnfitReason } from './scorer.js';
-import { memoryOn, type GpuLoad } from '../cache/gpu-load.js';
+import { isFullBesideUnswappable, unswappableSize } from './unswappable.js';
+import { demandOn, memoryOn, type GpuLoad } from '../cache/gpu-load.js';
 import type { NodeEvaluation } from './node-fit.js';
 
 // kube-scheduler counts nodes by equal wording and prints the count first. So the numbers here are those of the
@@ -47,6 +48,10 @@ export function describeUnfit({ request, policy }: Scorer, load: GpuLoad, unfit:
       const asked = formatSize(request.memory ?? request.workingSet ?? 0);
       return `${asked} is more than the GPU's ${size}: lower ${key} to that`;
     }
+    case 'unswappableSize': {
+      const fix = `lower ${KEYS.memory} to ${exactSize(unswappableSize(gpu))}`;
+      return `${formatSize(memoryOn(gpu, request))} without swap and a CUDA context would not fit in ${room}: ${fix}`;
+    }
     case 'exclusive':
       return "the GPU's compute mode is EXCLUSIVE_PROCESS and it has a tenant";
     case 'tenants':
@@ -57,6 +62,17 @@ export function describeUnfit({ request, policy }: Scorer, load: GpuLoad, unfit:
       return `${more} and a CUDA context would not fit in ${room} and ${gpu.managedMemory ? 'the policy forbids swapping' : 'the GPU cannot swap'}`;
     case 'declared':
       return `${more} would make declared memory exceed ${policy.maxOversubscription} times the GPU's ${size}`;
+    case 'declaredSwappable':
+      return `${more} would make swappable memory exceed ${policy.maxOversubscription} times what unswappable memory leaves of ${size}`;
+    case 'ownUnswappable':
+      if (request.memory === undefined) return `a pod without swap needs an empty GPU unless it sets ${KEYS.memory}`;
+      return load.demands.length > 0
+        ? `${more} without swap would leave another pod too little of ${room} for its working set`
+        : `${more} without swap and a CUDA context would not fit beside other unswappable memory in ${room}`;
+    case 'tenantUnswappable':
+      return isFullBesideUnswappable(load)
+        ? `unswappable memory leaves no room for another CUDA context in ${room}`
+        : `a working set of ${formatSize(demandOn(gpu, request).workingSet)} would not fit beside unswappable memory in ${room}`;
     case 'policyRisk':
       return `thrash risk would exceed the policy's limit of ${formatPercent(policy.maxThrashRisk)}`;
     case 'ownRisk':
@@ -73,6 +89,8 @@ const worded = new WeakMap<Scorer, { unfit: UnfitReason; load: GpuLoad; text: st
 function areAlike(unfit: UnfitReason, one: GpuLoad, other: GpuLoad): boolean {
   if (unfit === 'unhealthy') return isReleased(one.gpu) === isReleased(other.gpu);
   if (unfit === 'tenantRisk') return one.riskCeiling === other.riskCeiling;
+  if (unfit === 'ownUnswappable' && one.demands.length > 0 !== other.demands.length > 0) return false;
+  if (unfit === 'tenantUnswappable' && isFullBesideUnswappable(one) !== isFullBesideUnswappable(other)) return false;
   return (['memoryBytes', 'reservedBytes', 'managedMemory'] as const).every((key) => one.gpu[key] === other.gpu[key]);
 }
 

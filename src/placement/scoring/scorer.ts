@@ -2,11 +2,12 @@ import { CONTEXT_MEMORY, usableBytes, type Gpu } from '../../model/inventory.js'
 import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
 import { thrashRisk } from './thrash-risk.js';
+import { unswappableRoom, unswappableSize, workingSetRoom } from './unswappable.js';
 import { matchesModel } from './gpu-model.js';
 import { asDeclared, demandOn, memoryOn, type GpuLoad } from '../cache/gpu-load.js';
 
 /** These reasons would remain on an empty GPU, so preemption cannot help. */
-const UNRESOLVABLE = ['unhealthy', 'model', 'size'] as const;
+const UNRESOLVABLE = ['unhealthy', 'model', 'size', 'unswappableSize'] as const;
 
 export type UnfitReason =
   | (typeof UNRESOLVABLE)[number]
@@ -15,6 +16,9 @@ export type UnfitReason =
   | 'contexts'
   | 'swap'
   | 'declared'
+  | 'declaredSwappable'
+  | 'ownUnswappable'
+  | 'tenantUnswappable'
   | 'policyRisk'
   | 'ownRisk'
   | 'tenantRisk';
@@ -49,14 +53,24 @@ export interface GpuEvaluation extends RawScore {
 }
 
 /** The most memory that a GPU's tenants may declare once there is one more, and the reason given to a pod that exceeds it. */
-export function limitOn({ gpu, tenants }: GpuLoad, policy: Policy): { bytes: number; unfit?: UnfitReason } {
+export function limitOn(
+  { gpu, tenants, unswappableBytes }: GpuLoad,
+  policy: Policy,
+): { bytes: number; unfit?: UnfitReason } {
   if (tenants.length === 0) return { bytes: Infinity };
   if (gpu.exclusive) return { bytes: -Infinity, unfit: 'exclusive' };
   if (tenants.length >= policy.maxTenantsPerGpu) return { bytes: -Infinity, unfit: 'tenants' };
   const room = usableBytes(gpu) - (tenants.length + 1) * CONTEXT_MEMORY;
   if (room <= 0) return { bytes: -Infinity, unfit: 'contexts' };
   if (policy.maxOversubscription === 1 || !gpu.managedMemory) return { bytes: room, unfit: 'swap' };
-  return { bytes: policy.maxOversubscription * gpu.memoryBytes, unfit: 'declared' };
+  // Only what unswappable memory leaves of the GPU is oversubscribed.
+  const bytes = unswappableBytes + policy.maxOversubscription * (gpu.memoryBytes - unswappableBytes);
+  return { bytes, unfit: unswappableBytes > 0 ? 'declaredSwappable' : 'declared' };
+}
+
+/** The most that one more tenant without swap may declare before the others exceed the policy's oversubscription. */
+export function unswappableLimitOn({ gpu, declaredBytes, unswappableBytes }: GpuLoad, policy: Policy): number {
+  return gpu.memoryBytes - unswappableBytes - (declaredBytes - unswappableBytes) / policy.maxOversubscription;
 }
 
 /** Filters and scores GPUs for one request. */
@@ -72,15 +86,17 @@ export class Scorer {
     const { gpu } = load;
     const declared = load.declaredBytes + memoryOn(gpu, this.request);
     const fullness = declared / gpu.memoryBytes;
-    const unfit = this.unresolvableReason(gpu) ?? this.capacityReason(load, declared);
+    const unfit = this.unresolvableReason(gpu) ?? this.sizeReason(gpu) ?? this.capacityReason(load, declared);
     if (unfit) return { load, fullness, risk: NaN, unfit };
     const risk = this.riskOn(load);
     return { load, fullness, risk, unfit: this.riskReason(load, risk) };
   }
 
   riskOn(load: GpuLoad): number {
-    const { gpu, demands } = this.isPromisedNoRisk(load.riskCeiling) ? asDeclared(load) : load;
-    return demands.length === 0 ? 0 : thrashRisk([...demands, demandOn(gpu, this.request)], usableBytes(gpu));
+    const { request } = this;
+    const { gpu, demands, sharedBytes } = this.isPromisedNoRisk(load.riskCeiling) ? asDeclared(load) : load;
+    if (request.swap === false) return thrashRisk(demands, sharedBytes - memoryOn(gpu, request) - CONTEXT_MEMORY);
+    return demands.length === 0 ? 0 : thrashRisk([...demands, demandOn(gpu, request)], sharedBytes);
   }
 
   /**
@@ -107,12 +123,31 @@ export class Scorer {
   unresolvableReason(gpu: Pick<Gpu, 'model' | 'healthy' | 'memoryBytes'>): UnfitReason | undefined {
     if (!this.acceptsModel(gpu.model)) return 'model';
     if (!gpu.healthy) return 'unhealthy';
+    if (this.request.swap === false) return undefined;
     return (this.request.memory ?? this.request.workingSet ?? 0) > gpu.memoryBytes ? 'size' : undefined;
   }
 
   private capacityReason(load: GpuLoad, declared: number): UnfitReason | undefined {
     const { bytes, unfit } = limitOn(load, this.policy);
-    return declared > bytes ? unfit : undefined;
+    if (bytes === -Infinity) return unfit;
+    const reason = this.unswappableReason(load) ?? (declared > bytes ? unfit : undefined);
+    if (reason !== undefined || this.request.swap !== false) return reason;
+    return memoryOn(load.gpu, this.request) > unswappableLimitOn(load, this.policy) ? 'declaredSwappable' : undefined;
+  }
+
+  private unswappableReason(load: GpuLoad): UnfitReason | undefined {
+    const { request } = this;
+    const memory = memoryOn(load.gpu, request);
+    if (request.swap !== false) {
+      return (request.workingSet ?? memory) > workingSetRoom(load) ? 'tenantUnswappable' : undefined;
+    }
+    return load.tenants.length > 0 && memory > unswappableRoom(load) ? 'ownUnswappable' : undefined;
+  }
+
+  /** Without swap, memory must fit beside the pod's context. A pod that declares none takes what an empty GPU has. */
+  private sizeReason(gpu: Gpu): UnfitReason | undefined {
+    const { swap, memory = 0 } = this.request;
+    return swap === false && memory > unswappableSize(gpu) ? 'unswappableSize' : undefined;
   }
 
   private riskReason({ riskCeiling }: GpuLoad, risk: number): UnfitReason | undefined {

@@ -1,4 +1,4 @@
-import { CONTEXT_MEMORY, usableBytes } from '../../model/inventory.js';
+import { CONTEXT_MEMORY } from '../../model/inventory.js';
 import type { GpuLoad } from '../cache/gpu-load.js';
 import type { Demand } from '../measured/blend.js';
 
@@ -71,7 +71,7 @@ export function thrashRisk(demands: readonly Demand[], capacity: number): number
   return Math.max(1, Math.round(risk * 1e12)) / 1e12;
 }
 
-export const riskOf = ({ gpu, demands }: GpuLoad): number => thrashRisk(demands, usableBytes(gpu));
+export const riskOf = ({ demands, sharedBytes }: GpuLoad): number => thrashRisk(demands, sharedBytes);
 
 /** The largest working set that one more tenant can bring with no risk. */
 export function risklessRoom(demands: readonly Demand[], capacity: number): number {

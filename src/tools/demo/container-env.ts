@@ -5,7 +5,13 @@ import { LIBRARY_PATH } from '../../system/native/paths.js';
 import type { Container, Pod } from './pod.js';
 
 const ANNOTATION_FIELD = /^metadata\.annotations\['(.+)'\]$/;
-const PASSED_ON = [LIBRARY_ENV.memory, LIBRARY_ENV.workingSet, LIBRARY_ENV.singleOversub, 'NVIDIA_VISIBLE_DEVICES'];
+const PASSED_ON = [
+  LIBRARY_ENV.memory,
+  LIBRARY_ENV.workingSet,
+  LIBRARY_ENV.swap,
+  LIBRARY_ENV.singleOversub,
+  'NVIDIA_VISIBLE_DEVICES',
+];
 
 export function gpuContainers({ spec }: Pod): Container[] {
   const containers = [...spec.containers, ...(spec.initContainers ?? [])];

@@ -12,6 +12,7 @@ export interface RunOptions {
   socketDir: string;
   memory?: number;
   workingSet?: number;
+  swap?: boolean;
   singleOversub?: true;
 }
 

@@ -23,6 +23,10 @@ const STATE: Column[] = [
   ['OVERSUB', (gpu) => change(times, gpu.oversubscription, gpu.oversubscriptionWithPod)],
   ['RISK', (gpu) => change(formatPercent, gpu.thrashRisk, gpu.thrashRiskWithPod)],
 ];
+const UNSWAPPABLE: Column = [
+  'UNSWAPPABLE',
+  ({ unswappableBytes }) => (unswappableBytes ? formatSize(unswappableBytes) : '-'),
+];
 const SCORES: Column[] = [
   ['GPU SCORE', ({ score }) => `${score ?? '-'}`],
   ['NODE SCORE', (_gpu, { score }) => `${score ?? '-'}`],
@@ -40,7 +44,8 @@ function note(node: NodeReport, gpu: GpuReport | undefined): string {
 
 /** A row for each GPU, and one for a node that has none. */
 export function formatScores({ request, nodes, fitsOn }: PodReport, { wide = false, colour = false } = {}): string {
-  const columns = [...STATE, ...(request ? SCORES : []), ...(wide ? WIDE : [])];
+  const setsAside = nodes.some(({ gpus }) => gpus.some(({ unswappableBytes }) => unswappableBytes));
+  const columns = [...STATE, ...(setsAside ? [UNSWAPPABLE] : []), ...(request ? SCORES : []), ...(wide ? WIDE : [])];
   function colourOf(node: NodeReport, gpu: GpuReport | undefined): Colour | undefined {
     if (gpu?.healthy === false) return isReleased(gpu) ? 'yellow' : 'red';
     if (gpu?.reason ?? node.reason ?? node.filterFailure) return 'yellow';

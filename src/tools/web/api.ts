@@ -16,6 +16,7 @@ export interface PodRow {
   state: string;
   memoryBytes: number;
   workingSetBytes: number;
+  unswappableBytes?: number;
   activity: number;
 }
 
@@ -37,6 +38,7 @@ export interface GpuRow {
   problem?: string;
   memoryBytes: number;
   declaredBytes: number;
+  unswappableBytes?: number;
   risk: number;
   pods: PodRow[];
   verdict?: PodFit;

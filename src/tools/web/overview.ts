@@ -25,7 +25,7 @@ function podFitOf(node: NodeReport, gpu: GpuReport): PodFit | undefined {
 }
 
 function rowOf(node: NodeReport, gpu: GpuReport): GpuRow {
-  const { uuid, index, model, problem, memoryBytes, declaredBytes } = gpu;
+  const { uuid, index, model, problem, memoryBytes, declaredBytes, unswappableBytes } = gpu;
   return {
     node: node.name,
     uuid,
@@ -34,10 +34,11 @@ function rowOf(node: NodeReport, gpu: GpuReport): GpuRow {
     problem,
     memoryBytes,
     declaredBytes,
+    unswappableBytes,
     band: bandOf(gpu),
     risk: gpu.thrashRisk,
-    pods: gpu.tenants.map(({ namespace, name, state, memoryBytes, workingSetBytes, activity }) => {
-      return { name: fullName({ namespace, name }), state, memoryBytes, workingSetBytes, activity };
+    pods: gpu.tenants.map(({ namespace, name, state, memoryBytes, workingSetBytes, unswappableBytes, activity }) => {
+      return { name: fullName({ namespace, name }), state, memoryBytes, workingSetBytes, unswappableBytes, activity };
     }),
     verdict: podFitOf(node, gpu),
   };

@@ -1,4 +1,4 @@
-// Pages that leave the GPU are charged to the container that allocated them.
+// Memory that leaves the GPU, paged out by the driver or evicted by the library, is charged to the container that has it.
 import { REQUEST_ANNOTATIONS } from '../../model/names.js';
 import { wholeQuantity } from '../../model/quantity.js';
 import { formatSize } from '../../model/size.js';
@@ -12,7 +12,7 @@ const DEFAULT_CONTAINER = 'kubectl.kubernetes.io/default-container';
 const isFixed = ({ request, limit }: RequestAndLimit): boolean => limit > 0n && request === limit;
 
 function swapBytes({ request, settings }: Mutation): number {
-  if (!request || !settings.reserveSwap) return 0;
+  if (!request || request.swap === false || !settings.reserveSwap) return 0;
   // The cap keeps the record exact. It is far beyond any node, so such a pod stays Pending either way.
   return Math.min((request.memory ?? settings.wholeGpuSwap) * request.gpus, Number.MAX_SAFE_INTEGER);
 }

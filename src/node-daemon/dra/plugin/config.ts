@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { validate } from '../../../files/problems.js';
-import { parseActivity } from '../../../model/request.js';
+import { parseActivity, parseBoolean } from '../../../model/request.js';
 import { typedSetting } from '../../../model/setting.js';
 import { parseSize } from '../../../model/size.js';
 import { UserError } from '../../../model/user-error.js';
@@ -12,6 +12,9 @@ const configSchema = z.strictObject({
   kind: z.literal('GpuConfig'),
   workingSet: typedSetting(parseSize).optional(),
   activity: typedSetting(parseActivity).optional(),
+  swap: z
+    .preprocess((value) => (typeof value === 'boolean' ? String(value) : value), typedSetting(parseBoolean))
+    .optional(),
 });
 
 export type ConfigOwner = 'class' | 'claim';
@@ -21,7 +24,7 @@ export interface ConfigValue {
   owner: ConfigOwner;
 }
 
-export type GpuConfig = Partial<Record<'workingSet' | 'activity', ConfigValue>>;
+export type GpuConfig = Partial<Record<'workingSet' | 'activity', ConfigValue>> & { swap?: boolean };
 
 const ownerOf = ({ source }: ConfigEntry): ConfigOwner => (source === 'FromClass' ? 'class' : 'claim');
 
@@ -42,6 +45,7 @@ export function configOf(entries: readonly ConfigEntry[], request: string): GpuC
         const value = result.data[key];
         if (value !== undefined) config[key] = { value, owner };
       }
+      if (result.data.swap !== undefined) config.swap = result.data.swap;
     }
   }
   return config;

@@ -42,6 +42,7 @@ function shareOf(result: AllocatedDevice, gpu: Gpu, config: GpuConfig): Prepared
       `its workingSet of ${formatSize(value)} is more than its memory (${formatSize(memory)}); lower it, or raise capacity.requests.memory`,
     );
   }
+  if (config.swap === false) return { memory, workingSet: memory, swap: false };
   return { memory, workingSet: Math.min(value, memory) };
 }
 

@@ -3,6 +3,7 @@ import { messageOf, quote, UserError } from '../../../model/user-error.js';
 import type { NodeContext } from '../../cluster/pods.js';
 import { checkRoute, routedGpus } from '../../containers/gpu-route.js';
 import type { Inventory } from '../../nvml/inventory.js';
+import { ClaimAdmission } from './admission.js';
 import type { Checkpoint } from './checkpoint.js';
 import { readAllocation } from './claim.js';
 import { isPlanFor, planDevices } from './plan.js';
@@ -22,10 +23,13 @@ export interface PreparerOptions extends RouteOptions {
 
 /** Prepares and unprepares claims, any number of times. Work on one claim waits for no other. */
 export class Preparer {
+  readonly admission: ClaimAdmission;
   private readonly underWay = new Map<string, Promise<unknown>>();
   private readonly stopping = new AbortController();
 
-  constructor(private readonly options: PreparerOptions) {}
+  constructor(private readonly options: PreparerOptions) {
+    this.admission = new ClaimAdmission(options.checkpoint.all);
+  }
 
   prepare(claim: ClaimRef): Promise<ClaimRecord> {
     const { checkpoint, inventory, cluster, beforeMount } = this.options;
@@ -39,6 +43,7 @@ export class Preparer {
       const devices = isKnown ? known.devices : planDevices(allocation, cluster.nodeName, inventory.current.gpus);
       const uuids = devices.map(({ uuid }) => uuid);
       if (!isKnown) checkRoute(routedGpus(uuids, inventory.current.gpus), this.options.gpuBy);
+      if (!isKnown) this.admission.admit(uid, devices, inventory.current.gpus);
       const route = isKnown ? known : await chooseRoute(claim, this.options, cluster, this.stopping.signal);
       const record: ClaimRecord = { ...route, version: RECORD_VERSION, uid, namespace, name, devices };
       await beforeMount();
@@ -82,7 +87,10 @@ export class Preparer {
 
   private async serialize<T>(uid: string, work: () => Promise<T>): Promise<T> {
     if (!CLAIM_UID.test(uid)) throw new UserError(`${quote(uid)} is not a UID`);
-    const result = (this.underWay.get(uid) ?? Promise.resolve()).then(work, work);
+    // Whatever came of the work, the claim then counts as the checkpoint has it.
+    const run = (): Promise<T> =>
+      work().finally(() => this.admission.set(uid, this.options.checkpoint.get(uid)?.devices));
+    const result = (this.underWay.get(uid) ?? Promise.resolve()).then(run, run);
     this.underWay.set(uid, result);
     try {
       return await result;

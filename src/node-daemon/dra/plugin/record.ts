@@ -12,7 +12,9 @@ const preparedDeviceSchema = z.object({
   shareId: z.string().optional(),
   uuid: z.string(),
   /** In bytes. Absent with admin access, which takes neither memory nor the lock. */
-  share: z.object({ memory: z.int().positive(), workingSet: z.int().positive() }).optional(),
+  share: z
+    .object({ memory: z.int().positive(), workingSet: z.int().positive(), swap: z.literal(false).optional() })
+    .optional(),
 });
 
 /** A prepared claim, as it is kept on disk. Its CDI spec follows from this and the daemon's flags. */

@@ -6,6 +6,7 @@ import type { Logger } from '../../../system/log.js';
 import { repeat } from '../../../system/retry.js';
 import { newPluginSocket, removeDeadSockets } from '../../kubelet/plugin-sockets.js';
 import { checkSocketPath } from '../../sockets/paths.js';
+import type { UnswappableGpus } from '../slices/publisher.js';
 import { kubeletDevices, type CdiContext } from './cdi.js';
 import { Checkpoint } from './checkpoint.js';
 import { DraEndpoint, type Driver } from './endpoint.js';
@@ -23,6 +24,7 @@ export interface DraPluginOptions extends Pick<CdiContext, 'host'>, Omit<Prepare
 
 export interface DraPlugin {
   isReady: () => boolean;
+  unswappableGpus: UnswappableGpus;
   /** Prepared claims stay, for their running pods and the next daemon. */
   stop: () => Promise<void>;
 }
@@ -70,6 +72,7 @@ export async function serveDraPlugin(options: DraPluginOptions): Promise<DraPlug
   ];
   return {
     isReady: () => endpoint.isRegistered,
+    unswappableGpus: preparer.admission,
     async stop() {
       unsubscribe();
       await Promise.all([...loops.map((stop) => stop()), preparer.stop()]);

@@ -26,15 +26,23 @@ function wholeDevice(gpu: Gpu, node: NodeInventory): Omit<SliceDevice, 'name'> {
   return { attributes: attributesOf(gpu, node), ...(gpu.healthy ? {} : { taints: [UNHEALTHY_TAINT] }) };
 }
 
-export function devicesOf(node: NodeInventory, sharing: Sharing, features: Features): SliceDevice[] {
+/** A GPU that `hasUnswappableClaim` is no longer oversubscribed, which is the nearest that capacities can come. */
+export function devicesOf(
+  node: NodeInventory,
+  sharing: Sharing,
+  features: Features,
+  hasUnswappableClaim: (uuid: string) => boolean = () => false,
+): SliceDevice[] {
   const gpus = node.gpus.filter(({ healthy }) => healthy || features.taints);
+  const sharingOn = ({ uuid }: Gpu): Sharing =>
+    hasUnswappableClaim(uuid) ? { ...sharing, maxOversubscription: 1 } : sharing;
   if (features.consumableCapacity) {
     return gpus.map((gpu) => ({
       name: deviceName(gpu.uuid),
       ...wholeDevice(gpu, node),
       ...(gpu.exclusive
         ? { capacity: replicaCapacity(gpu) }
-        : { capacity: consumableCapacity(gpu, sharing), allowMultipleAllocations: true }),
+        : { capacity: consumableCapacity(gpu, sharingOn(gpu)), allowMultipleAllocations: true }),
     }));
   }
   // The scheduler takes the first free device, so going round the GPUs spreads the claims.
@@ -42,6 +50,8 @@ export function devicesOf(node: NodeInventory, sharing: Sharing, features: Featu
     gpus
       // Each replica may use all the memory, which takes swapping, and needs a context of its own.
       .filter(({ managedMemory, exclusive }) => (managedMemory && !exclusive) || replica === 0)
+      // A replica without swap has all the memory. Its allocation stands though the device is withdrawn.
+      .filter(({ uuid }) => !hasUnswappableClaim(uuid))
       .map((gpu) => ({
         name: deviceName(gpu.uuid, replica),
         ...wholeDevice(gpu, node),

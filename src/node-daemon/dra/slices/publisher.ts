@@ -15,6 +15,12 @@ import { planChanges, SLICES_PATH, type Changes } from './pool.js';
 /** No event tells of a feature gate that was switched. */
 const RECHECK_MS = 5 * 60_000;
 
+/** The GPUs on which a claim without swap is prepared. */
+export interface UnswappableGpus {
+  has(uuid: string): boolean;
+  subscribe(listener: () => void): () => void;
+}
+
 function explainMissingApi(error: unknown): never {
   if (!hasStatus(error, 404)) throw error;
   throw new Error('the cluster does not serve resource.k8s.io/v1; --dra needs Kubernetes 1.34 or later');
@@ -30,7 +36,12 @@ async function carryOut(client: KubeClient, { create, update, remove }: Changes,
  * Keeps this node's ResourceSlices equal to the inventory, through any failure, until the returned function is called.
  * They stay after that, so that a restart holds up no claim. The kubelet deletes those of a driver that stays away.
  */
-export function publishSlices(context: NodeContext, inventory: Inventory, sharing: Sharing): () => void {
+export function publishSlices(
+  context: NodeContext,
+  inventory: Inventory,
+  sharing: Sharing,
+  unswappable?: UnswappableGpus,
+): () => void {
   const { client, nodeName, log } = context;
   let knownFeatures: Features | undefined;
 
@@ -43,7 +54,7 @@ export function publishSlices(context: NodeContext, inventory: Inventory, sharin
       else log.warn(features, 'the cluster has DRAConsumableCapacity off, so GPUs are shared as replicas');
       knownFeatures = features;
     }
-    const devices = devicesOf(inventory.current, sharing, features);
+    const devices = devicesOf(inventory.current, sharing, features, (uuid) => unswappable?.has(uuid) ?? false);
     const changes = planChanges(node, devices, stored);
     await carryOut(client, changes, signal);
     if (changes.create.length + changes.update.length > 0) {
@@ -54,14 +65,14 @@ export function publishSlices(context: NodeContext, inventory: Inventory, sharin
   const { check, stop } = reconcileLoop(reconcile, (cause) => {
     log.warn({ cause }, 'cannot publish the ResourceSlices; retrying');
   });
-  const unsubscribe = inventory.subscribe(check);
+  const subscriptions = [inventory.subscribe(check), unswappable?.subscribe(check)];
   const timer = setInterval(check, RECHECK_MS);
   const handlers = { parse: () => undefined, onUpsert: check, onDelete: check };
   const watch = startInformer({ client, log, path: SLICES_PATH, query: ownSlices(nodeName), ...handlers });
   // A slice that is deleted before the first list is never reported as gone.
   void watch.synced.then(check);
   return () => {
-    unsubscribe();
+    for (const unsubscribe of subscriptions) unsubscribe?.();
     clearInterval(timer);
     watch.stop();
     stop();

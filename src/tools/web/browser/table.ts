@@ -60,6 +60,10 @@ function drawDeclared(row: GpuRow, scale: number): HTMLElement {
   );
 }
 
+function drawUnswappable({ unswappableBytes: bytes }: GpuRow): Child {
+  return bytes !== undefined && element('div', { class: 'muted remark' }, `${formatSize(bytes)} unswappable`);
+}
+
 function drawRisk({ band, risk, problem }: GpuRow): Child[] {
   const dot = element('span', { class: `dot ${band}` });
   if (band !== 'unhealthy') return [dot, formatPercent(risk)];
@@ -95,7 +99,7 @@ function drawRow(row: GpuRow, open: boolean, scale: number): HTMLElement {
     element('th', { scope: 'row' }, toggle),
     element('td', {}, element('bdi', { class: 'name', title: row.model }, row.model)),
     element('td', {}, formatSize(row.memoryBytes)),
-    element('td', {}, drawDeclared(row, scale)),
+    element('td', {}, drawDeclared(row, scale), drawUnswappable(row)),
     element('td', {}, `${row.pods.length}`),
     element('td', {}, ...drawRisk(row)),
     row.verdict && element('td', {}, ...drawPodFit(row.verdict)),
@@ -104,10 +108,11 @@ function drawRow(row: GpuRow, open: boolean, scale: number): HTMLElement {
 
 function drawPods(row: GpuRow): HTMLElement {
   const colours = coloursOf(row);
-  const items = row.pods.map(({ name, state, memoryBytes, workingSetBytes, activity }) => {
+  const items = row.pods.map(({ name, state, memoryBytes, workingSetBytes, unswappableBytes, activity }) => {
     const facts = [
       formatSize(memoryBytes),
       workingSetBytes < memoryBytes && `working set ${formatSize(workingSetBytes)}`,
+      unswappableBytes && `${formatSize(unswappableBytes)} unswappable`,
       `active ${formatPercent(activity)}`,
       state !== 'bound' && state,
     ];
