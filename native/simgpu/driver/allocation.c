@@ -35,20 +35,27 @@ static int by_range(const void *a, const void *b) {
   return (left->address >= right->address + right->size) - (left->address + left->size <= right->address);
 }
 
-static struct allocation *overlapping(CUdeviceptr address, size_t size) {
+struct allocation *allocation_overlapping(CUdeviceptr address, size_t size) {
   if (address + size < address) return NULL;
   struct allocation **found = tfind(&(struct allocation){.address = address, .size = size}, &tree, by_range);
   return found ? *found : NULL;
 }
 
 struct allocation *allocation_holding(CUdeviceptr address, size_t size) {
-  struct allocation *found = overlapping(address, 1);
+  struct allocation *found = allocation_overlapping(address, 1);
   return found && size <= found->address + found->size - address ? found : NULL;
 }
 
 struct allocation *allocation_starting_at(CUdeviceptr address) {
-  struct allocation *found = overlapping(address, 1);
-  return found && found->address == address ? found : NULL;
+  struct allocation *found = allocation_overlapping(address, 1);
+  return found && found->address == address && found->kind != MEMORY_MAPPED ? found : NULL;
+}
+
+bool allocation_enlist(struct allocation *allocation) { return tsearch(allocation, &tree, by_range); }
+void allocation_delist(struct allocation *allocation) { tdelete(allocation, &tree, by_range); }
+
+bool allocation_is_on_host(const struct allocation *allocation) {
+  return allocation->kind == MEMORY_HOST || !allocation->device;
 }
 
 void allocation_send_to_host(struct allocation *allocation, CUdeviceptr address, size_t size) {
@@ -61,7 +68,7 @@ void allocation_move_to(struct allocation *allocation, struct device *device) {
 }
 
 static bool has_managed_memory(CUdeviceptr start, CUdeviceptr end) {
-  const struct allocation *found = start < end ? overlapping(start, end - start) : NULL;
+  const struct allocation *found = start < end ? allocation_overlapping(start, end - start) : NULL;
   return found && (found->kind == MEMORY_MANAGED || has_managed_memory(start, found->address) ||
                    has_managed_memory(found->address + found->size, end));
 }
@@ -77,7 +84,7 @@ static void drop_unshared_blocks(struct allocation *allocation) {
 
 static void dispose(void *object) {
   struct allocation *allocation = object;
-  tdelete(allocation, &tree, by_range);
+  allocation_delist(allocation);
   if (allocation->kind == MEMORY_DEVICE) device_release(allocation->device, footprint_of(allocation->size));
   if (allocation->pool) pool_take_back(allocation->pool, allocation->size);
   if (allocation->kind == MEMORY_MANAGED) drop_unshared_blocks(allocation);
@@ -114,7 +121,7 @@ CUresult allocation_create(CUdeviceptr *address, size_t size, enum memory_kind k
     return CUDA_ERROR_OUT_OF_MEMORY;
   }
   *allocation = (struct allocation){allocation->handle, kind, (CUdeviceptr)start, size, device, false, NULL};
-  if (!tsearch(allocation, &tree, by_range)) {
+  if (!allocation_enlist(allocation)) {
     handle_destroy(allocation, HANDLE_ALLOCATION);
     return CUDA_ERROR_OUT_OF_MEMORY;
   }

@@ -3,14 +3,14 @@
 
 #include "driver.h"
 
-enum memory_kind { MEMORY_DEVICE, MEMORY_MANAGED, MEMORY_HOST };
+enum memory_kind { MEMORY_DEVICE, MEMORY_MANAGED, MEMORY_HOST, MEMORY_MAPPED };
 
 struct allocation {
   struct handle handle;
   enum memory_kind kind;
   CUdeviceptr address;
   size_t size;
-  /* For managed memory, the device that used it last. */
+  /* For managed memory, the device that used it last. For a mapping of host memory, NULL. */
   struct device *device;
   bool free_is_queued;
   /* The pool of a stream-ordered allocation. */
@@ -21,7 +21,14 @@ CUresult allocation_create(CUdeviceptr *address, size_t size, enum memory_kind k
                            CUcontext context);
 /* The allocation that holds all of these bytes, or NULL. */
 struct allocation *allocation_holding(CUdeviceptr address, size_t size);
+/* The allocation that a free of this address means, which is never a mapping. */
 struct allocation *allocation_starting_at(CUdeviceptr address);
+/* Any one allocation that has some of these bytes, or NULL. */
+struct allocation *allocation_overlapping(CUdeviceptr address, size_t size);
+/* These two let the searches above find a mapping, and stop them. */
+bool allocation_enlist(struct allocation *allocation);
+void allocation_delist(struct allocation *allocation);
+bool allocation_is_on_host(const struct allocation *allocation);
 /* Takes managed memory off any other GPU. */
 void allocation_move_to(struct allocation *allocation, struct device *device);
 void allocation_send_to_host(struct allocation *allocation, CUdeviceptr address, size_t size);

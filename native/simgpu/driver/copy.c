@@ -1,19 +1,18 @@
 /* Copies, in one and two dimensions. */
-#include <string.h>
-
+#include "address_ranges.h"
 #include "allocation.h"
+#include "contents.h"
 #include "queue.h"
 
 enum return_when { QUEUED, DONE };
 
 static void move_rows(const struct work *work) {
   for (size_t row = 0; row < work->height; row++)
-    memmove((char *)work->to.address + row * work->to.pitch, (char *)work->from.address + row * work->from.pitch,
-            work->width);
+    contents_copy(work->to.address + row * work->to.pitch, work->from.address + row * work->from.pitch, work->width);
 }
 
 static bool is_on_gpu(struct span span) {
-  return span.tracked && allocation_holding(span.address, 1)->kind != MEMORY_HOST;
+  return span.tracked && !allocation_is_on_host(allocation_holding(span.address, 1));
 }
 
 static CUresult copy_rows(struct span to, struct span from, size_t width, size_t height, CUstream stream,
@@ -21,8 +20,10 @@ static CUresult copy_rows(struct span to, struct span from, size_t width, size_t
   TRY(stream_resolve(&stream));
   if (!width || !height) return CUDA_SUCCESS;
   struct work work = {.apply = move_rows, .to = to, .from = from, .width = width, .height = height};
-  REQUIRE(to.address && from.address && work_is_in_bounds(&work));
+  REQUIRE(to.address && from.address && work_is_in_bounds(&work, stream->handle.context));
   bool within_gpu = is_on_gpu(to) && is_on_gpu(from);
+  if (!within_gpu && is_on_gpu(to)) work.copied.to_gpu = width * height;
+  if (!within_gpu && is_on_gpu(from)) work.copied.to_host = width * height;
   work.seconds = LAUNCH_SECONDS + (double)width * (double)height / (within_gpu ? DEVICE_COPY_RATE : BUS_COPY_RATE);
   TRY(stream_submit(stream, &work));
   /* CUDA's rules: pageable memory is finished with on return, and a copy within the GPU never waits. */
@@ -33,7 +34,8 @@ static CUresult copy_rows(struct span to, struct span from, size_t width, size_t
 static struct span device(CUdeviceptr address) { return (struct span){.address = address, .tracked = true}; }
 
 static struct span anywhere(CUdeviceptr address) {
-  return (struct span){.address = address, .tracked = allocation_holding(address, 1)};
+  return (struct span){.address = address,
+                       .tracked = allocation_holding(address, 1) || address_range_holding(address, 1)};
 }
 
 static struct span host(const void *pointer) { return anywhere((CUdeviceptr)pointer); }

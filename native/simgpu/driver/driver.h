@@ -36,7 +36,6 @@ enum handle_kind {
   HANDLE_POOL,
   HANDLE_ARRAY,
   HANDLE_MIPMAPPED_ARRAY,
-  HANDLE_PHYSICAL_MEMORY,
 };
 
 /* The start of every object that is handed out, so that a stale handle gives an error and not a crash. */

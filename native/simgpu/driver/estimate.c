@@ -2,7 +2,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "allocation.h"
+#include "address_ranges.h"
+#include "mapping.h"
 #include "queue.h"
 
 static int by_address(const void *a, const void *b) {
@@ -17,16 +18,33 @@ static void trim_overlaps(struct work *work) {
     if (touch->size > touch[1].address - touch->address) touch->size = touch[1].address - touch->address;
 }
 
-struct work estimate_kernel(const char *parameters, size_t bytes, double threads) {
+static bool is_whole_parameter(const struct signature *signature, size_t at) {
+  for (unsigned i = 0; i < signature->count; i++)
+    if (signature->parameters[i].offset == at) return signature->parameters[i].size == sizeof(CUdeviceptr);
+  return false;
+}
+
+/* A touch of no bytes means that the word is not a pointer. */
+static struct touch touch_from(CUdeviceptr address, size_t reach, bool trusted) {
+  if (address_range_holding(address, 1)) {
+    size_t mapped = mappings_extent(address, reach);
+    bool ends_a_buffer = !mapped && mapping_at(address - 1);
+    return (struct touch){address, mapped ? mapped : trusted && !ends_a_buffer, trusted};
+  }
+  const struct allocation *allocation = allocation_holding(address, 1);
+  size_t rest = allocation && allocation->kind != MEMORY_HOST ? allocation->address + allocation->size - address : 0;
+  return (struct touch){address, reach < rest ? reach : rest, false};
+}
+
+struct work estimate_kernel(const char *parameters, const struct signature *signature, double threads) {
   struct work work = {.is_kernel = true, .seconds = LAUNCH_SECONDS};
-  double reach = threads * TOUCHED_BYTES_PER_THREAD;
+  double bytes = threads * TOUCHED_BYTES_PER_THREAD;
+  size_t reach = bytes < (double)INT64_MAX ? (size_t)bytes : INT64_MAX;
   CUdeviceptr address;
-  for (size_t at = 0; at + sizeof address <= bytes && work.touch_count < MAX_TOUCHES; at += sizeof address) {
+  for (size_t at = 0; at + sizeof address <= signature->bytes && work.touch_count < MAX_TOUCHES; at += sizeof address) {
     memcpy(&address, parameters + at, sizeof address);
-    const struct allocation *allocation = allocation_holding(address, 1);
-    if (!allocation || allocation->kind == MEMORY_HOST) continue;
-    size_t rest = allocation->address + allocation->size - address;
-    work.touches[work.touch_count++] = (struct touch){address, reach < (double)rest ? (size_t)reach : rest};
+    struct touch touch = touch_from(address, reach, !work.touch_count || is_whole_parameter(signature, at));
+    if (touch.size) work.touches[work.touch_count++] = touch;
   }
   trim_overlaps(&work);
   for (unsigned i = 0; i < work.touch_count; i++) work.seconds += (double)work.touches[i].size / DEVICE_COPY_RATE;

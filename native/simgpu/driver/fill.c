@@ -1,22 +1,9 @@
 /* Memsets, in one and two dimensions. */
 #include <string.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
 #include "allocation.h"
+#include "contents.h"
 #include "queue.h"
-
-/* Whole pages go back to the system, so that clearing a large buffer costs no RAM. */
-static void clear(char *start, size_t size) {
-  size_t page = (size_t)getpagesize(), head = -(uintptr_t)start % page;
-  size_t body = size > head ? (size - head) / page * page : 0;
-  if (!body || madvise(start + head, body, MADV_DONTNEED)) {
-    memset(start, 0, size);
-    return;
-  }
-  memset(start, 0, head);
-  memset(start + head + body, 0, size - head - body);
-}
 
 static void repeat(char *start, size_t size, uint64_t value, unsigned value_bytes) {
   memcpy(start, &value, value_bytes);
@@ -26,8 +13,9 @@ static void repeat(char *start, size_t size, uint64_t value, unsigned value_byte
 
 static void fill_rows(const struct work *work) {
   for (size_t row = 0; row < work->height; row++) {
-    char *start = (char *)work->to.address + row * work->to.pitch;
-    work->value ? repeat(start, work->width, work->value, work->value_bytes) : clear(start, work->width);
+    CUdeviceptr start = work->to.address + row * work->to.pitch;
+    work->value ? repeat((char *)start, work->width, work->value, work->value_bytes)
+                : contents_clear(start, work->width);
   }
 }
 
@@ -37,11 +25,11 @@ static CUresult fill(struct span to, uint64_t value, unsigned value_bytes, size_
   if (!count || !height) return CUDA_SUCCESS;
   struct work work = {.apply = fill_rows, .to = to, .height = height, .value = value, .value_bytes = value_bytes};
   REQUIRE(!__builtin_mul_overflow(count, value_bytes, &work.width) && (height == 1 || work.width <= to.pitch));
-  REQUIRE(to.address % value_bytes == 0 && work_is_in_bounds(&work));
+  REQUIRE(to.address % value_bytes == 0 && work_is_in_bounds(&work, stream->handle.context));
   work.seconds = LAUNCH_SECONDS + (double)work.width * (double)height / DEVICE_COPY_RATE;
   TRY(stream_submit(stream, &work));
   /* Even the plain forms return early, unless they write to host memory. */
-  bool waits = !is_async && !stream->capture && allocation_holding(to.address, 1)->kind == MEMORY_HOST;
+  bool waits = !is_async && !stream->capture && allocation_is_on_host(allocation_holding(to.address, 1));
   return waits ? fence_wait(stream_fence(stream)) : CUDA_SUCCESS;
 }
 

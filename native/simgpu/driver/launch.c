@@ -70,8 +70,8 @@ static CUresult launch(const CUlaunchConfig *config, CUfunction function, void *
   /* The driver's lock guards this buffer. */
   static char parameters[MAX_PARAMETER_BYTES];
   TRY(gather(parameters, &function->signature, arguments, options));
-  struct work work = is_sweep(function) ? sweep_work(parameters)
-                                        : estimate_kernel(parameters, function->signature.bytes, blocks * threads);
+  struct work work =
+      is_sweep(function) ? sweep_work(parameters) : estimate_kernel(parameters, &function->signature, blocks * threads);
   return stream_submit(stream, &work);
 }
 

@@ -71,34 +71,3 @@ API(cuMemGetAddressRange, _v2, 3020, (CUdeviceptr * start, size_t *size, CUdevic
   if (size) *size = allocation->size;
   return CUDA_SUCCESS;
 }
-
-API(cuPointerGetAttribute, , 4000, (void *value, CUpointer_attribute attribute, CUdeviceptr address)) {
-  ENTER();
-  const struct allocation *allocation = allocation_holding(address, 1);
-  REQUIRE(value && allocation);
-  switch (attribute) {
-  case CU_POINTER_ATTRIBUTE_CONTEXT:
-    *(CUcontext *)value = allocation->handle.context;
-    return CUDA_SUCCESS;
-  case CU_POINTER_ATTRIBUTE_MEMORY_TYPE:
-    *(unsigned *)value = allocation->kind == MEMORY_HOST ? CU_MEMORYTYPE_HOST : CU_MEMORYTYPE_DEVICE;
-    return CUDA_SUCCESS;
-  case CU_POINTER_ATTRIBUTE_DEVICE_POINTER:
-    *(CUdeviceptr *)value = address;
-    return CUDA_SUCCESS;
-  case CU_POINTER_ATTRIBUTE_IS_MANAGED:
-    *(unsigned *)value = allocation->kind == MEMORY_MANAGED;
-    return CUDA_SUCCESS;
-  case CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL:
-    *(int *)value = (allocation->handle.context ? allocation->handle.context->device : allocation->device)->ordinal;
-    return CUDA_SUCCESS;
-  case CU_POINTER_ATTRIBUTE_RANGE_START_ADDR:
-    *(CUdeviceptr *)value = allocation->address;
-    return CUDA_SUCCESS;
-  case CU_POINTER_ATTRIBUTE_RANGE_SIZE:
-    *(size_t *)value = allocation->size;
-    return CUDA_SUCCESS;
-  default:
-    return CUDA_ERROR_NOT_SUPPORTED;
-  }
-}

@@ -3,6 +3,7 @@
 
 #include "driver.h"
 #include "estimate.h"
+#include "ptx.h"
 
 enum stream_kind { STREAM_LEGACY = 1, STREAM_BLOCKING = 2, STREAM_NON_BLOCKING = 4 };
 
@@ -27,6 +28,8 @@ struct span {
 struct touch {
   CUdeviceptr address;
   size_t size;
+  /* The kernel fails unless its first byte is mapped and readable. */
+  bool needs_mapping;
 };
 
 struct work {
@@ -40,6 +43,7 @@ struct work {
   /* Time on the GPU, apart from paging. Work with none does not go there. */
   double seconds;
   bool is_kernel;
+  struct copied copied;
   struct touch touches[MAX_TOUCHES];
   unsigned touch_count;
   struct device *prefetch_to;
@@ -92,9 +96,9 @@ bool fence_is_pending(struct fence fence);
 CUresult fence_wait(struct fence fence);
 
 /* The work of a kernel that has these parameters and this many threads in all. */
-struct work estimate_kernel(const char *parameters, size_t bytes, double threads);
+struct work estimate_kernel(const char *parameters, const struct signature *signature, double threads);
 
-/* Whether every tracked span lies inside an allocation. */
-bool work_is_in_bounds(const struct work *work);
+/* Whether every tracked span lies inside an allocation, or in mappings that the context may use in that way. */
+bool work_is_in_bounds(const struct work *work, CUcontext context);
 /* Gives the simulated time at which the work ended. Lets go of the driver's lock meanwhile. */
 double work_run(const struct work *work, CUcontext context);

@@ -25,6 +25,8 @@ static void run_slice(struct gpu_state *state, struct job_slot *slot) {
     if (slot->blocks_done >= blocks_of(job)) {
       slot->state = SLOT_FINISHED;
       state->counters.kernels += job->is_kernel;
+      state->counters.copied.to_gpu += job->copied.to_gpu;
+      state->counters.copied.to_host += job->copied.to_host;
       break;
     }
     left -= residency_touch(state, job->seat, nth_block(job, slot->blocks_done++), job->is_prefetch);

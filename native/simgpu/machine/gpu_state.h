@@ -4,10 +4,17 @@
 #include "machine.h"
 
 #define MAX_JOBS 256
+#define MAX_SHARED 4096
 
 struct block_range {
   uint64_t first;
   uint64_t count;
+};
+
+/* Bytes that copies take over the bus. */
+struct copied {
+  uint64_t to_gpu;
+  uint64_t to_host;
 };
 
 /* A kernel, copy or prefetch, described so fully that any process can run its clock. */
@@ -16,6 +23,7 @@ struct job {
   unsigned seat;
   bool is_kernel;
   bool is_prefetch;
+  struct copied copied;
   double ready_at;
   double seconds;
   /* The managed blocks that it sweeps, evenly over its run. */
@@ -36,12 +44,19 @@ struct holding {
   unsigned contexts;
 };
 
+/* Exported memory. An entry of no bytes is vacant. */
+struct shared_memory {
+  uint64_t id;
+  uint64_t bytes;
+};
+
 struct counters {
   uint64_t kernels;
   uint64_t preemptions;
   uint64_t faulted_blocks;
   uint64_t prefetched_blocks;
   uint64_t evicted_blocks;
+  struct copied copied;
   double busy_seconds;
   double paging_seconds;
 };
@@ -63,6 +78,8 @@ struct gpu_state {
 
   struct holding holdings[MAX_PROCESSES];
   bool seat_in_use[MAX_PROCESSES];
+  unsigned shared_count;
+  struct shared_memory shared[MAX_SHARED];
   uint64_t unswappable_bytes;
   double reaped_at;
 

@@ -2,11 +2,13 @@
 
 #include "clients.h"
 #include "residency.h"
+#include "shared_memory.h"
 
 void holdings_recount(struct gpu_state *state) {
   state->unswappable_bytes = 0;
   for (unsigned seat = 0; seat < MAX_PROCESSES; seat++)
     state->unswappable_bytes += state->holdings[seat].unswappable_bytes;
+  for (unsigned i = 0; i < state->shared_count; i++) state->unswappable_bytes += state->shared[i].bytes;
 }
 
 void holdings_clear(struct gpu_state *state, unsigned seat) {
@@ -31,6 +33,11 @@ void holdings_clear_everywhere(unsigned seat) {
 void holdings_reap(struct gpu_state *state) {
   for (unsigned seat = 0; seat < MAX_PROCESSES; seat++)
     if (state->seat_in_use[seat] && !machine_seat_is_held(seat)) holdings_clear(state, seat);
+  for (struct shared_memory *shared = state->shared; shared < state->shared + state->shared_count; shared++) {
+    if (!shared->bytes || shared_memory_is_held(shared->id)) continue;
+    state->unswappable_bytes -= shared->bytes;
+    shared->bytes = 0;
+  }
   state->reaped_at = machine_now();
 }
 
@@ -63,4 +70,29 @@ enum holding_result holdings_set(struct gpu *gpu, unsigned seat, struct holding 
     residency_trim(state);
   }
   return result;
+}
+
+/* The entry that has this id already, or else a vacant one, or NULL. */
+static struct shared_memory *entry_for(struct gpu_state *state, uint64_t id) {
+  struct shared_memory *vacant = NULL;
+  for (struct shared_memory *entry = state->shared; entry < state->shared + state->shared_count; entry++) {
+    if (entry->id == id) return entry;
+    if (!entry->bytes) vacant = entry;
+  }
+  return vacant || state->shared_count == MAX_SHARED ? vacant : &state->shared[state->shared_count++];
+}
+
+bool holdings_share(struct gpu *gpu, unsigned seat, struct holding *holding, struct shared_memory shared) {
+  bool listed = false;
+  WITH_GPU_STATE(gpu, state) {
+    if (state->shared_count == MAX_SHARED) holdings_reap(state);
+    struct shared_memory *entry = entry_for(state, shared.id);
+    listed = entry;
+    if (!listed) continue;
+    *entry = shared;
+    state->holdings[seat].unswappable_bytes = holding->unswappable_bytes - shared.bytes;
+    holdings_recount(state);
+  }
+  if (listed) holding->unswappable_bytes -= shared.bytes;
+  return listed;
 }

@@ -28,6 +28,8 @@ static void print_gpu(struct gpu *gpu) {
   print_count("faultedBytes", counters->faulted_blocks * BLOCK_BYTES);
   print_count("prefetchedBytes", counters->prefetched_blocks * BLOCK_BYTES);
   print_count("evictedBytes", counters->evicted_blocks * BLOCK_BYTES);
+  print_count("copiedToGpuBytes", counters->copied.to_gpu);
+  print_count("copiedToHostBytes", counters->copied.to_host);
   print_count("kernels", counters->kernels);
   print_count("preemptions", counters->preemptions);
   printf(",\"busySeconds\":%.6f,\"pagingSeconds\":%.6f}", counters->busy_seconds, counters->paging_seconds);

@@ -57,6 +57,28 @@ static uint64_t block_count(void) { return options.memory / SWEEP_STRIDE; }
 static uint64_t working_blocks(void) { return options.working_set / SWEEP_STRIDE; }
 static uint64_t first_marker(const struct part *part, uint64_t block) { return seed + part->data + block; }
 
+static size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }
+
+/* As PyTorch and XLA do, it asks for memory that could be exported, and never exports it. */
+static void allocate_mapped(struct part *part) {
+  CUmemAllocationProp properties = {.type = CU_MEM_ALLOCATION_TYPE_PINNED,
+                                    .requestedHandleTypes = CU_MEM_HANDLE_TYPE_POSIX_FILE_DESCRIPTOR,
+                                    .location = {CU_MEM_LOCATION_TYPE_DEVICE, part->device}};
+  size_t granularity;
+  CALL(cuMemGetAllocationGranularity, &granularity, &properties, CU_MEM_ALLOC_GRANULARITY_MINIMUM);
+  size_t size = round_up(options.memory, granularity),
+         piece = options.piece ? round_up(options.piece, granularity) : size;
+  CALL(cuMemAddressReserve, &part->data, size, 0, 0, 0);
+  for (size_t at = 0; at < size; at += piece) {
+    CUmemGenericAllocationHandle handle;
+    if (piece > size - at) piece = size - at;
+    CALL(cuMemCreate, &handle, piece, &properties, 0);
+    CALL(cuMemMap, part->data + at, piece, 0, handle, 0);
+  }
+  CALL(cuMemSetAccess, part->data, size, &(CUmemAccessDesc){properties.location, CU_MEM_ACCESS_FLAGS_PROT_READWRITE},
+       1);
+}
+
 static void prepare(struct part *part, int ordinal) {
   CUmodule module;
   size_t free_memory;
@@ -66,7 +88,10 @@ static void prepare(struct part *part, int ordinal) {
   CALL(cuMemGetInfo_v2, &free_memory, &total_memory);
   CALL(cuModuleLoadData, &module, SWEEP_PTX);
   CALL(cuModuleGetFunction, &part->sweep, module, SWEEP_ENTRY);
-  CALL(cuMemAlloc_v2, &part->data, options.memory);
+  if (options.mapped)
+    allocate_mapped(part);
+  else
+    CALL(cuMemAlloc_v2, &part->data, options.memory);
   CALL(cuMemAllocHost_v2, (void **)&part->markers, block_count() * sizeof *part->markers);
   for (uint64_t block = 0; block < block_count(); block++) part->markers[block] = first_marker(part, block);
 }

@@ -13,6 +13,8 @@ static const char USAGE[] = "Usage: workload [OPTION]...\n"
                             "Sweeps over GPU memory step by step, checks the result and prints one line of JSON.\n"
                             "  --memory SIZE       allocated on each device (1Gi)\n"
                             "  --working-set SIZE  the part that each step uses (all of it)\n"
+                            "  --mapped            allocate with cuMemCreate and cuMemMap, not cuMemAlloc\n"
+                            "  --piece SIZE        with --mapped, the size of each cuMemCreate (all in one)\n"
                             "  --steps N           (10)\n"
                             "  --kernel-ms N       GPU time of a step (100)\n"
                             "  --pause-ms N        host time after a step (0)\n"
@@ -31,6 +33,7 @@ static const char *set(struct options *o, const char *flag, const char *value) {
   static const char size[] = "give a size of 2Mi or more, such as 12Gi", time[] = "give milliseconds, such as 250";
   if (!strcmp(flag, "--memory")) return parse_memory(value, &o->memory) ? NULL : size;
   if (!strcmp(flag, "--working-set")) return parse_memory(value, &o->working_set) ? NULL : size;
+  if (!strcmp(flag, "--piece")) return parse_memory(value, &o->piece) ? NULL : size;
   if (!strcmp(flag, "--kernel-ms")) return parse_time(value, &o->kernel_ms) ? NULL : time;
   if (!strcmp(flag, "--pause-ms")) return parse_time(value, &o->pause_ms) ? NULL : time;
   if (!strcmp(flag, "--steps")) return parse_count(value, &o->steps) ? NULL : "give a whole number";
@@ -41,6 +44,18 @@ static const char *set(struct options *o, const char *flag, const char *value) {
   return "no such option; see --help";
 }
 
+static bool *switch_named(struct options *o, const char *flag) {
+  if (!strcmp(flag, "--wait")) return &o->wait;
+  if (!strcmp(flag, "--mapped")) return &o->mapped;
+  return strcmp(flag, "--time-paging") ? NULL : &o->time_paging;
+}
+
+static void refuse_if(bool mistaken, const char *mistake) {
+  if (!mistaken) return;
+  fprintf(stderr, "workload: %s\n", mistake);
+  exit(EXIT_USAGE);
+}
+
 struct options options_parse(char **arguments) {
   struct options options = {.memory = 1ULL << 30, .steps = 10, .devices = 1, .kernel_ms = 100, .time_scale = 1};
   for (const char *flag; (flag = *arguments++);) {
@@ -48,12 +63,9 @@ struct options options_parse(char **arguments) {
       fputs(USAGE, stdout);
       exit(0);
     }
-    if (!strcmp(flag, "--wait")) {
-      options.wait = true;
-      continue;
-    }
-    if (!strcmp(flag, "--time-paging")) {
-      options.time_paging = true;
+    bool *on = switch_named(&options, flag);
+    if (on) {
+      *on = true;
       continue;
     }
     const char *value = *arguments ? *arguments++ : "", *mistake = set(&options, flag, value);
@@ -61,10 +73,9 @@ struct options options_parse(char **arguments) {
     fprintf(stderr, "workload: %s \"%s\": %s\n", flag, value, mistake);
     exit(EXIT_USAGE);
   }
-  if (options.working_set > options.memory) {
-    fputs("workload: --working-set is larger than --memory\n", stderr);
-    exit(EXIT_USAGE);
-  }
+  refuse_if(options.working_set > options.memory, "--working-set is larger than --memory");
+  refuse_if(options.piece && !options.mapped, "--piece needs --mapped");
+  refuse_if(options.time_paging && options.mapped, "--time-paging times managed memory; leave out --mapped");
   if (!options.working_set) options.working_set = options.memory;
   return options;
 }

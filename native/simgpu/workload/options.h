@@ -9,11 +9,14 @@
 struct options {
   uint64_t memory;
   uint64_t working_set;
+  /* The size of each cuMemCreate, or 0 for one that holds everything. */
+  uint64_t piece;
   uint64_t steps;
   uint64_t devices;
   double kernel_ms;
   double pause_ms;
   double time_scale;
+  bool mapped;
   bool wait;
   bool time_paging;
 };

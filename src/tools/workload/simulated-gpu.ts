@@ -50,6 +50,8 @@ const statsSchema = z.object({
       faultedBytes: z.number(),
       prefetchedBytes: z.number(),
       evictedBytes: z.number(),
+      copiedToGpuBytes: z.number(),
+      copiedToHostBytes: z.number(),
       kernels: z.number(),
       preemptions: z.number(),
       busySeconds: z.number(),

@@ -9,6 +9,7 @@ export const WORKLOAD_PATH = join(SIMGPU_DIR, 'workload');
 const FLAGS = [
   ['memory', '--memory'],
   ['workingSet', '--working-set'],
+  ['piece', '--piece'],
   ['steps', '--steps'],
   ['kernelMs', '--kernel-ms'],
   ['pauseMs', '--pause-ms'],
@@ -17,7 +18,10 @@ const FLAGS = [
 ] as const;
 
 /** Sizes are in bytes. `timeScale` should be the machine's `speed`, which makes pauses and results simulated time. */
-export type WorkloadOptions = Partial<Record<(typeof FLAGS)[number][0], number | undefined>>;
+export type WorkloadOptions = Partial<Record<(typeof FLAGS)[number][0], number | undefined>> & {
+  /** Allocates with `cuMemCreate`: all in one, or in parts of the size `piece`. */
+  mapped?: boolean;
+};
 
 const resultSchema = z.object({
   outcome: z.enum(['ok', 'out-of-memory', 'corrupt', 'error']),
@@ -35,6 +39,7 @@ export interface StartedWorkload extends Omit<WorkloadProcess, 'ended'> {
 /** Starts the sample workload, which allocates and then waits for `begin`. `env` is added to this process's own. */
 export function startWorkload(options: WorkloadOptions, env: NodeJS.ProcessEnv, signal?: AbortSignal): StartedWorkload {
   const args = FLAGS.flatMap(([key, flag]) => option(flag, options[key]));
+  if (options.mapped) args.push('--mapped');
   const { child, ready, begin, ended } = spawnWorkload(WORKLOAD_PATH, args, {
     // A choice among this machine's real GPUs means nothing on the simulated ones.
     env: { ...process.env, NVIDIA_VISIBLE_DEVICES: undefined, CUDA_VISIBLE_DEVICES: undefined, ...env },

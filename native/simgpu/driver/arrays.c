@@ -1,4 +1,4 @@
-/* Arrays and cuMemCreate memory. They take room on the GPU, but have no contents here. */
+/* Arrays. They take room on the GPU, but have no contents here. */
 #include <stdlib.h>
 
 #include "allocation.h"
@@ -28,35 +28,6 @@ static CUresult reserve(void **created, enum handle_kind kind, CUcontext context
   reservation->device = device;
   reservation->bytes = bytes;
   return CUDA_SUCCESS;
-}
-
-API(cuMemGetAllocationGranularity, , 10020,
-    (size_t * granularity, const CUmemAllocationProp *properties, CUmemAllocationGranularity_flags option)) {
-  ENTER();
-  (void)option;
-  REQUIRE(granularity && properties);
-  *granularity = BLOCK_BYTES;
-  return CUDA_SUCCESS;
-}
-
-API(cuMemCreate, , 10020,
-    (CUmemGenericAllocationHandle * handle, size_t size, const CUmemAllocationProp *properties,
-     unsigned long long flags)) {
-  ENTER();
-  REQUIRE(handle && properties && properties->type == CU_MEM_ALLOCATION_TYPE_PINNED);
-  REQUIRE(size && size % BLOCK_BYTES == 0 && !flags);
-  struct device *device;
-  void *created;
-  TRY(device_at(properties->location, &device));
-  TRY(reserve(&created, HANDLE_PHYSICAL_MEMORY, NULL, device, size));
-  *handle = (uintptr_t)created;
-  return CUDA_SUCCESS;
-}
-
-API(cuMemRelease, , 10020, (CUmemGenericAllocationHandle handle)) {
-  ENTER();
-  REQUIRE(handle_is((void *)handle, HANDLE_PHYSICAL_MEMORY));
-  return handle_destroy((void *)handle, HANDLE_PHYSICAL_MEMORY);
 }
 
 static unsigned channel_bytes(CUarray_format format) {
