@@ -12,3 +12,9 @@
 #define BLOCKS_PER_MULTIPROCESSOR 16
 #define REGISTERS_PER_MULTIPROCESSOR 65536
 #define SHARED_BYTES_PER_MULTIPROCESSOR (64 << 10)
+
+/* These are a T4's. XLA needs them to start, and the model of time does not use them. */
+#define CLOCK_KHZ 1590000
+#define MEMORY_CLOCK_KHZ 5001000
+#define MEMORY_BUS_BITS 256
+#define L2_CACHE_BYTES (4 << 20)
