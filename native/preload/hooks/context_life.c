@@ -65,6 +65,7 @@ static void forget_owner(Owner owner) {
 static void begin_teardown(void) {
   monitor_enter();
   drain_pause();
+  deferred_before_teardown();
   monitor_leave();
 }
 

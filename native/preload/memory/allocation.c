@@ -8,8 +8,9 @@
 #include "system/monitor.h"
 
 static bool charge(Device *device, MemoryKind kind, uint64_t bytes) {
-  if (accounting_charge(device, kind, bytes)) return true;
-  if (deferred_finish_now(device) && accounting_charge(device, kind, bytes)) return true;
+  do {
+    if (accounting_charge(device, kind, bytes)) return true;
+  } while (deferred_make_room(device, bytes));
   accounting_explain_refusal(device, bytes);
   return false;
 }

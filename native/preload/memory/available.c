@@ -8,8 +8,7 @@
 #include "system/monitor.h"
 #include "system/numbers.h"
 
-// The daemon's CONTEXT_MEMORY and FREE_MEMORY_MARGIN, for when it has not answered.
-#define CONTEXT_BYTES (300 * MIB)
+// The daemon's FREE_MEMORY_MARGIN, for when it has not answered.
 #define MARGIN_BYTES (256 * MIB)
 // Without that answer the neighbours are unknown, so there is room left for this many of their contexts.
 #define ASSUMED_NEIGHBOURS 2

@@ -4,6 +4,9 @@
 
 #include "cuda/devices.h"
 
+// What a context takes from the GPU for itself: the daemon's CONTEXT_MEMORY.
+#define CONTEXT_BYTES (300 * MIB)
+
 // Inside the monitor. Waits for the daemon's present figures.
 void available_refresh(Device *device);
 // The daemon's answer to that. Inside the monitor.

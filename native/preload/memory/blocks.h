@@ -5,7 +5,7 @@
 #include "cuda/streams.h"
 
 // Which kind of value a key is.
-typedef enum { POINTERS, ARRAYS, HANDLES, MAPPINGS, POOLS } KeySpace;
+typedef enum { POINTERS, ARRAYS, HANDLES, MAPPINGS } KeySpace;
 
 typedef struct Block {
   KeySpace space;
@@ -14,13 +14,13 @@ typedef struct Block {
   MemoryKind kind;
   uint64_t bytes;
   unsigned references;
-  bool converted; // we made it managed; an application that asks for managed memory places the pages itself
-  uint64_t batch; // the last prefetch batch that it was in
+  bool converted;    // we made it managed; an application that asks for managed memory places the pages itself
+  uint64_t batch;    // the last prefetch batch that it was in
+  struct Pool *pool; // of a stream-ordered allocation
   union {
-    Stream freed_on;      // POINTERS, while the free waits for that stream
+    uint64_t requested;   // POINTERS, converted in a pool: what the application asked for, or 0 while cached
     unsigned retains;     // HANDLES: how often the application has retained it again
     struct Block *mapped; // MAPPINGS: the handle's block, of which this holds a reference
-    bool on_host;         // POOLS
   };
   struct Block *next;
 } Block;

@@ -1,18 +1,18 @@
 #include "memory/deferred.h"
 
 #include "cuda/captures.h"
+#include "memory/driver_pools.h"
 #include "system/lifecycle.h"
 #include "system/monitor.h"
+#include "system/numbers.h"
 #include "upcalls.h"
 
-// Long enough for a loop to reuse its scratch blocks, which spares it new page faults.
-#define LINGER_MS 250
-#define REUSE_SEARCH 64
 #define EXIT_POLL_MS 100
+#define BRIEF_WAIT_MS 1000
 
-static Block *waiting; // newest first
-static Block *covered; // those that the sync under way covers
-static uint64_t due_at = NEVER;
+static Block *waiting;
+static Block *covered;                // those that the sync under way covers
+static uint64_t leaving[MAX_DEVICES]; // the size of both
 static uint64_t syncs_started;
 
 static Block *pop(Block **link) {
@@ -21,25 +21,30 @@ static Block *pop(Block **link) {
   return block;
 }
 
-void deferred_add(Block *block, Stream stream) {
-  block->freed_on = stream;
+static void push(Block *block) {
   block->place.device->deferred += block->bytes;
+  leaving[block->place.device->ordinal] += block->bytes;
   block->next = waiting;
   waiting = block;
-  if (due_at != NEVER) return;
-  due_at = now_ms() + LINGER_MS;
-  monitor_notify();
 }
 
-Block *deferred_reuse(Stream stream, Owner owner, uint64_t bytes) {
-  Block **link = &waiting;
-  for (int i = 0; *link && i < REUSE_SEARCH; i++, link = &(*link)->next) {
-    Block *block = *link;
-    if (block->bytes != bytes || block->place.owner != owner || !same_stream(block->freed_on, stream)) continue;
-    block->place.device->deferred -= bytes;
-    return pop(link);
-  }
-  return NULL;
+void deferred_add(Block *block) {
+  pool_disown(block);
+  push(block);
+  pools_set_due(now_ms() + LINGER_MS);
+}
+
+static uint64_t evict(Pool *pool, Selection selection) {
+  Block *list = NULL;
+  uint64_t bytes = cache_evict(pool, selection, &list);
+  while (list) push(pop(&list));
+  return bytes;
+}
+
+uint64_t deferred_evict(Pool *pool, Selection selection) {
+  uint64_t bytes = evict(pool, selection);
+  if (bytes) pools_set_due(0);
+  return bytes;
 }
 
 static const Block *find_in(const Block *block, CUdeviceptr address) {
@@ -48,45 +53,90 @@ static const Block *find_in(const Block *block, CUdeviceptr address) {
 }
 
 const Block *deferred_find(CUdeviceptr address) {
-  const Block *block = find_in(waiting, address);
+  const Block *block = cache_find(address);
+  if (!block) block = find_in(waiting, address);
   return block ? block : find_in(covered, address);
 }
 
-bool deferred_finish_now(const Device *device) {
-  if (!device->deferred || !threads_running()) return false;
-  due_at = 0;
-  monitor_notify();
-  uint64_t ours = syncs_started + 1;
-  while (device->deferred && (syncs_started < ours || (syncs_started == ours && drain_in_driver()))) {
-    if (captures_open() || process_exiting()) return false;
+// Waits for a sync that starts after now, and for its frees. It gives up once nothing has gone for `patience_ms`.
+static bool await_sync(const Device *device, uint64_t patience_ms) {
+  if (!threads_running()) return false;
+  pools_set_due(0);
+  uint64_t ours = syncs_started + 1, left = leaving[device->ordinal], deadline = plus(now_ms(), patience_ms);
+  while (syncs_started < ours || (syncs_started == ours && drain_in_driver())) {
+    if (left != leaving[device->ordinal]) {
+      left = leaving[device->ordinal];
+      if (!left) break;
+      deadline = plus(now_ms(), patience_ms);
+    }
+    if (captures_open() || process_exiting() || now_ms() >= deadline) return false;
     monitor_wait(now_ms() + EXIT_POLL_MS);
   }
   return true;
 }
 
-uint64_t deferred_due_at(void) { return due_at; }
+void deferred_await_briefly(const Device *device) {
+  if (leaving[device->ordinal]) await_sync(device, BRIEF_WAIT_MS);
+}
+
+static uint64_t kept_by_driver_on(const Device *device) {
+  uint64_t bytes = 0;
+  for (const Pool *pool = pools_all(); pool; pool = pool->next)
+    if (pool->device == device) bytes += pool->kept;
+  return bytes;
+}
+
+bool deferred_make_room(const Device *device, uint64_t bytes) {
+  if (driver_pools_trim(device)) return true;
+  // Blocks cannot go during a capture, so they had better stay where they can be used.
+  if (captures_open()) return false;
+  for (Pool *pool = pools_all(); pool; pool = pool->next)
+    if (pool->device == device) evict(pool, (Selection){.bytes = minus(bytes, leaving[device->ordinal])});
+  if (leaving[device->ordinal]) return await_sync(device, NEVER);
+
+  // The driver can give up a block only once its stream is past the free.
+  uint64_t kept = kept_by_driver_on(device);
+  if (!kept || !await_sync(device, NEVER)) return false;
+  return driver_pools_trim(device) || kept_by_driver_on(device) < kept;
+}
+
+uint64_t deferred_due_at(void) { return pools_due_at(); }
 
 void deferred_on_sync_start(void) {
   syncs_started++;
-  if (now_ms() < due_at) return;
+  cache_on_sync_start();
+  uint64_t now = now_ms();
+  if (now < pools_due_at()) return;
+  bool more_to_go = false;
+  for (Pool *pool = pools_all(); pool; pool = pool->next) {
+    evict(pool, (Selection){.bytes = pool_cached_surplus(pool), .freed_by = now - LINGER_MS});
+    more_to_go |= pool_cached_surplus(pool) > 0;
+  }
+  pools_clear_due();
+  if (more_to_go) pools_set_due(now + LINGER_MS);
   covered = waiting;
   waiting = NULL;
-  due_at = NEVER;
 }
 
-Block *deferred_next_finished(void) { return pop(&covered); }
+Block *deferred_next_finished(void) {
+  if (covered) return pop(&covered);
+  cache_on_sync_end();
+  // A sync is when the driver's pools release what is above their thresholds.
+  for (Pool *pool = pools_all(); pool; pool = pool->next) driver_pool_refund(pool);
+  return NULL;
+}
 
 void deferred_on_freed(Block *block) {
   block->place.device->deferred -= block->bytes;
+  leaving[block->place.device->ordinal] -= block->bytes;
   block_release(block);
 }
 
-void deferred_forget_stream(CUstream handle) {
-  for (Block *block = waiting; block; block = block->next)
-    if (block->freed_on.handle == handle) block->freed_on.handle = NULL;
-}
+void deferred_forget_stream(CUstream handle) { cache_forget_stream(handle); }
+void deferred_before_teardown(void) { cache_drop_markers(); }
 
 void deferred_drop_owner(Owner owner) {
+  for (Pool *pool = pools_all(); pool; pool = pool->next) evict(pool, (Selection){.bytes = UINT64_MAX, .owner = owner});
   for (Block **link = &waiting; *link;) {
     if ((*link)->place.owner == owner)
       deferred_on_freed(pop(link));
@@ -96,7 +146,13 @@ void deferred_drop_owner(Owner owner) {
 }
 
 void deferred_reset(void) {
+  cache_abandon_markers();
+  for (Pool *pool = pools_all(), *next; pool; pool = next) {
+    next = pool->next;
+    evict(pool, (Selection){.bytes = UINT64_MAX});
+    pool_forget(pool);
+  }
   while (waiting) deferred_on_freed(pop(&waiting));
   while (covered) deferred_on_freed(pop(&covered));
-  due_at = NEVER;
+  pools_clear_due();
 }

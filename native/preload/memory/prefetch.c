@@ -4,6 +4,8 @@
 
 #include "cuda/driver.h"
 #include "cuda/sleeping_wait.h"
+#include "memory/available.h"
+#include "memory/pools.h"
 #include "system/config.h"
 #include "system/lifecycle.h"
 #include "system/log.h"
@@ -15,8 +17,6 @@
 #define BATCH_RANGES 256
 // One fault brings in this much, so a call for less gains nothing.
 #define SMALLEST_BLOCK (MIB / 16)
-// What a context takes from the GPU for itself, as the daemon also assumes.
-#define CONTEXT_BYTES (300 * MIB)
 
 typedef struct {
   CUdeviceptr address;
@@ -40,7 +40,8 @@ bool prefetch_moves(const Block *block) { return batch_under_way && block->batch
 
 // All or nothing. Only the application knows which part is in use, and a wrong guess would evict that part.
 static bool worthwhile(const Device *device) {
-  uint64_t managed = plus(device->used.of[MANAGED] - device->deferred, device->others);
+  uint64_t freed = device->deferred + pools_retained_on(device);
+  uint64_t managed = plus(minus(device->used.of[MANAGED], freed), device->others);
   uint64_t room = minus(device->size, device->used.of[FIXED] + device->contexts * CONTEXT_BYTES);
   if (config()->working_set) room = min(room, config()->working_set);
   if (device->claim.working_set) room = min(room, device->claim.working_set);
