@@ -44,6 +44,7 @@ export function addDaemonCommand(program: Command): void {
       ),
     );
   addLockOptions(command, DEFAULT_SETTINGS)
+    .option('--no-swap-mapped-memory', "never move cuMemCreate memory to its owner's host RAM")
     .addOption(new Option('--node-name <name>', 'this node; without it, no cluster is used').env('NODE_NAME'))
     .addOption(kubeconfigOption())
     .addOption(contextOption());

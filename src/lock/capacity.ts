@@ -6,7 +6,7 @@ export class Capacity {
   private readonly free: Map<string, number>;
 
   constructor(
-    sizes: ReadonlyMap<string, number>,
+    private readonly sizes: ReadonlyMap<string, number>,
     tenants: Iterable<Tenant>,
     private readonly mode: AntiThrashMode,
   ) {
@@ -24,20 +24,37 @@ export class Capacity {
     return [...tenant.footprints.keys()].filter((gpu) => this.free.has(gpu));
   }
 
-  /** The bytes left for managed memory after every tenant's unswappable memory. */
+  knows(gpu: string): boolean {
+    return this.free.has(gpu);
+  }
+
+  /** The memory of all the tenant's GPUs together. */
+  sizeOf(tenant: Tenant): number {
+    return this.gpusOf(tenant).reduce((sum, gpu) => sum + (this.sizes.get(gpu) ?? 0), 0);
+  }
+
+  /** The bytes left for managed and mapped memory after every tenant's unswappable memory. */
   freeOn(gpu: string): number {
     return this.free.get(gpu) ?? 0;
   }
 
   /** True if, on each of its GPUs, the tenant is alone or fits beside the co-holders that use that GPU. */
   fits(tenant: Tenant, coHolders: readonly Tenant[], sizeOn = demandOn): boolean {
-    if (this.mode === 'off') return true;
+    if (this.mode === 'off') return this.gpusOf(tenant).every((gpu) => this.mappedFits(tenant, coHolders, gpu));
     return this.gpusOf(tenant).every((gpu) => {
       const others = coHolders.filter((other) => other !== tenant && other.footprints.has(gpu));
       if (others.length === 0) return true;
       const demand = others.reduce((sum, other) => sum + sizeOn(other, [gpu]), sizeOn(tenant, [gpu]));
       return this.mode === 'auto' && demand <= this.freeOn(gpu);
     });
+  }
+
+  /** The driver cannot page mapped memory, so it must fit in every mode. */
+  private mappedFits(tenant: Tenant, coHolders: readonly Tenant[], gpu: string): boolean {
+    const mappedOf = ({ footprints }: Tenant): number => footprints.get(gpu)?.mappedDemand ?? 0;
+    if (mappedOf(tenant) === 0) return true;
+    const others = coHolders.reduce((sum, other) => sum + (other === tenant ? 0 : mappedOf(other)), 0);
+    return others === 0 || others + mappedOf(tenant) <= this.freeOn(gpu);
   }
 }
 

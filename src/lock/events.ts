@@ -15,6 +15,10 @@ export interface GpuUsage {
   managed: number;
   fixed: number;
   contexts: number;
+  /** Memory from `cuMemCreate` that the process can move to host RAM when asked. */
+  mapped?: number;
+  /** The part of `mapped` that is not on the GPU. */
+  evicted?: number;
   claim?: Claim;
 }
 
@@ -24,6 +28,13 @@ export interface Declared {
   workingSet?: number;
 }
 
+/** Too little host RAM, work that has not drained, or a driver error. */
+export const EVICTION_REFUSALS = ['headroom', 'busy', 'failed'] as const;
+export type EvictionRefusal = (typeof EVICTION_REFUSALS)[number];
+/** Why mapped memory counts as unswappable. */
+export type Obstacle = EvictionRefusal | 'unanswered';
+export const EVICTION_OUTCOMES = ['done', 'cancelled', ...EVICTION_REFUSALS, 'unanswered'] as const;
+
 export type ClientEvent =
   | { type: 'report'; gpu: string; usage: GpuUsage }
   | { type: 'reserve'; id: number; gpu: string; usage: GpuUsage }
@@ -32,11 +43,13 @@ export type ClientEvent =
   | { type: 'release'; turn: number }
   /** `work` counts the submissions that have finished since the grant. */
   | { type: 'progress'; turn: number; work: number }
+  | { type: 'evicted'; id: number; gpu: string; why?: EvictionRefusal }
   | { type: 'disconnect' };
 
 export type LockEvent =
   | (ClientEvent & { client: ClientId })
-  | { type: 'connect'; client: ClientId; tenant: string; declared: Declared }
+  /** `evicts`: the process has agreed to evict its mapped memory, and understands `room`. */
+  | { type: 'connect'; client: ClientId; tenant: string; declared: Declared; evicts?: boolean }
   /** The share recorded when the tenant's pod was bound. It overrides what the pod's processes declare. */
   | { type: 'share'; tenant: string; share: Declared | undefined; priority?: number }
   /** The bytes that CUDA can use on each GPU. */
@@ -53,7 +66,9 @@ export type TurnEnding = (typeof TURN_ENDINGS)[number];
 export type Reply =
   | { type: 'grant'; turn: number; prefetch?: boolean }
   | { type: 'yield'; turn: number }
-  | { type: 'reserved'; id: number; ok: boolean; others: number };
+  /** `room: false` tells the process to take a turn before it allocates. */
+  | { type: 'reserved'; id: number; ok: boolean; others: number; room?: false }
+  | { type: 'evict'; id: number; gpu: string; resident: number };
 
 export interface EndedTurn {
   tenant: string;
@@ -65,10 +80,26 @@ export interface EndedTurn {
 
 export type Effect = (Reply & { client: ClientId }) | ({ type: 'ended' } & EndedTurn);
 
+/** A tenant lacks `missing` bytes on a GPU, because of other tenants' memory that cannot be moved. */
+export interface Crowding {
+  type: 'crowded';
+  tenant: string;
+  gpu: string;
+  missing: number;
+  by: { tenant: string; bytes: number; why: Obstacle | 'fixed' }[];
+}
+
+/** Something for logs, Events and metrics, which no client is told. */
+export type Notice =
+  | Crowding
+  | { type: 'eviction'; tenant: string; gpu: string; outcome: (typeof EVICTION_OUTCOMES)[number] }
+  | { type: 'copied'; direction: 'out' | 'in'; bytes: number };
+
 /** What the state machine asks of its caller after one event. */
 export interface LockStep {
   /** The caller must carry these out in order. */
   effects: Effect[];
+  notices?: Notice[];
   /** When a `tick` is due, unless another event comes first. */
   deadline: number | undefined;
 }

@@ -67,8 +67,8 @@ export class FeedbackQueue implements Discipline {
     return wait.overdue ? { kind: 'overdue', usedMs: 0 } : { kind: 'long', usedMs: this.usedBy(wait) };
   }
 
-  carriedOver({ tenant, terms, start }: Turn, wait: Wait): number | undefined {
-    const usedMs = terms.usedMs + this.now - start;
+  carriedOver({ tenant, terms, start, clock }: Turn, wait: Wait): number | undefined {
+    const usedMs = terms.usedMs + this.now - start - clock.stoppedFor(this.now);
     return terms.kind === 'long' && this.isBurst(wait) && usedMs < this.quanta.of(tenant) ? usedMs : undefined;
   }
 

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { demandOn, type Capacity } from './capacity.js';
-import type { Paging, Tenant } from './tenant.js';
+import { managedDemandOf, type Paging, type Tenant } from './tenant.js';
 
 const MAX_REMEMBERED = 256;
 
@@ -28,7 +28,7 @@ export class RunHistory {
   }
 }
 
-/** How the tenant's memory will be paged in, if its turn starts now beside these holders. */
+/** How the tenant's managed memory will be paged in, if its turn starts now beside these holders. */
 export function planPaging(
   tenant: Tenant,
   holders: readonly Tenant[],
@@ -36,9 +36,12 @@ export function planPaging(
 ): Paging {
   if (!tenant.hasRun || holders.includes(tenant)) return 'none';
   const gpus = capacity.gpusOf(tenant).map((gpu) => ({
-    demand: demandOn(tenant, [gpu]),
+    demand: managedDemandOf(tenant, gpu),
     managed: tenant.footprints.get(gpu)?.managed ?? 0,
-    left: holders.reduce((left, holder) => left - demandOn(holder, [gpu]), capacity.freeOn(gpu)),
+    left: holders.reduce(
+      (left, holder) => left - demandOn(holder, [gpu]),
+      capacity.freeOn(gpu) - (tenant.footprints.get(gpu)?.mappedDemand ?? 0),
+    ),
     usedByOthers: history.bytesUsedSince(tenant, gpu, holders),
   }));
   if (!gpus.some(({ demand, usedByOthers, left }) => demand > 0 && demand + usedByOthers > left)) return 'none';

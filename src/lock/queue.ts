@@ -1,7 +1,7 @@
 import type { Discipline } from './discipline.js';
 import { selectVictims, type VictimCandidate } from './preemption.js';
 import { demandOn, type Capacity } from './capacity.js';
-import { hasGrown, type Paging, type Tenant, type Wait } from './tenant.js';
+import { expiryOf, hasGrown, type Paging, type Tenant, type Wait } from './tenant.js';
 import type { Turns } from './turns.js';
 
 /** What one scheduling cycle works on. */
@@ -20,17 +20,17 @@ export interface QueueCycle extends Cycle {
 const without = (tenants: readonly Tenant[], gone: readonly Tenant[]): Tenant[] =>
   tenants.filter((tenant) => !gone.includes(tenant));
 
-function candidatesFor(wait: Wait, { turns, capacity, discipline }: QueueCycle): VictimCandidate[] {
+function candidatesFor(wait: Wait, { turns, capacity, discipline, now }: QueueCycle): VictimCandidate[] {
   const gpus = capacity.gpusOf(wait.tenant);
   return turns
     .running()
     .filter(({ tenant }) => gpus.some((gpu) => tenant.footprints.has(gpu)))
     .map((turn) => {
       const { tenant, start, overtaken } = turn;
+      const quantum = turns.penalty.shorten(tenant.id, discipline.lengthOf(turn, wait));
       // Otherwise a stream of tenants that overtake while small and then grow would starve the waiter.
-      const quantum =
-        overtaken.has(wait) && hasGrown(turn) ? 0 : turns.penalty.shorten(tenant.id, discipline.lengthOf(turn, wait));
-      return { tenant, from: start + quantum, size: demandOn(tenant, gpus) };
+      const from = overtaken.has(wait) && hasGrown(turn) ? start : expiryOf(turn, quantum, now);
+      return { tenant, from, size: demandOn(tenant, gpus) };
     });
 }
 

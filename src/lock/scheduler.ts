@@ -1,15 +1,18 @@
 import { LRUCache } from 'lru-cache';
 import { availableMemory, type MemoryAnswer, type MemoryQuery } from './available-memory.js';
 import { firstComeFirstServed } from './discipline.js';
-import type { ClientEvent, ClientId, Declared, Effect, EndedTurn, LockEvent, LockStep, GpuUsage } from './events.js';
+import { CrowdingWatch } from './crowding.js';
+import type { ClientEvent, ClientId, Declared, EndedTurn, LockEvent, LockStep, GpuUsage, Notice } from './events.js';
 import { FeedbackQueue, updateBurstCredit } from './feedback.js';
-import { learnFrom } from './working-set-learning.js';
+import { learnFrom, learnFromRestore } from './working-set-learning.js';
 import { planPaging, RunHistory } from './paging.js';
 import { Quanta, weightOf } from './quantum.js';
 import { serveQueue, preemptOverflow, type Cycle } from './queue.js';
 import { Capacity } from './capacity.js';
+import { longestCopyMs } from './residency.js';
+import { Room } from './room.js';
 import type { LockSettings } from './settings.js';
-import { bytesOf, bytesOnClaim, MAX_REMEMBERED_TENANTS, Tenant } from './tenant.js';
+import { bytesOf, bytesOnClaim, MAX_REMEMBERED_TENANTS, Tenant, unswappableOf, usageOf } from './tenant.js';
 import type { BurstCredit, Client, Footprint, Turn } from './tenant.js';
 import { Turns } from './turns.js';
 
@@ -40,6 +43,9 @@ export class LockScheduler {
   private readonly turns = new Turns((tenant, turn) => this.onTurnEnded(tenant, turn));
   private readonly history = new RunHistory();
   private readonly tenants = new Map<string, Tenant>();
+  private readonly notices: Notice[] = [];
+  private readonly room = new Room(this.turns, (notice) => this.notices.push(notice));
+  private readonly crowding = new CrowdingWatch(this.tenants);
   private readonly clients = new Map<ClientId, Client>();
   /** What the cluster has recorded for each tenant's pod. */
   private readonly pods = new Map<string, { share?: Declared; priority?: number }>();
@@ -58,23 +64,29 @@ export class LockScheduler {
 
   handle(event: LockEvent): LockStep {
     const now = this.clock();
-    let answer: Effect | undefined;
     if (event.type === 'gpus') this.sizes = event.sizes;
     else if (event.type === 'recover') this.recoveredAt = now + event.ms;
     else if (event.type === 'settings') this.configure(event.settings);
     else if (event.type === 'share') this.setShare(event.tenant, event.share, event.priority);
-    else if (event.type === 'connect') this.connect(event.client, event.tenant, event.declared);
+    else if (event.type === 'connect') this.connect(event, now);
 
     const client = 'client' in event ? this.clients.get(event.client) : undefined;
-    if (client && 'client' in event && event.type !== 'connect') answer = this.apply(client, event, now);
+    if (client && 'client' in event && event.type !== 'connect') this.apply(client, event, now);
     let deadline = this.runCycle(now, client?.tenant);
     if (event.type === 'resume' && client?.waiting) {
-      this.turns.dismiss(client);
+      // The process is running already, so its answer does not wait for room.
+      const joins = this.turns.running().some(({ tenant }) => tenant === client.tenant);
+      if (joins) this.turns.grant(client.tenant, [client], now);
+      else this.turns.dismiss(client);
       deadline = this.runCycle(now, undefined);
     }
-    // The answer goes last, so that a process gets a yield before it can use the memory that caused the yield.
-    if (answer) this.turns.effects.push(answer);
-    return { effects: this.turns.effects.splice(0), deadline: deadline === Infinity ? undefined : deadline };
+    // The driver may yet refuse a reservation, and then it has crowded nobody.
+    if (event.type !== 'reserve') this.checkHolders(now);
+    return {
+      effects: this.turns.effects.splice(0),
+      notices: this.notices.splice(0),
+      deadline: deadline === Infinity ? undefined : deadline,
+    };
   }
 
   view(): { settings: LockSettings; tenants: TenantView[] } {
@@ -83,9 +95,7 @@ export class LockScheduler {
       processes: tenant.clients.size,
       limit: tenant.limit,
       footprints: tenant.footprints,
-      holdingSince: this.turns.held.get(tenant)?.start,
-      yielding: this.turns.held.get(tenant)?.yielding !== undefined,
-      waitingSince: this.turns.waits.get(tenant)?.since,
+      ...this.turns.stateOf(tenant),
       waitedMs: tenant.waitedMs,
       weight: tenant.weight,
       switchMs: tenant.switchStats.switchMs,
@@ -124,21 +134,27 @@ export class LockScheduler {
     if (tenant) this.refresh(tenant);
   }
 
-  private connect(id: ClientId, tenantId: string, declared: Declared): void {
+  private connect(event: Extract<LockEvent, { type: 'connect' }>, now: number): void {
+    const { client: id, tenant: tenantId, declared, evicts = false } = event;
     const tenant = this.tenants.get(tenantId) ?? new Tenant(tenantId, this.credits.peek(tenantId));
-    const client = { id, tenant, declared, usage: new Map<string, GpuUsage>(), waiting: false };
+    const idle = { waiting: false, askedAt: now, askedAs: 0, ranAt: now };
+    const client: Client = { id, tenant, declared, evicts, usage: new Map(), residency: new Map(), ...idle };
     this.tenants.set(tenantId, tenant);
     this.clients.set(id, client);
     tenant.clients.add(client);
     this.refresh(tenant);
   }
 
-  private apply(client: Client, event: ClientEvent, now: number): Effect | undefined {
+  private apply(client: Client, event: ClientEvent, now: number): void {
     switch (event.type) {
       case 'reserve':
-        return { type: 'reserved', client: client.id, id: event.id, ...this.reserve(client, event.gpu, event.usage) };
+        this.reserve(client, { ...event, usage: usageOf(client, event.usage) }, now);
+        break;
       case 'report':
-        this.setUsage(client, event.gpu, event.usage);
+        this.setUsage(client, event.gpu, usageOf(client, event.usage), now);
+        break;
+      case 'evicted':
+        this.room.finishEviction(client, event.gpu, event.id, event.why, now);
         break;
       case 'acquire':
         this.turns.request(client, now);
@@ -148,6 +164,7 @@ export class LockScheduler {
         break;
       case 'release':
         this.turns.release(client, event.turn, now);
+        if (client.residency.size > 0) this.refresh(client.tenant);
         break;
       case 'progress':
         if (event.turn === client.turn) this.learn(client, event.work, now);
@@ -155,32 +172,52 @@ export class LockScheduler {
       case 'disconnect':
         this.disconnect(client, now);
     }
-    return undefined;
   }
 
   private resume(client: Client, now: number): void {
     const { turns } = this;
     turns.request(client, now);
-    if (!client.waiting) return;
-    if (now < this.recoveredAt) turns.begin(client.tenant, now);
+    if (!turns.waits.has(client.tenant)) return;
+    if (now < this.recoveredAt) {
+      turns.begin(client.tenant, now);
+      turns.grant(
+        client.tenant,
+        [...client.tenant.clients].filter(({ waiting }) => waiting),
+        now,
+      );
+    }
     // This precedes serving the queue, or holders would be preempted for a waiter that is about to be dismissed.
     else if (!this.snapshot().fits(client.tenant, [...turns.held.keys()])) turns.dismiss(client);
   }
 
-  private reserve(client: Client, gpu: string, usage: GpuUsage): { ok: boolean; others: number } {
+  private reserve(client: Client, { id, gpu, usage }: Extract<ClientEvent, { type: 'reserve' }>, now: number): void {
+    const before = client.usage.get(gpu);
     const others = client.tenant.bytesOfOthers(client, gpu);
-    const grows = bytesOf(usage) > bytesOf(client.usage.get(gpu));
+    const grows = bytesOf(usage) > bytesOf(before);
     const { claim } = usage;
     const onClaim = claim ? bytesOnClaim(this.clients.values(), client, gpu, claim) : 0;
     const fits = (taken: number, limit = Infinity): boolean => taken + bytesOf(usage) <= limit;
     const ok = !grows || (fits(others, client.tenant.limit) && fits(onClaim, claim?.memory));
-    if (ok) this.setUsage(client, gpu, usage);
-    return { ok, others: claim ? onClaim : others };
+    const answer = { type: 'reserved' as const, client: client.id, id, ok, others: claim ? onClaim : others };
+    const raises = {
+      managed: Math.max(usage.managed - (before?.managed ?? 0), 0),
+      mapped: Math.max((usage.mapped ?? 0) - (before?.mapped ?? 0), 0),
+      unswappable: Math.max(unswappableOf(usage) - unswappableOf(before), 0),
+    };
+    if (ok) this.setUsage(client, gpu, usage, now);
+    const raised = ok ? raises.managed + raises.mapped + raises.unswappable : 0;
+    if (raised === 0 || !this.room.hold({ client, gpu, raises, since: now, answer })) this.turns.effects.push(answer);
+    else if (this.room.isInUse) {
+      const maxMs = longestCopyMs(this.snapshot().sizeOf(client.tenant));
+      this.turns.held.get(client.tenant)?.clock.allow(longestCopyMs(raised), maxMs);
+    }
   }
 
-  private setUsage(client: Client, gpu: string, usage: GpuUsage): void {
+  private setUsage(client: Client, gpu: string, usage: GpuUsage, now: number): void {
     if (bytesOf(usage) > 0 || usage.contexts > 0) client.usage.set(gpu, usage);
     else client.usage.delete(gpu);
+    this.room.setUsage(client, gpu, usage, now);
+    learnFromRestore(client, now);
     this.refresh(client.tenant);
   }
 
@@ -188,6 +225,7 @@ export class LockScheduler {
     const { tenant } = client;
     this.turns.withdraw(client);
     this.turns.endGrant(client, now, 'disconnected');
+    this.room.forget(client);
     this.clients.delete(client.id);
     tenant.clients.delete(client);
     this.refresh(tenant);
@@ -225,22 +263,56 @@ export class LockScheduler {
     });
   }
 
-  /** One scheduling cycle, which follows every event. Returns the next deadline. */
+  private noteCrowding(tenant: Tenant, gpu: string, capacity: Capacity, now: number): void {
+    const crowding = this.crowding.check(tenant, gpu, capacity, now);
+    if (crowding) this.notices.push(crowding);
+  }
+
+  private checkHolders(now: number): void {
+    if (this.tenants.size < 2 || this.turns.held.size === 0) return;
+    const capacity = this.snapshot();
+    for (const { tenant, opened } of this.turns.running()) {
+      for (const [gpu, { demand }] of tenant.footprints)
+        if (opened && demand > 0) this.noteCrowding(tenant, gpu, capacity, now);
+    }
+  }
+
+  /** Follows every event, and returns the next deadline. */
   private runCycle(now: number, actor: Tenant | undefined): number {
-    const { turns } = this;
-    const { graceMs } = this.settings;
-    const graceEnd = ({ tenant, yielding }: Turn): number =>
-      yielding ? yielding.since + turns.penalty.shorten(tenant.id, graceMs) : Infinity;
+    for (;;) {
+      const { deadline, again } = this.runSteps(now, actor);
+      if (!again) return deadline;
+    }
+  }
+
+  /** `again` is true if making room sent a message or restarted a clock, which can change who fits and what is due. */
+  private runSteps(now: number, actor: Tenant | undefined): { deadline: number; again: boolean } {
+    const { turns, room, settings } = this;
+    const graceEnd = ({ tenant, yielding, clock }: Turn): number =>
+      yielding
+        ? yielding.since + clock.delayMs - yielding.stoppedMs + turns.penalty.shorten(tenant.id, settings.graceMs)
+        : Infinity;
     // 1. Revoke the turns whose holders did not yield within the grace period.
     for (const turn of turns.held.values()) if (graceEnd(turn) <= now) turns.revoke(turn, now);
+    // 2. Count as unswappable the mapped memory whose eviction was refused or not answered.
+    const review = room.review(now, settings.graceMs);
+    for (const tenant of review.changed) this.refresh(tenant);
 
-    // 2. Preempt holders that no longer fit together.
+    // 3. Preempt holders that no longer fit together.
     const cycle = { turns, capacity: this.snapshot(), now };
     preemptOverflow(cycle, actor);
-    // 3. Grant the lock to waiters, and preempt for them.
-    const next = now < this.recoveredAt ? this.recoveredAt : this.serve(cycle);
+    // 4. Begin the turns of waiters, and preempt for them.
+    const recovering = now < this.recoveredAt;
+    const next = recovering ? this.recoveredAt : this.serve(cycle);
+    // 5. Evict mapped memory, and send the grants and answers that have room. The answers follow the yields, so that
+    // a process gets a yield before it can use the memory that caused it.
+    const before = turns.effects.length;
+    const made = room.make({ ...cycle, settings, recovering });
+    if (room.isInUse) for (const { tenant } of turns.held.values()) this.refresh(tenant);
+    for (const { client, gpu } of made.answered) this.noteCrowding(client.tenant, gpu, cycle.capacity, now);
 
     for (const turn of turns.held.values()) for (const gpu of cycle.capacity.gpusOf(turn.tenant)) turn.gpus.add(gpu);
-    return Math.min(next, ...[...turns.held.values()].map(graceEnd));
+    const deadline = Math.min(next, review.deadline, made.deadline, ...[...turns.held.values()].map(graceEnd));
+    return { deadline, again: room.isInUse && (turns.effects.length > before || made.clocksChanged) };
   }
 }

@@ -9,22 +9,31 @@ const READINGS_BETWEEN_RETRIES = 16;
 
 /** What was measured in a tenant's past turns: the cost of a switch, and the working set that this implies. */
 export class SwitchStatistics {
-  /** The time that the tenant loses to paging when it runs again after its pages were evicted. */
-  switchMs: number | undefined;
   /** Submissions per millisecond when the tenant is the only holder. */
   soloRate: number | undefined;
   /** True once a turn has been long enough to give a reading. */
   measurable = false;
   private readonly costs: { prefetch?: number; faults?: number } = {};
+  private pagingMs: number | undefined;
+  private restoreMs: number | undefined;
   private readings = 0;
   private unused: { bytes: number; of: number } | undefined;
   private distrusted = false;
+
+  /** The time that a switch to this tenant takes: paging, its restore, and an eviction that is as long as the restore. */
+  get switchMs(): number | undefined {
+    return this.restoreMs === undefined ? this.pagingMs : (this.pagingMs ?? 0) + 2 * this.restoreMs;
+  }
+
+  recordRestore(ms: number): void {
+    this.restoreMs = ((this.restoreMs ?? ms) + ms) / 2;
+  }
 
   recordSwitch(lostMs: number, prefetched: boolean): void {
     const smooth = (before: number | undefined): number => ((before ?? lostMs) + lostMs) / 2;
     const way = prefetched ? 'prefetch' : 'faults';
     this.costs[way] = smooth(this.costs[way]);
-    this.switchMs = smooth(this.switchMs);
+    this.pagingMs = smooth(this.pagingMs);
     this.readings++;
   }
 

@@ -1,7 +1,9 @@
 import { CONTEXT_MEMORY } from '../model/inventory.js';
-import type { Claim, ClientId, Declared, TurnEnding, GpuUsage } from './events.js';
+import type { Claim, ClientId, Declared, Obstacle, TurnEnding, GpuUsage } from './events.js';
+import type { Residency } from './residency.js';
 import { SwitchStatistics } from './switch-statistics.js';
 import type { ProgressMeter } from './progress-meter.js';
+import type { TurnClock } from './turn-clock.js';
 
 /** Bounds the state that outlives a connection. Reads use `peek`, so the entry written longest ago is evicted first. */
 export const MAX_REMEMBERED_TENANTS = 1024;
@@ -12,8 +14,18 @@ export interface Client {
   readonly tenant: Tenant;
   readonly declared: Declared;
   readonly usage: Map<string, GpuUsage>;
+  /** It has agreed to evict its mapped memory. */
+  readonly evicts: boolean;
+  readonly residency: Map<string, Residency>;
   /** The process has asked for the lock and has not been granted it yet. */
   waiting: boolean;
+  /** When it last began to wait, and its place among all requests. */
+  askedAt: number;
+  askedAs: number;
+  /** When its last grant ended, or else when it connected. */
+  ranAt: number;
+  /** When it got its grant, until it reports that its evicted memory is back. */
+  restoringSince?: number;
   /** The number of its current grant. Absent once the process has released it. */
   turn?: number;
   revokedTurn?: number;
@@ -50,7 +62,13 @@ export interface BurstCredit {
 
 export interface Turn {
   readonly tenant: Tenant;
-  readonly start: number;
+  /** When its first grant was sent, or until then, when the tenant left the queue. */
+  start: number;
+  /** Its first grant has been sent. Until then, room is being made for it. */
+  opened: boolean;
+  /** The wait that it ended. */
+  readonly wait: Wait | undefined;
+  readonly clock: TurnClock;
   readonly terms: TurnTerms;
   readonly paging: Paging;
   hadCoHolders?: boolean;
@@ -59,23 +77,67 @@ export interface Turn {
   /** The nominated waits that this turn overtook, because it fitted beside them when it began. */
   readonly overtaken: ReadonlySet<Wait>;
   readonly footprintsAtStart: ReadonlyMap<string, Footprint>;
-  yielding?: { since: number; why: TurnEnding };
+  /** `stoppedMs` is how long its clock had stood still by then. */
+  yielding?: { since: number; stoppedMs: number; why: TurnEnding };
 }
+
+/** When the turn will have run for `ms`. For a turn that has not opened, that is the earliest that it can be. */
+export const expiryOf = ({ opened, start, clock }: Turn, ms: number, now: number): number =>
+  (opened ? start + clock.delayMs : now) + ms;
 
 /** What a tenant has on one GPU. */
 export interface Footprint {
   managed: number;
-  /** Fixed memory and contexts, which stay on the GPU whether or not the tenant runs. */
+  fixed: number;
+  mapped: number;
+  /** The part of `mapped` that is not on the GPU. */
+  evicted: number;
+  /** The part of `mapped` whose eviction was refused or not answered, and why. */
+  stuck: number;
+  obstacle?: Obstacle;
+  /** Fixed memory, stuck memory and contexts, which stay on the GPU whether or not the tenant runs. */
   unswappable: number;
-  /** The managed memory that must be on the GPU for the tenant to run without thrashing. */
+  /** The other memory that must be on the GPU for the tenant to run without thrashing. */
   demand: number;
+  /** The part of the demand that is for mapped memory, which no working set reduces. */
+  mappedDemand: number;
   /** The memory of its claims, if it has any. */
   claimed?: number;
   /** The demand is a learnt estimate of the working set. */
   learnt?: boolean;
 }
 
-export const bytesOf = (usage: GpuUsage | undefined): number => (usage ? usage.managed + usage.fixed : 0);
+const NO_FOOTPRINT = {
+  managed: 0,
+  fixed: 0,
+  mapped: 0,
+  evicted: 0,
+  stuck: 0,
+  unswappable: 0,
+  demand: 0,
+  mappedDemand: 0,
+};
+
+export const bytesOf = (usage: GpuUsage | undefined): number =>
+  usage ? usage.managed + usage.fixed + (usage.mapped ?? 0) : 0;
+
+export const unswappableOf = (usage: GpuUsage | undefined): number =>
+  usage ? usage.fixed + usage.contexts * CONTEXT_MEMORY : 0;
+
+/** The mapped memory of a process that has not agreed to evict it counts as fixed. */
+export const usageOf = ({ evicts }: Client, usage: GpuUsage): GpuUsage =>
+  evicts || !usage.mapped ? usage : { ...usage, fixed: usage.fixed + usage.mapped, mapped: 0, evicted: 0 };
+
+export function managedDemandOf({ footprints }: Tenant, gpu: string): number {
+  const { demand, mappedDemand } = footprints.get(gpu) ?? NO_FOOTPRINT;
+  return demand - mappedDemand;
+}
+
+export const hasEvicted = ({ residency }: Client): boolean =>
+  [...residency.values()].some(({ evicted }) => evicted > 0);
+
+export const isRestoring = ({ turn, restoringSince }: Client): boolean =>
+  turn !== undefined && restoringSince !== undefined;
 
 /** The bytes of a claim that processes other than `asker` have allocated. */
 export function bytesOnClaim(clients: Iterable<Client>, asker: Client, gpu: string, { id }: Claim): number {
@@ -106,6 +168,18 @@ function applyEstimate(footprint: Footprint, switchStats: SwitchStatistics): voi
   if (estimate === undefined || footprint.demand < footprint.managed) return;
   footprint.demand = estimate;
   footprint.learnt = true;
+}
+
+function addMapped(footprint: Footprint, residency: Residency | undefined): void {
+  if (!residency) return;
+  const { mapped, evicted, stuck, obstacle, demand } = residency;
+  footprint.mapped += mapped;
+  footprint.evicted += evicted;
+  footprint.stuck += stuck;
+  footprint.unswappable += stuck;
+  footprint.demand += demand;
+  footprint.mappedDemand += demand;
+  if (stuck > 0) footprint.obstacle = obstacle;
 }
 
 export const largestDemand = ({ footprints }: Tenant): number =>
@@ -141,10 +215,11 @@ export class Tenant {
     const workingSet = Math.max(...declarations.map((declared) => declared.workingSet ?? Infinity));
     const footprints = new Map<string, Footprint>();
     for (const client of this.clients) {
-      for (const [gpu, { managed, fixed, contexts }] of client.usage) {
-        const sum = footprints.get(gpu) ?? { managed: 0, unswappable: 0, demand: 0 };
-        sum.managed += managed;
-        sum.unswappable += fixed + contexts * CONTEXT_MEMORY;
+      for (const [gpu, usage] of client.usage) {
+        const sum = footprints.get(gpu) ?? { ...NO_FOOTPRINT };
+        sum.managed += usage.managed;
+        sum.fixed += usage.fixed;
+        sum.unswappable += unswappableOf(usage);
         sum.demand = Math.min(sum.managed, workingSet);
         footprints.set(gpu, sum);
       }
@@ -152,6 +227,7 @@ export class Tenant {
     for (const [gpu, footprint] of footprints) {
       applyClaims(footprint, this.clients, gpu);
       if (useEstimate && footprints.size === 1) applyEstimate(footprint, this.switchStats);
+      for (const { residency } of this.clients) addMapped(footprint, residency.get(gpu));
     }
     this.footprints = footprints;
     this.limit = limit === Infinity ? undefined : limit;

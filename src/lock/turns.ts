@@ -1,7 +1,8 @@
 import type { Effect, EndedTurn, TurnEnding } from './events.js';
 import { ProgressMeter } from './progress-meter.js';
 import { RevocationPenalty } from './revocation-penalty.js';
-import type { Client, Paging, Tenant, TurnTerms, Turn, Wait } from './tenant.js';
+import { hasEvicted, type Client, type Paging, type Tenant, type TurnTerms, type Turn, type Wait } from './tenant.js';
+import { TurnClock } from './turn-clock.js';
 
 export interface TurnStart {
   terms: TurnTerms;
@@ -19,6 +20,7 @@ export class Turns {
   readonly penalty = new RevocationPenalty();
   readonly effects: Effect[] = [];
   private lastNumber = 0;
+  private lastRequest = 0;
 
   constructor(private readonly onEnd: (tenant: Tenant, turn: EndedTurn) => void) {}
 
@@ -27,12 +29,24 @@ export class Turns {
     return [...this.held.values()].filter((turn) => !turn.yielding);
   }
 
+  /** A tenant for which room is still being made counts as waiting. */
+  stateOf(tenant: Tenant): { holdingSince: number | undefined; yielding: boolean; waitingSince: number | undefined } {
+    const turn = this.held.get(tenant);
+    const wait = this.waits.get(tenant) ?? (turn?.opened ? undefined : turn?.wait);
+    return {
+      holdingSince: turn?.opened ? turn.start : undefined,
+      yielding: turn?.yielding !== undefined,
+      waitingSince: wait?.since,
+    };
+  }
+
+  /** A process whose tenant is running joins that turn, and needs no place in the queue. */
   request(client: Client, now: number): void {
     const { tenant } = client;
     const turn = this.held.get(tenant);
+    if (!client.waiting) [client.askedAt, client.askedAs] = [now, ++this.lastRequest];
     client.waiting = true;
-    if (turn && !turn.yielding) this.grant(client, now);
-    else if (!this.waits.has(tenant)) this.waits.set(tenant, { tenant, since: now });
+    if ((!turn || turn.yielding) && !this.waits.has(tenant)) this.waits.set(tenant, { tenant, since: now });
   }
 
   withdraw(client: Client): void {
@@ -40,42 +54,72 @@ export class Turns {
     if (!client.tenant.some(({ waiting }) => waiting)) this.waits.delete(client.tenant);
   }
 
+  /** Takes the tenant out of the queue. Its processes wait on until `grant`. */
   begin(tenant: Tenant, now: number, { terms, paging, overtaken } = ALREADY_RUNNING): void {
     const draining = this.held.get(tenant);
     if (draining?.yielding) this.end(draining, now, draining.yielding.why);
-    tenant.waitedMs += now - (this.waits.get(tenant)?.since ?? now);
+    const wait = this.waits.get(tenant);
     this.waits.delete(tenant);
     tenant.credit.usedMs = undefined;
     const footprintsAtStart = tenant.footprints;
     this.held.set(tenant, {
       tenant,
       start: now,
+      opened: false,
+      wait,
+      clock: new TurnClock(),
       terms,
       paging,
       gpus: new Set(),
       overtaken: new Set(overtaken),
       footprintsAtStart,
     });
-    for (const client of tenant.clients) if (client.waiting) this.grant(client, now, paging);
+  }
+
+  /** Lets these processes of a holder run. */
+  grant(tenant: Tenant, clients: readonly Client[], now: number): void {
+    const turn = this.held.get(tenant);
+    if (!turn) return;
+    const opens = !turn.opened;
+    if (opens) {
+      tenant.waitedMs += now - (turn.wait?.since ?? now);
+      [turn.start, turn.opened] = [now, true];
+    }
+    for (const client of clients) {
+      client.waiting = false;
+      client.turn = ++this.lastNumber;
+      client.meter = new ProgressMeter(now);
+      client.openedTurn = opens;
+      client.restoringSince = hasEvicted(client) ? now : undefined;
+      for (const residency of client.residency.values()) residency.onGrant();
+      const prefetch = opens && turn.paging === 'prefetch';
+      this.effects.push({ type: 'grant', client: client.id, turn: client.turn, ...(prefetch && { prefetch }) });
+    }
   }
 
   /** Tells a process that runs without the lock to yield. Nobody waits for it, or `resume` could block other tenants. */
   dismiss(client: Client): void {
     const turn = ++this.lastNumber;
     this.withdraw(client);
+    for (const residency of client.residency.values()) residency.onGrant();
     this.effects.push({ type: 'grant', client: client.id, turn }, { type: 'yield', client: client.id, turn });
   }
 
   askToYield(tenant: Tenant, now: number, why: TurnEnding): void {
     const held = this.held.get(tenant);
     if (!held || held.yielding) return;
-    held.yielding = { since: now, why };
+    held.yielding = { since: now, stoppedMs: held.clock.stoppedFor(now), why };
+    if (tenant.some(({ waiting }) => waiting)) this.requeue(held, now);
+    if (!tenant.some(({ turn }) => turn !== undefined)) this.end(held, now, why);
     for (const { id, turn } of tenant.clients) {
       if (turn !== undefined) this.effects.push({ type: 'yield', client: id, turn });
     }
   }
 
   release(client: Client, number: number, now: number): void {
+    if (number === client.turn && !this.held.get(client.tenant)?.yielding) {
+      for (const residency of client.residency.values()) residency.onIdleRelease();
+    }
     const last = number === client.turn && this.endGrant(client, now, 'idle');
     // A release after the revocation shows that the process was draining slowly, and was not hung.
     if (last || number === client.revokedTurn) this.penalty.clear(client.tenant.id);
@@ -84,8 +128,10 @@ export class Turns {
   /** Ends the process's grant. True if that ended its tenant's turn. */
   endGrant(client: Client, now: number, why: 'idle' | 'disconnected'): boolean {
     client.turn = undefined;
+    client.ranAt = now;
     const held = this.held.get(client.tenant);
     if (!held || client.tenant.some(({ turn }) => turn !== undefined)) return false;
+    if (!held.yielding && client.tenant.some(({ waiting }) => waiting)) return false;
     this.end(held, now, why === 'idle' ? (held.yielding?.why ?? why) : why);
     return true;
   }
@@ -99,22 +145,16 @@ export class Turns {
     this.end(turn, now, 'revoked');
   }
 
-  /** `paging` is absent for a process that joins a turn under way. */
-  private grant(client: Client, now: number, paging?: Paging): void {
-    client.waiting = false;
-    client.turn = ++this.lastNumber;
-    client.meter = new ProgressMeter(now);
-    client.openedTurn = paging !== undefined;
-    this.effects.push({
-      type: 'grant',
-      client: client.id,
-      turn: client.turn,
-      ...(paging === 'prefetch' && { prefetch: true }),
-    });
+  /** A tenant that has had no grant yet gets its old place back. */
+  private requeue({ tenant, opened, wait }: Turn, now: number): void {
+    const waits = [...this.waits.values(), !opened && wait ? wait : { tenant, since: now }];
+    this.waits.clear();
+    for (const each of waits.sort((a, b) => a.since - b.since)) this.waits.set(each.tenant, each);
   }
 
-  private end({ tenant, gpus, start }: Turn, end: number, why: TurnEnding): void {
+  private end({ tenant, gpus, start, opened }: Turn, end: number, why: TurnEnding): void {
     this.held.delete(tenant);
+    if (!opened && why !== 'revoked') return;
     const ended = { tenant: tenant.id, gpus: [...gpus], start, end, why };
     this.effects.push({ type: 'ended', ...ended });
     this.onEnd(tenant, ended);

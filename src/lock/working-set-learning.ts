@@ -1,6 +1,7 @@
 import { GiB } from '../model/size.js';
 import { demandOn, type Capacity } from './capacity.js';
-import { largestDemand, type Client, type Tenant, type Turn } from './tenant.js';
+import { ProgressMeter } from './progress-meter.js';
+import { hasEvicted, largestDemand, type Client, type Tenant, type Turn } from './tenant.js';
 
 const SLOWEST_FAULT_BYTES_PER_MS = (2 * GiB) / 1000;
 const MIN_WARM_UP_MS = 2000;
@@ -16,15 +17,28 @@ function warmUpOf(tenant: Tenant): number {
   return Math.max(MIN_WARM_UP_MS, paging, 2 * (tenant.switchStats.switchMs ?? 0));
 }
 
-/** With several processes or GPUs, the time that one process lost says too little about the bytes that moved. */
+/**
+ * With several processes or GPUs, the time that one process lost says too little about the bytes that moved. A tenant
+ * with mapped memory may have lost that in place of its managed pages.
+ */
 function soleAllocation({ clients, footprints }: Tenant): number | undefined {
   const users = [...clients].filter(({ usage }) => usage.size > 0);
-  return users.length === 1 && footprints.size === 1 ? [...footprints.values()][0]?.managed : undefined;
+  const [footprint] = footprints.values();
+  return users.length === 1 && footprints.size === 1 && footprint?.mapped === 0 ? footprint.managed : undefined;
 }
 
 function withoutEstimates(tenant: Tenant, gpus: readonly string[]): number {
   const footprint = gpus.map((gpu) => tenant.footprints.get(gpu)).find((each) => each?.learnt);
-  return footprint?.managed ?? demandOn(tenant, gpus);
+  return footprint ? footprint.managed + footprint.mappedDemand : demandOn(tenant, gpus);
+}
+
+/** Once a process has its mapped memory back, times that, and starts its meter again so as not to take it for paging. */
+export function learnFromRestore(client: Client, now: number): void {
+  const { restoringSince, turn, tenant } = client;
+  if (restoringSince === undefined || turn === undefined || hasEvicted(client)) return;
+  client.restoringSince = undefined;
+  client.meter = new ProgressMeter(now);
+  tenant.switchStats.recordRestore(now - restoringSince);
 }
 
 export interface ProgressReport {

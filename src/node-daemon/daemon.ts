@@ -44,7 +44,7 @@ export async function startDaemon(options: DaemonOptions, supervision?: Supervis
   try {
     const inventory = driver?.inventory ?? new Inventory(log);
     if (!driver) parts.add(await findGpus(inventory));
-    const lock = new LockService(settings, log);
+    const lock = new LockService(settings, log, options.swapMappedMemory);
     parts.add(() => lock.stop());
     const onStarted = lock.holdBackWhileStarting();
     const { metrics } = options;

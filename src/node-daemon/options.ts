@@ -31,6 +31,8 @@ export interface DaemonOptions {
   /** Where to serve nvshare's clients too. */
   nvshareSocketDir?: string;
   settings: LockSettings;
+  /** False leaves `cuMemCreate` memory on the GPU. */
+  swapMappedMemory?: boolean;
   log: Logger;
   metrics?: Metrics;
   /** Without it, no cluster is touched. */

@@ -77,6 +77,7 @@ test('waits add up across turns', () => {
   ]) {
     turns.waits.set(waiter, { tenant: waiter, since });
     turns.begin(waiter, until);
+    turns.grant(waiter, [], until);
   }
   expect(waiter.waitedMs).toBe(65);
 });

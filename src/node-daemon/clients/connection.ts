@@ -90,8 +90,9 @@ export class Connection {
       this.send(formatMemory(gpu, this.lock.queryMemory({ tenant: this.tenant, gpu, claim }, this.handle)));
     } else if (request.type === 'hello') {
       if (this.handle) throw new ClientFault('sent hello twice');
-      this.send(`welcome version=${PROTOCOL_VERSION}`);
-      this.handle = this.lock.connect(this.tenant, request.declared, (reply) => this.send(formatReply(reply)));
+      const evicts = request.evicts === true && this.lock.swapsMappedMemory;
+      this.send(`welcome version=${PROTOCOL_VERSION}${evicts ? ' evict=1' : ''}`);
+      this.handle = this.lock.connect(this.tenant, request.declared, (reply) => this.send(formatReply(reply)), evicts);
     } else {
       if (!this.handle) throw new ClientFault(`sent ${request.type} before hello`);
       if ('gpu' in request && this.gpus.add(request.gpu).size > LIMITS.gpus) {

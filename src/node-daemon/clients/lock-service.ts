@@ -1,8 +1,9 @@
 import { usableBytes, type Gpu } from '../../model/inventory.js';
 import type { Logger } from '../../system/log.js';
+import { logNotices } from './notices.js';
 import { podTenant, readTenantId } from './identity.js';
 import type { MemoryAnswer, MemoryQuery } from '../../lock/available-memory.js';
-import type { ClientEvent, ClientId, Declared, EndedTurn, LockEvent, Reply } from '../../lock/events.js';
+import type { ClientEvent, ClientId, Declared, EndedTurn, LockEvent, Notice, Reply } from '../../lock/events.js';
 import { LockScheduler, type TenantView } from '../../lock/scheduler.js';
 import { changeSettings, type LockSettings } from '../../lock/settings.js';
 
@@ -39,6 +40,7 @@ export interface LockObserver {
   granted?(waitedMs: number): void;
   ended?(turn: EndedTurn): void;
   hitLimit?(tenant: string, gpu: string): void;
+  noticed?(notice: Notice): void;
 }
 
 /** A GPU as libraries name it. */
@@ -66,14 +68,17 @@ export class LockService {
   constructor(
     settings: LockSettings,
     private readonly log: Logger,
+    /** Whether to agree when a library offers to evict its mapped memory. */
+    readonly swapsMappedMemory = true,
   ) {
     this.scheduler = new LockScheduler({ settings, clock, recoveryMs: RECOVERY_MS });
+    this.observe({ noticed: logNotices(log, (tenant) => this.nameOf(tenant)) });
   }
 
-  connect(tenant: string, declared: Declared, send: (reply: Reply) => void): LockHandle {
+  connect(tenant: string, declared: Declared, send: (reply: Reply) => void, evicts = false): LockHandle {
     const client = ++this.lastClient;
     this.clients.set(client, send);
-    this.dispatch({ type: 'connect', client, tenant, declared });
+    this.dispatch({ type: 'connect', client, tenant, declared, evicts });
     const handle: LockHandle = (event) => {
       if (event.type === 'refused') {
         for (const observer of this.observers) observer.hitLimit?.(tenant, event.gpu);
@@ -176,7 +181,7 @@ export class LockService {
 
   private dispatch(event: LockEvent): void {
     if (this.stopped) return;
-    const { effects, deadline } = this.scheduler.handle(event);
+    const { effects, notices = [], deadline } = this.scheduler.handle(event);
     clearTimeout(this.timer);
     if (deadline !== undefined) {
       this.timer = setTimeout(() => this.dispatch({ type: 'tick' }), Math.max(Math.ceil(deadline - clock()), 1));
@@ -190,6 +195,7 @@ export class LockService {
       if (effect.type === 'grant') this.noteGrant(effect.client);
       else if (effect.type === 'ended') for (const observer of this.observers) observer.ended?.(effect);
     }
+    for (const notice of notices) for (const observer of this.observers) observer.noticed?.(notice);
   }
 
   private remember(turn: EndedTurn): void {

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { quote } from '../../model/user-error.js';
 import type { MemoryAnswer } from '../../lock/available-memory.js';
-import type { ClientEvent, Declared, Reply, GpuUsage } from '../../lock/events.js';
+import { EVICTION_REFUSALS, type ClientEvent, type Declared, type Reply, type GpuUsage } from '../../lock/events.js';
 
 export const PROTOCOL_VERSION = 1;
 /** Includes the newline. */
@@ -17,7 +17,7 @@ export class ClientFault extends Error {
 export type Request =
   | ClientEvent
   | { type: 'refused'; gpu: string }
-  | { type: 'hello'; declared: Declared }
+  | { type: 'hello'; declared: Declared; evicts?: boolean }
   | { type: 'query'; gpu: string; claim?: string }
   | { type: 'ping' };
 
@@ -32,6 +32,8 @@ const usageSchema = z.object({
   managed: count,
   fixed: count,
   contexts: count,
+  mapped: count.optional(),
+  evicted: count.optional(),
   claim: z
     .string()
     .regex(/^\d{1,20}$/)
@@ -41,8 +43,9 @@ const usageSchema = z.object({
 });
 
 function readUsage(fields: z.infer<typeof usageSchema>): { gpu: string; usage: GpuUsage } {
-  const { gpu, managed, fixed, contexts, claim: id, 'claim-memory': memory } = fields;
+  const { gpu, managed, fixed, contexts, mapped, evicted = 0, claim: id, 'claim-memory': memory } = fields;
   const usage: GpuUsage = { managed, fixed, contexts };
+  if (mapped) Object.assign(usage, { mapped, evicted });
   if (id !== undefined && memory !== undefined) {
     usage.claim = { id, memory, workingSet: fields['claim-working-set'] ?? memory };
   }
@@ -53,10 +56,16 @@ const SCHEMAS = new Map<string, z.ZodType<Request>>([
   [
     'hello',
     z
-      .object({ version: count.pipe(z.number().min(1)), limit: declaredSize, 'working-set': declaredSize })
+      .object({
+        version: count.pipe(z.number().min(1)),
+        limit: declaredSize,
+        'working-set': declaredSize,
+        evict: z.string().optional(),
+      })
       .transform((fields) => ({
         type: 'hello' as const,
         declared: { memory: fields.limit, workingSet: fields['working-set'] },
+        ...(fields.evict === '1' && { evicts: true }),
       })),
   ],
   ['report', usageSchema.transform((fields) => ({ type: 'report' as const, ...readUsage(fields) }))],
@@ -73,6 +82,14 @@ const SCHEMAS = new Map<string, z.ZodType<Request>>([
   [
     'query',
     usageSchema.pick({ gpu: true, claim: true }).transform((fields) => ({ type: 'query' as const, ...fields })),
+  ],
+  [
+    'evicted',
+    usageSchema
+      .pick({ gpu: true })
+      // A newer library may have reasons that this version does not know.
+      .extend({ id: serial, why: z.enum(EVICTION_REFUSALS).optional().catch('failed') })
+      .transform((fields) => ({ type: 'evicted' as const, ...fields })),
   ],
   ['refused', usageSchema.pick({ gpu: true }).transform(({ gpu }) => ({ type: 'refused' as const, gpu }))],
   ['release', z.object({ turn: count }).transform(({ turn }) => ({ type: 'release' as const, turn }))],
@@ -96,7 +113,9 @@ export function formatReply(reply: Reply): string {
     case 'yield':
       return `yield turn=${reply.turn}`;
     case 'reserved':
-      return `reserved id=${reply.id} ok=${Number(reply.ok)} others=${Math.min(reply.others, Number.MAX_SAFE_INTEGER)}`;
+      return `reserved id=${reply.id} ok=${Number(reply.ok)} others=${Math.min(reply.others, Number.MAX_SAFE_INTEGER)}${reply.room === false ? ' room=0' : ''}`;
+    case 'evict':
+      return `evict id=${reply.id} gpu=${reply.gpu} resident=${reply.resident}`;
   }
 }
 
