@@ -45,6 +45,23 @@ test('a second 12 GiB job is out of memory on 16 GiB, until the first is killed'
   expect(gpu.busySeconds).toBeCloseTo(1.2, 2);
 });
 
+test.each([undefined, 20 * MiB])('mapped memory in pieces of %s bytes is unswappable too', async (piece) => {
+  const gpus = await machine();
+  const job = { ...BIG, mapped: true, piece };
+  const first = launch(job, gpus.env);
+  await first.ready;
+  expect((await runWorkload(job, gpus.env)).stderr).toBe('workload: cuMemCreate: CUDA_ERROR_OUT_OF_MEMORY\n');
+  await kill(first);
+  expect((await runWorkload(job, gpus.env)).outcome).toBe('ok');
+  // The workload copies one 8-byte marker for each block, each way.
+  const markers = (BIG.memory / (2 * MiB)) * 8;
+  expect(await gpus.gpu()).toMatchObject({
+    unswappableBytes: 0,
+    copiedToGpuBytes: markers,
+    copiedToHostBytes: markers,
+  });
+});
+
 test('managed jobs that fit together page in once', async () => {
   const gpus = await machine();
   const jobs = [1, 2].map(() => launch({ ...BIG, memory: 6 * GiB }, { ...gpus.env, ...managed }));
