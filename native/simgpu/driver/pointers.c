@@ -28,8 +28,9 @@ static CUresult describe_reserved(void *value, CUpointer_attribute attribute, CU
     return ANSWER(int, memory->device ? memory->device->ordinal : 0);
   case CU_POINTER_ATTRIBUTE_IS_MANAGED:
   case CU_POINTER_ATTRIBUTE_IS_LEGACY_CUDA_IPC_CAPABLE:
-  case CU_POINTER_ATTRIBUTE_IS_GPU_DIRECT_RDMA_CAPABLE:
     return ANSWER(unsigned, false);
+  case CU_POINTER_ATTRIBUTE_IS_GPU_DIRECT_RDMA_CAPABLE:
+    return ANSWER(unsigned, memory->properties.allocFlags.gpuDirectRDMACapable);
   case CU_POINTER_ATTRIBUTE_MEMPOOL_HANDLE:
     return ANSWER(CUmemoryPool, NULL);
   case CU_POINTER_ATTRIBUTE_ALLOWED_HANDLE_TYPES:
