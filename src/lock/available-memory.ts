@@ -33,18 +33,18 @@ export function availableMemory(
   query: MemoryQuery,
   { clients, capacity, limit = Infinity }: MemoryState,
 ): MemoryAnswer {
-  let [siblings, onClaim, ownFixed] = [0, 0, 0];
+  let [siblings, onClaim, ownUnswappable] = [0, 0, 0];
   for (const client of clients) {
     const usage = client.usage.get(query.gpu);
     if (!usage) continue;
     const isOwn = client.tenant.id === query.tenant;
-    if (isOwn) ownFixed += usage.fixed;
+    if (isOwn) ownUnswappable += usage.fixed + (client.residency.get(query.gpu)?.stuck ?? 0);
     if (client.id === query.client) continue;
     if (isOwn) siblings += bytesOf(usage);
     if (usage.claim?.id === query.claim) onClaim += bytesOf(usage);
   }
   const others = query.claim === undefined ? siblings : onClaim;
   if (!capacity) return { others };
-  const withoutPaging = capacity.freeOn(query.gpu) + ownFixed - FREE_MEMORY_MARGIN;
+  const withoutPaging = capacity.freeOn(query.gpu) + ownUnswappable - FREE_MEMORY_MARGIN;
   return { others, available: Math.max(0, Math.min(withoutPaging, limit) - siblings) };
 }

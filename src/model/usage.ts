@@ -11,7 +11,7 @@ const podUsageSchema = z.object({
   activity: z.number().min(0).max(1),
   /** The most that the pod has had allocated on one GPU. */
   peakBytes: z.int().nonnegative(),
-  /** What the pod has on one GPU that cannot be swapped, without its first context. Absent if none, or not measured. */
+  /** What the pod has on one GPU that cannot be swapped, without contexts. Absent if little, or not measured. */
   unswappableBytes: z.int().nonnegative().optional(),
   observedSeconds: z.int().nonnegative(),
 });

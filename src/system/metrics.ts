@@ -44,10 +44,15 @@ export class Metrics {
   }
 
   /** Every series starts at zero, or `increase` would miss the first count. */
-  counter<T extends string>(name: string, help: string, label: string, values: readonly T[]): (value: T) => void {
+  counter<T extends string>(
+    name: string,
+    help: string,
+    label: string,
+    values: readonly T[],
+  ): (value: T, by?: number) => void {
     const counter = new Counter({ name: PREFIX + name, help, labelNames: [label], registers: [this.registry] });
     for (const value of values) counter.inc({ [label]: value }, 0);
-    return (value) => counter.inc({ [label]: value });
+    return (value, by = 1) => counter.inc({ [label]: value }, by);
   }
 
   tally(name: string, help: string): () => void {

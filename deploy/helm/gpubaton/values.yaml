@@ -133,6 +133,8 @@ daemon:
   prefetch: true
   # Let tenants that seem to use little of their memory try running together.
   learnWorkingSets: true
+  # Move cuMemCreate memory to its owner's host RAM when another tenant needs the room.
+  swapMappedMemory: true
   # How long a tenant has to release the lock before it is revoked.
   grace: 10s
   # Who runs together: those who fit (auto), nobody ("on") or everybody ("off"). YAML needs the quotes.

@@ -1,9 +1,11 @@
 import type { PodEvent } from '../../kube/event-queue.js';
+import type { Crowding } from '../../lock/events.js';
 import { formatDuration } from '../../model/duration.js';
 import { formatSize } from '../../model/size.js';
 import { countOf } from '../../model/words.js';
 import { readTenantId } from '../clients/identity.js';
 import type { LockService } from '../clients/lock-service.js';
+import { explainUnswappable } from '../clients/notices.js';
 
 /** Four default quanta: longer than taking turns with a few others explains. */
 export const LONG_WAIT_MS = 120_000;
@@ -53,11 +55,33 @@ export function recordPodEvents(lock: Lock, record: (event: PodEvent) => void): 
     return `${refused} the limit; the container's log has the sizes`;
   }
 
+  function warnOfCrowding({ tenant, missing, by }: Crowding): void {
+    const lacks = `${formatSize(missing)} of the GPU memory that it needs`;
+    const result = 'so its allocations may fail, or it may wait or page';
+    warn(
+      tenant,
+      'GPUMemoryCrowded',
+      'Allocating',
+      `Lacks ${lacks}, since another tenant's memory cannot be swapped, ${result}; recreate the pod to get another GPU, or look for GPUMemoryUnswappable Events on this node's pods`,
+    );
+    for (const cause of by) {
+      warn(
+        cause.tenant,
+        'GPUMemoryUnswappable',
+        'Swapping',
+        `Keeps another tenant from fitting on the GPU: ${explainUnswappable(cause)}`,
+      );
+    }
+  }
+
   const unobserve = lock.observe({
     asked: () => {
       timer ??= setTimeout(checkWaits, LONG_WAIT_MS);
     },
     hitLimit: (tenant, gpu) => warn(tenant, 'GPUMemoryLimit', 'Allocating', limitNote(tenant, gpu)),
+    noticed: (notice) => {
+      if (notice.type === 'crowded') warnOfCrowding(notice);
+    },
     ended: ({ tenant, why }) => {
       if (why === 'revoked') warn(tenant, 'GPULockRevoked', 'Revoking', REVOKED_NOTE);
     },

@@ -35,7 +35,14 @@ const tenantSchema = z.object({
   state: z.enum(['holding', 'yielding', 'waiting', 'idle']),
   processes: z.number(),
   managedBytes: z.number(),
-  /** Fixed memory and contexts. Absent from a daemon of version 0.2 or earlier. */
+  /** Memory from `cuMemCreate` that the library can evict. Absent if there is none. */
+  mappedBytes: z.number().optional(),
+  /** The part of the mapped memory that is not on the GPU. */
+  evictedBytes: z.number().optional(),
+  /** The part of the mapped memory that counts as unswappable, and why. */
+  stuckBytes: z.number().optional(),
+  stuckReason: z.string().optional(),
+  /** Fixed memory, stuck memory and contexts. Absent from a daemon of version 0.2 or earlier. */
   unswappableBytes: z.number().optional(),
   /** The same figure, from every version. */
   residentBytes: z.number(),
@@ -87,3 +94,11 @@ export const statusSchema = z.object({
 export type DaemonStatus = z.infer<typeof statusSchema>;
 export type TenantStatus = z.infer<typeof tenantSchema>;
 export type TurnRecord = z.infer<typeof turnSchema>;
+
+/** All that a tenant has allocated, with its contexts. Stuck memory is both mapped and unswappable, and counts once. */
+export const allocatedBytesOf = ({
+  managedBytes,
+  residentBytes,
+  mappedBytes = 0,
+  stuckBytes = 0,
+}: TenantStatus): number => managedBytes + residentBytes + mappedBytes - stuckBytes;

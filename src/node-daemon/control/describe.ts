@@ -21,6 +21,8 @@ function tenantsOn(gpu: string, { tenants, now }: LockState): TenantStatus[] {
       state: stateOf(tenant),
       processes: tenant.processes,
       managedBytes: footprint.managed,
+      ...(footprint.mapped > 0 && { mappedBytes: footprint.mapped, evictedBytes: footprint.evicted }),
+      ...(footprint.stuck > 0 && { stuckBytes: footprint.stuck, stuckReason: footprint.obstacle }),
       unswappableBytes: footprint.unswappable,
       residentBytes: footprint.unswappable,
       demandBytes: footprint.demand,

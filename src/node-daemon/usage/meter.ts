@@ -1,3 +1,4 @@
+import { CONTEXT_MEMORY } from '../../model/inventory.js';
 import { FULL_EVIDENCE_SECONDS, type PodUsage } from '../../model/usage.js';
 
 export interface UsageSample {
@@ -5,6 +6,8 @@ export interface UsageSample {
   /** `absent`: the pod is on the node, but has nothing on a GPU just now. */
   state: 'holding' | 'waiting' | 'idle' | 'absent';
   bytes: number;
+  /** The part that cannot be swapped, without contexts. */
+  unswappable?: number;
 }
 
 /** The time constant of the moving average: a sample this old has 1/e of the weight of a new one. */
@@ -15,6 +18,7 @@ interface Tally {
   weight: number;
   observed: number;
   peakBytes: number;
+  unswappable: number;
 }
 
 /**
@@ -28,10 +32,11 @@ export class UsageMeter {
   add(samples: readonly UsageSample[], seconds: number): void {
     const fade = Math.exp(-seconds / DECAY_SECONDS);
     const tallies = new Map<string, Tally>();
-    for (const { uid, state, bytes } of samples) {
-      const tally = this.tallies.get(uid) ?? { held: 0, weight: 0, observed: 0, peakBytes: 0 };
+    for (const { uid, state, bytes, unswappable = 0 } of samples) {
+      const tally = this.tallies.get(uid) ?? { held: 0, weight: 0, observed: 0, peakBytes: 0, unswappable };
       tallies.set(uid, tally);
       tally.peakBytes = Math.max(tally.peakBytes, bytes);
+      tally.unswappable = unswappable;
       if (state === 'waiting' || state === 'absent') continue;
       tally.held = tally.held * fade + (state === 'holding' ? seconds : 0);
       tally.weight = tally.weight * fade + seconds;
@@ -47,10 +52,12 @@ export class UsageMeter {
   read(): PodUsage[] {
     return [...this.tallies]
       .filter(([, { observed }]) => observed >= 1)
-      .map(([uid, { held, weight, observed, peakBytes }]) => ({
+      .map(([uid, { held, weight, observed, peakBytes, unswappable }]) => ({
         uid,
         activity: Math.round((100 * held) / weight) / 100,
         peakBytes,
+        // Placement ignores less, so it is not worth a write.
+        ...(unswappable >= CONTEXT_MEMORY && { unswappableBytes: unswappable }),
         observedSeconds: Math.min(Math.floor(observed), FULL_EVIDENCE_SECONDS),
       }))
       .sort((a, b) => (a.uid < b.uid ? -1 : 1));

@@ -1,10 +1,10 @@
 import { isReleased } from '../../model/driver-state.js';
 import type { Gpu } from '../../model/inventory.js';
 import type { Metrics, Sample } from '../../system/metrics.js';
-import type { DaemonStatus, TenantStatus } from '../control/api.js';
+import { allocatedBytesOf, type DaemonStatus, type TenantStatus } from '../control/api.js';
 import { describeStatus } from '../control/describe.js';
 import type { LockService } from '../clients/lock-service.js';
-import { TURN_ENDINGS } from '../../lock/events.js';
+import { EVICTION_OUTCOMES, TURN_ENDINGS } from '../../lock/events.js';
 
 type GpuStatus = DaemonStatus['gpus'][number];
 
@@ -28,15 +28,26 @@ function measureGpus(metrics: Metrics, read: () => GpuStatus[]): void {
   perGpu('gpu_healthy', '1 if the GPU is healthy.', ({ healthy }) => Number(healthy));
   perGpu('gpu_released', '1 while the GPU is released for maintenance.', (gpu) => Number(isReleased(gpu)));
   perGpu('gpu_capacity_bytes', "The GPU's memory.", ({ memoryBytes }) => memoryBytes);
-  perGpu(
-    'gpu_allocated_bytes',
-    'What tenants have allocated, on the GPU or swapped out.',
-    total((tenant) => tenant.managedBytes + tenant.residentBytes),
-  );
+  perGpu('gpu_allocated_bytes', 'What tenants have allocated, on the GPU or swapped out.', total(allocatedBytesOf));
   perGpu(
     'gpu_demand_bytes',
     'What tenants would need to all run at once.',
     total((tenant) => tenant.demandBytes + tenant.residentBytes),
+  );
+  perGpu(
+    'gpu_mapped_bytes',
+    "Tenants' cuMemCreate memory that their libraries can evict.",
+    total((tenant) => tenant.mappedBytes ?? 0),
+  );
+  perGpu(
+    'gpu_evicted_bytes',
+    'The part of the mapped memory that is not on the GPU.',
+    total((tenant) => tenant.evictedBytes ?? 0),
+  );
+  perGpu(
+    'gpu_unswappable_bytes',
+    'Memory that cannot leave the GPU, with contexts.',
+    total((tenant) => tenant.residentBytes),
   );
   perGpu('gpu_longest_wait_seconds', 'How long the first of those now waiting has waited.', ({ tenants }) =>
     Math.max(0, ...tenants.map(({ waitedMs = 0 }) => waitedMs / 1000)),
@@ -49,6 +60,18 @@ export function measureDaemon(metrics: Metrics, lock: LockService, gpus: () => r
   const turns = metrics.histogram('lock_held_seconds', 'Length of finished turns.', { buckets });
   const countTurn = metrics.counter('lock_turns_total', 'Finished turns, by why they ended.', 'why', TURN_ENDINGS);
   const countRefusal = metrics.tally('memory_limit_hits_total', 'Times that a process ran into its GPU memory limit.');
+  const countEviction = metrics.counter(
+    'mapped_evictions_total',
+    'Requests to evict mapped memory, by outcome.',
+    'outcome',
+    EVICTION_OUTCOMES,
+  );
+  const countCopy = metrics.counter(
+    'mapped_copied_bytes_total',
+    'Mapped memory copied out of the GPUs, and back in.',
+    'direction',
+    ['out', 'in'],
+  );
   lock.observe({
     granted: (waitedMs) => waits.observe(waitedMs / 1000),
     ended: ({ start, end, why }) => {
@@ -56,5 +79,9 @@ export function measureDaemon(metrics: Metrics, lock: LockService, gpus: () => r
       countTurn(why);
     },
     hitLimit: countRefusal,
+    noticed: (notice) => {
+      if (notice.type === 'eviction') countEviction(notice.outcome);
+      else if (notice.type === 'copied') countCopy(notice.direction, notice.bytes);
+    },
   });
 }

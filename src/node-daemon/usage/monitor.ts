@@ -20,12 +20,16 @@ const MAX_SAMPLE_SECONDS = 5;
 function sampleOf(uid: string, tenant: TenantView | undefined): UsageSample {
   if (!tenant?.footprints.size) return { uid, state: 'absent', bytes: 0 };
   // Placement adds one context for each tenant itself.
-  const sizes = [...tenant.footprints.values()].map(
-    ({ managed, unswappable }) => managed + unswappable - CONTEXT_MEMORY,
+  const footprints = [...tenant.footprints.values()];
+  const sizes = footprints.map(
+    ({ managed, mapped, stuck, unswappable }) => managed + mapped - stuck + unswappable - CONTEXT_MEMORY,
   );
-  const bytes = Math.max(0, ...sizes);
-  if (tenant.holdingSince !== undefined) return { uid, state: 'holding', bytes };
-  return { uid, state: tenant.waitingSince === undefined ? 'idle' : 'waiting', bytes };
+  const memory = {
+    bytes: Math.max(0, ...sizes),
+    unswappable: Math.max(...footprints.map(({ fixed, stuck }) => fixed + stuck)),
+  };
+  if (tenant.holdingSince !== undefined) return { uid, state: 'holding', ...memory };
+  return { uid, state: tenant.waitingSince === undefined ? 'idle' : 'waiting', ...memory };
 }
 
 /** Samples the lock, and keeps a report on the pods that the extender placed. */

@@ -9,6 +9,9 @@ const evidenceSteps = (usage?: PodUsage): number => Math.floor((usage?.observedS
 
 function isNews(usage: PodUsage, reported: PodUsage | undefined): boolean {
   if (evidenceSteps(usage) > evidenceSteps(reported)) return true;
+  // Placement counts unswappable memory in full from the first report, so this needs no evidence.
+  const [now, before] = [usage.unswappableBytes ?? 0, reported?.unswappableBytes ?? 0];
+  if (now > before * MEMORY_STEP || before > now * MEMORY_STEP) return true;
   if (!reported) return false;
   // Rounded, since 0.15 - 0.1 is less than 0.05.
   const points = Math.round(100 * Math.abs(usage.activity - reported.activity));

@@ -7,6 +7,8 @@ import { formatSettings } from '../../lock/settings.js';
 import type { DaemonStatus, TenantStatus } from '../../node-daemon/control/api.js';
 
 const HEADING = ['TENANT', 'STATE', 'HELD', 'WAITED', 'MANAGED', 'DEMAND', 'UNSWAPPABLE', 'LIMIT', 'PROCESSES'];
+/** These columns appear only for a GPU that has mapped memory. */
+const MAPPED_HEADING = ['MAPPED', 'EVICTED'];
 
 const orDash = (value: number | undefined, format: (value: number) => string): string =>
   value === undefined ? '-' : format(value);
@@ -22,11 +24,21 @@ function row(tenant: TenantStatus): string[] {
   ];
 }
 
+function formatTenants(tenants: readonly TenantStatus[]): string {
+  if (!tenants.some(({ mappedBytes }) => mappedBytes)) return formatTable([HEADING, ...tenants.map(row)]);
+  const mapped = (tenant: TenantStatus): string[] =>
+    [tenant.mappedBytes, tenant.evictedBytes].map((bytes) => orDash(bytes, formatSize));
+  return formatTable([
+    [...HEADING, ...MAPPED_HEADING],
+    ...tenants.map((tenant) => [...row(tenant), ...mapped(tenant)]),
+  ]);
+}
+
 function formatGpu(gpu: DaemonStatus['gpus'][number]): string {
   const { index, model, memoryBytes, uuid, healthy, problem, tenants } = gpu;
   const health = healthy ? '' : `, ${describeProblem({ problem: problem ?? 'cause unknown' })}`;
   const title = printable(`GPU ${index}: ${model}, ${formatSize(memoryBytes)}, ${uuid}${health}`);
-  return `${title}\n${tenants.length > 0 ? formatTable([HEADING, ...tenants.map(row)]) : 'No tenants.\n'}`;
+  return `${title}\n${tenants.length > 0 ? formatTenants(tenants) : 'No tenants.\n'}`;
 }
 
 export function formatStatus({ settings, gpus, driver }: DaemonStatus): string {

@@ -1,4 +1,4 @@
-import type { DaemonStatus, TenantStatus } from '../../node-daemon/control/api.js';
+import { allocatedBytesOf, type DaemonStatus, type TenantStatus } from '../../node-daemon/control/api.js';
 
 /** One daemon's answer, or why there is none. */
 export type DaemonAnswer = { node: string } & ({ status: DaemonStatus } | { error: string });
@@ -50,7 +50,7 @@ function gpuLines({ now, gpus, history }: DaemonStatus, namespace: string | unde
     const waits = tenants.flatMap(({ state, waitedMs }) => (state === 'waiting' ? (waitedMs ?? 0) : []));
     return {
       ...gpu,
-      allocatedBytes: tenants.reduce((sum, { managedBytes, residentBytes }) => sum + managedBytes + residentBytes, 0),
+      allocatedBytes: tenants.reduce((sum, tenant) => sum + allocatedBytesOf(tenant), 0),
       holders: holding.length,
       waiters: waits.length,
       longestWaitMs: waits.length > 0 ? Math.max(...waits) : undefined,

@@ -1,3 +1,4 @@
+import { allocatedBytesOf } from '../../node-daemon/control/api.js';
 import { describeProblem, isReleased } from '../../model/driver-state.js';
 import { formatDuration } from '../../model/duration.js';
 import { formatSize } from '../../model/size.js';
@@ -29,12 +30,12 @@ function gpuRow(node: string, gpu: GpuLine, wide: boolean): ColouredRow {
 }
 
 function tenantRow(node: string, gpu: GpuLine, tenant: TenantLine, wide: boolean): ColouredRow {
-  const { state, managedBytes, residentBytes, demandBytes, limitBytes } = tenant;
+  const { state, residentBytes, demandBytes, limitBytes } = tenant;
   const cells = [
     ...[node, `${gpu.index}`, tenant.tenant, state],
     ...[tenant.heldMs, tenant.waitedMs, tenant.totalWaitedMs].map(time),
     percent(tenant.heldShare),
-    ...[formatSize(managedBytes + residentBytes), limitBytes === undefined ? '-' : formatSize(limitBytes)],
+    ...[formatSize(allocatedBytesOf(tenant)), limitBytes === undefined ? '-' : formatSize(limitBytes)],
     ...(wide ? [formatSize(demandBytes), formatSize(residentBytes), time(tenant.switchMs), `${tenant.processes}`] : []),
   ];
   return { cells, colour: STATE_COLOURS[state] };

@@ -176,6 +176,11 @@ spec:
                             type: integer
                             format: int64
                             minimum: 0
+                          unswappableBytes:
+                            description: What it has on one GPU that cannot be swapped, without contexts.
+                            type: integer
+                            format: int64
+                            minimum: 0
                           observedSeconds:
                             description: Counted up to 1800, when the figures are trusted in full.
                             type: integer

@@ -89,6 +89,10 @@ spec:
             {{- if not $daemon.learnWorkingSets }}
             - --no-learn-working-sets
             {{- end }}
+            {{- /* `helm upgrade --reuse-values` may bring no swapMappedMemory. */}}
+            {{- if not (dig "swapMappedMemory" true $daemon) }}
+            - --no-swap-mapped-memory
+            {{- end }}
             - --grace={{ $daemon.grace }}
             - --anti-thrash={{ $daemon.antiThrash }}
             - --health-listen=:8081
