@@ -79,6 +79,20 @@ describe('an annotated pod', () => {
     expect([proxy.env, proxy.resources]).toEqual([undefined, {}]);
   });
 
+  test('without swap has all its memory set aside, and needs no RAM for it', async () => {
+    await addNodes({ a: [T4] }, { memory: '14Gi' });
+    const [main] = (await objects.place(examplePods('no-swap/ranks')[0])).spec.containers;
+    expect(main.env).toContainEqual({ name: 'GPUBATON_SWAP', value: '0' });
+    expect(main.resources.requests.memory).toBe('4Gi');
+
+    await objects.create(podOf('neighbour', { memory: '8Gi' }));
+    expect(await objects.refused('neighbour')).toContain(
+      'a working set of 8Gi would not fit beside unswappable memory',
+    );
+    await objects.remove('ranks');
+    expect(placeOf(await objects.bound('neighbour'))).toEqual(['a', 'GPU-a-0']);
+  });
+
   test('gets several GPUs of one node', async () => {
     await addNodes({ a: [T4], b: [T4, T4] });
     expect(placeOf(await objects.place(loner('pair', { gpus: '2' })))).toEqual(['b', 'GPU-b-0', 'GPU-b-1']);

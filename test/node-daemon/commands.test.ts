@@ -108,6 +108,10 @@ describe('run', () => {
     ]);
   });
 
+  test('--no-swap sets the variable', async () => {
+    expect(await runCli([...RUN, '--no-swap', 'printenv', 'GPUBATON_SWAP'], { cwd })).toMatchObject({ stdout: '0\n' });
+  });
+
   test('leaves no signal ignored or blocked and no stream non-blocking, and dies of the signal sent', async () => {
     const running = startCli([...RUN, 'cat', '/proc/self/status', '/proc/self/fdinfo/1', '-'], { cwd });
     const [, flags] = await waitFor(() => /^flags:\s+(\d+)$/m.exec(running.stdout));
@@ -119,6 +123,11 @@ describe('run', () => {
 
   test.each([
     [['no-such-program'], 127, 'cannot run "no-such-program": no such file or directory'],
+    [
+      ['--no-swap', '--working-set', '1Gi', 'true'],
+      1,
+      '--working-set needs swapping, and --no-swap keeps all memory on the GPU; leave one of them out',
+    ],
     [['--memory', '512m', 'true'], 1, '--memory: "512m" means thousandths of a byte in Kubernetes; write "512Mi"'],
     [['--memory', '1Gi', '--working-set', '2Gi', 'true'], 1, '--working-set 2Gi is more than --memory 1Gi; lower it'],
   ])('refuses %j', async (args, code, message) => {

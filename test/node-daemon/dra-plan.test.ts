@@ -27,6 +27,14 @@ test.each([
   expect(share).toEqual({ memory: 8 * GiB, workingSet: gib * GiB });
 });
 
+test.each([
+  [[configFrom('Class', { swap: false, workingSet: '2Gi' })], false],
+  [[configFrom('Claim', { swap: 'false' }), configFrom('Class', { swap: true })], false],
+  [[configFrom('Claim', { swap: true }), configFrom('Class', { swap: false })], undefined],
+])('swap, given %j', (config, swap) => {
+  expect(plan([resultOn(0)], config)[0].share).toEqual({ memory: 8 * GiB, workingSet: 8 * GiB, swap });
+});
+
 test('a replica may use the whole GPU, and has no activity to keep to', () => {
   const replica = resultOn(1, { device: `${resultOn(1).device}-r3`, consumedCapacity: undefined, shareID: undefined });
   expect(plan([replica], [configFrom('Claim', { activity: 'batch' })])).toMatchObject([
@@ -54,6 +62,7 @@ test.each([
     { activity: 'batch' },
     "the claim's config says an activity of 90%, but it was scheduled with 30%; set capacity.requests.activity to 90",
   ],
+  [{}, { swap: 'off' }, 'in the claim\'s config, swap "off" is not a boolean; write "true" or "false"'],
   [capacity('12', '30'), {}, 'it requests 12 bytes of memory; set capacity.requests.memory to a size such as 8Gi'],
   [capacity('8Gi', '0'), {}, 'it requests no activity; set capacity.requests.activity to 1 or more'],
   [{ pool: 'node-b' }, {}, 'its device is on the node "node-b", not on this one'],

@@ -78,6 +78,46 @@ test('it is ready while the kubelet accepts it, and makes a deleted socket again
   expect(await call(REGISTRATION_SERVICE.GetInfo)).toMatchObject({ type: 'DRAPlugin', name: 'gpu.gpubaton.io' });
 });
 
+describe('a claim without swap', () => {
+  const NO_SWAP = [configFrom('Claim', { swap: false })];
+  const sized = (memory, index = 0) => [resultOn(index, { consumedCapacity: { memory, activity: '30' } })];
+
+  test('gets the variable, and keeps its room through a restart until it is unprepared', async () => {
+    const rig = await startRig();
+    rig.allocate('plain', sized('10Gi'), NO_SWAP);
+    rig.allocate('large', sized('8Gi'));
+    rig.allocate('small', sized('8Gi'), [configFrom('Claim', { workingSet: '4Gi' })]);
+    rig.allocate('apart', sized('16Gi', 1));
+    await rig.prepare('plain');
+    await rig.start();
+    expect((await rig.prepare('large')).large.error).toContain('unswappable memory; lower its workingSet to 5544Mi,');
+    expect(await rig.prepare('small', 'apart')).toMatchObject({ small: { error: '' }, apart: { error: '' } });
+    expect(rig.spec('plain')).toContain('GPUBATON_SWAP=0');
+    expect(rig.spec('small')).not.toContain('GPUBATON_SWAP');
+
+    const { unswappableGpus } = rig.plugin;
+    const seen = [unswappableGpus.has(gpuOf(0).uuid)];
+    unswappableGpus.subscribe(() => seen.push(unswappableGpus.has(gpuOf(0).uuid)));
+    await rig.unprepare('plain');
+    expect([seen, (await rig.prepare('large')).large.error]).toEqual([[true, false], '']);
+  });
+
+  test('cannot take the same room as one that is prepared at the same time', async () => {
+    const { allocate, prepare } = await startRig();
+    for (const name of ['one', 'two']) allocate(name, sized('10Gi'), NO_SWAP);
+    const errors = Object.values(await prepare('one', 'two')).map(({ error }) => error);
+    expect(errors.sort()).toEqual(['', expect.stringContaining('10Gi without swap and a CUDA context do not fit')]);
+  });
+
+  test('holds no room after its preparation failed', async () => {
+    const rig = await startRig();
+    await rig.start({ beforeMount: () => Promise.reject(new Error('disk full')) });
+    rig.allocate('plain', sized('10Gi'), NO_SWAP);
+    expect((await rig.prepare('plain')).plain.error).toContain('disk full');
+    expect(rig.plugin.unswappableGpus.has(gpuOf(0).uuid)).toBe(false);
+  });
+});
+
 test('bad claims fail alone', async () => {
   const { allocate, prepare, specs } = await startRig();
   allocate('good', [resultOn(0, { request: 'gpu/t4' }), resultOn(0, { driver: 'nic.example.com' })]);

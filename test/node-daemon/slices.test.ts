@@ -46,6 +46,20 @@ describe('devices', () => {
     },
   );
 
+  test('a GPU with a claim without swap is not oversubscribed, and offers no replica', () => {
+    const offered = (features) =>
+      devicesOf(
+        { gpus: [{ ...GPU, uuid: UUID }, GPU] },
+        { ...DEFAULT_SHARING, maxOversubscription: 2, replicas: 2 },
+        features,
+        (uuid) => uuid === UUID,
+      );
+    expect(offered(ALL).map(({ capacity }) => capacity.memory.value)).toEqual(['16384Mi', '32768Mi']);
+    expect(offered({ ...ALL, consumableCapacity: false }).map(({ name }) => name)).toEqual(
+      [0, 1].map((replica) => deviceName(GPU.uuid, replica)),
+    );
+  });
+
   test('a GPU offers a multiple of its memory, and no claim gets more than its size', () => {
     expect(devices([{ ...GPU, uuid: UUID, model: 'é'.repeat(40) }], ALL, { maxOversubscription: 2.5 })).toEqual([
       {

@@ -118,6 +118,15 @@ describe('bookkeeping', () => {
     expect(app.events()).toEqual(['cuMemAllocManaged 10240']);
   });
 
+  test("GPUBATON_SWAP=0 keeps memory plain and fixed, except the application's own managed memory", async () => {
+    const { app, daemon } = await setUp({ env: { GPUBATON_SWAP: '0' } });
+    await app.ok('cuMemAlloc_v2', OUT, GiB);
+    await app.ok('cuMemAllocAsync', OUT, GiB, 3);
+    expect(app.events()).toEqual([`cuMemAlloc_v2 ${GiB}`, `cuMemAllocAsync ${GiB}`]);
+    await app.ok('cuMemAllocManaged', OUT, 3 * GiB, 1);
+    await reports(daemon, 3 * GiB, 2 * GiB);
+  });
+
   test('a GPU that cannot swap gets plain memory, counted as fixed', async () => {
     const { app, daemon } = await setUp({ env: { DRIVER_CANNOT_SWAP: '1' } });
     await app.ok('cuMemAlloc_v2', OUT, GiB);

@@ -1,5 +1,7 @@
 import { expect, test } from '@jest/globals';
-import { admit, containersOf, pod } from './fixtures.js';
+import { mutatePod } from '../../src/webhook/mutate.js';
+import { DEFAULT_SETTINGS } from '../../src/webhook/settings.js';
+import { admit, containersOf, edited, kubeletEnv, pod } from './fixtures.js';
 
 /** From "request/limit", where either may be empty. */
 function memory(amounts, cpu = undefined) {
@@ -69,4 +71,29 @@ test.each([
 ])('settings %j give %s, also to a pod injected under others', (settings, wanted) => {
   const object = pod({ share: 'true' }, { containers: [container('app', '1Gi/2Gi')] });
   for (const each of [object, admit(object).pod]) expect(shown(admit(each, settings).spec.containers[0])).toBe(wanted);
+});
+
+test('a pod without swap gets the variable and no host memory, also when it is made from one that swapped', () => {
+  const state = ({ spec: { containers } }) => [shown(containers[0]), kubeletEnv(containers[0]).GPUBATON_SWAP];
+  const swapping = admit(pod(undefined, { containers: [container('app', '1Gi/2Gi')] })).pod;
+  const plain = admit(edited(swapping, { swap: 'False' })).pod;
+  expect(state(plain)).toEqual(['1Gi/2Gi', '0']);
+  expect(state(admit(edited(plain, { swap: 'true' })))).toEqual(['9Gi/10Gi', undefined]);
+  expect(state(admit(pod({ share: 'true', swap: 'false' })))).toEqual(['/', '0']);
+});
+
+test.each([
+  [{ memory: '8Gi', swap: 'false', 'working-set': '2Gi' }, [], 'working-set has no effect with gpubaton.io/swap'],
+  [{ memory: '8Gi' }, [{ name: 'GPUBATON_SWAP', value: '0' }], 'is dropped, since it comes from gpubaton.io/swap'],
+  [{ swap: 'false' }, [], 'set swap: false in its GpuConfig'],
+])('%j with the variables %j is warned of what has no effect', (keys, env, words) => {
+  const { warnings, spec } = admit(pod(keys, { containers: [{ name: 'app', env }] }));
+  expect(warnings).toContainEqual(expect.stringContaining(words));
+  expect(kubeletEnv(spec.containers[0]).GPUBATON_WORKING_SET).toBeUndefined();
+});
+
+test('a value of swap that is no boolean is denied', () => {
+  expect(mutatePod(pod({ memory: '8Gi', swap: 'off' }), DEFAULT_SETTINGS).errors).toEqual([
+    'gpubaton.io/swap: "off" is not a boolean; write "true" or "false"',
+  ]);
 });
