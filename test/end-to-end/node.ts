@@ -61,6 +61,12 @@ export async function startNode({ gpuCount = 1, quantum = '1h', gpu = { model: '
         return tenants.some((tenant) => tenant.pid === job.child.pid && tenant.state === state);
       }),
 
+    /** How much of a job's mapped memory is in host RAM, by its last report. */
+    async evictedBytes(job) {
+      const [{ tenants }] = (await node.daemon.control.status()).gpus;
+      return tenants.find(({ pid }) => pid === job.child.pid).evictedBytes;
+    },
+
     /** The finished turns of these jobs, once the daemon has seen all of them end. */
     async turnsOf(...jobs) {
       const includes = ({ pid }) => jobs.some(({ child }) => child.pid === pid);
