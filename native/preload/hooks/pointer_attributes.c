@@ -57,6 +57,6 @@ CUresult cuIpcGetMemHandle(CUipcMemHandle *handle, CUdeviceptr address) {
   CUresult result = REAL(cuIpcGetMemHandle)(handle, address);
   if (result != CUDA_SUCCESS && handle && converted_on(address) && !atomic_flag_test_and_set(&explained))
     log_warning("CUDA IPC cannot share memory that gpubaton swaps; set gpubaton.io/swap: \"false\" on the pod, "
-                "swap: false in its claim's parameters, or GPUBATON_SWAP=0 outside Kubernetes");
+                "swap: false in its claim's GpuConfig, or GPUBATON_SWAP=0");
   return result;
 }

@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "ipc_memory.h"
 #include "machine/residency.h"
 #include "pools.h"
 
@@ -48,6 +49,7 @@ struct allocation *allocation_holding(CUdeviceptr address, size_t size) {
 
 struct allocation *allocation_starting_at(CUdeviceptr address) {
   struct allocation *found = allocation_overlapping(address, 1);
+  if (found && found->ipc && found->ipc->opens) return NULL;
   return found && found->address == address && found->kind != MEMORY_MAPPED ? found : NULL;
 }
 
@@ -89,6 +91,8 @@ static void dispose(void *object) {
   if (allocation->pool) pool_take_back(allocation->pool, allocation->size);
   if (allocation->kind == MEMORY_MANAGED) drop_unshared_blocks(allocation);
   munmap((void *)allocation->address, mapped_size(allocation->size));
+  if (allocation->ipc) close(allocation->ipc->file);
+  free(allocation->ipc);
   free(allocation);
 }
 
@@ -120,7 +124,7 @@ CUresult allocation_create(CUdeviceptr *address, size_t size, enum memory_kind k
     if (kind == MEMORY_DEVICE) device_release(device, footprint_of(size));
     return CUDA_ERROR_OUT_OF_MEMORY;
   }
-  *allocation = (struct allocation){allocation->handle, kind, (CUdeviceptr)start, size, device, false, NULL};
+  *allocation = (struct allocation){allocation->handle, kind, (CUdeviceptr)start, size, device, false, NULL, NULL};
   if (!allocation_enlist(allocation)) {
     handle_destroy(allocation, HANDLE_ALLOCATION);
     return CUDA_ERROR_OUT_OF_MEMORY;

@@ -15,13 +15,15 @@ struct allocation {
   bool free_is_queued;
   /* The pool of a stream-ordered allocation. */
   CUmemoryPool pool;
+  /* Set once the memory is shared by an IPC handle. */
+  struct ipc_memory *ipc;
 };
 
 CUresult allocation_create(CUdeviceptr *address, size_t size, enum memory_kind kind, struct device *device,
                            CUcontext context);
 /* The allocation that holds all of these bytes, or NULL. */
 struct allocation *allocation_holding(CUdeviceptr address, size_t size);
-/* The allocation that a free of this address means, which is never a mapping. */
+/* The allocation that a free of this address means, which is never a mapping or another process's memory. */
 struct allocation *allocation_starting_at(CUdeviceptr address);
 /* Any one allocation that has some of these bytes, or NULL. */
 struct allocation *allocation_overlapping(CUdeviceptr address, size_t size);

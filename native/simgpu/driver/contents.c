@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "blank_pages.h"
+#include "ipc_memory.h"
 #include "mapping.h"
 
 /* Below this size, asking which pages are blank costs more than copying them. */
@@ -19,8 +20,17 @@ static bool is_zero(CUdeviceptr address, size_t size) {
   return !bytes[0] && memcmp(bytes, bytes + 1, size - 1) == 0;
 }
 
+/* Another process may have written a page that this one has never touched. */
+static struct run shared_run_at(const struct allocation *allocation, CUdeviceptr address, size_t limit) {
+  off_t offset = (off_t)(address - allocation->address), written = lseek(allocation->ipc->file, offset, SEEK_DATA);
+  size_t blank = (written < 0 ? allocation->size : (size_t)written) - (size_t)offset;
+  return (struct run){smaller(blank ? blank : rest_of_page(address), limit), blank > 0};
+}
+
 /* Even reading a blank page of a mapping would make it resident, so its file is asked. */
 static struct run run_at(CUdeviceptr address, size_t limit) {
+  const struct allocation *allocation = allocation_holding(address, 1);
+  if (allocation && allocation->ipc) return shared_run_at(allocation, address, limit);
   const struct mapping *mapping = mapping_at(address);
   if (!mapping) return private_run_at(address, limit);
   size_t offset = address - mapping->allocation.address;
@@ -44,7 +54,8 @@ static void clear_by_discarding(CUdeviceptr address, size_t size) {
   size_t page = (size_t)getpagesize(), head = -address % page;
   size_t body = size > head ? (size - head) / page * page : 0;
   char *start = (char *)address;
-  if (!body || madvise(start + head, body, MADV_DONTNEED)) {
+  int discard = allocation_holding(address, size)->ipc ? MADV_REMOVE : MADV_DONTNEED;
+  if (!body || madvise(start + head, body, discard)) {
     memset(start, 0, size);
     return;
   }

@@ -18,6 +18,8 @@ static const struct error {
     DESCRIBED(CUDA_ERROR_INVALID_DEVICE, "invalid device"),
     DESCRIBED(CUDA_ERROR_INVALID_IMAGE, "invalid module image"),
     DESCRIBED(CUDA_ERROR_INVALID_CONTEXT, "invalid context"),
+    DESCRIBED(CUDA_ERROR_MAP_FAILED, "the memory could not be mapped"),
+    DESCRIBED(CUDA_ERROR_PEER_ACCESS_UNSUPPORTED, "the two devices are not peers"),
     DESCRIBED(CUDA_ERROR_INVALID_HANDLE, "invalid handle"),
     DESCRIBED(CUDA_ERROR_ILLEGAL_STATE, "not possible in the present state"),
     DESCRIBED(CUDA_ERROR_NOT_FOUND, "no such symbol"),

@@ -1,5 +1,10 @@
 /* Events. Inside a capture they only fork and join streams. */
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
 #include "capture.h"
+#include "ipc_event.h"
 
 struct CUevent_st {
   struct handle handle;
@@ -11,15 +16,51 @@ struct CUevent_st {
   /* Set while its last record was in a capture. */
   uint64_t capture_id;
   uint64_t captured_work;
+  /* Set for an interprocess event. Only the process that created it has a ticket. */
+  struct ipc_event *shared;
+  struct ticket ticket;
 };
+
+static void dispose(void *object) {
+  CUevent event = object;
+  if (event->ticket.kind) close(event->ticket.file);
+  free(event);
+}
 
 API(cuEventCreate, , 2000, (CUevent * event, unsigned flags)) {
   ENTER_CONTEXT();
   REQUIRE(event);
-  if (flags & ~(unsigned)(CU_EVENT_BLOCKING_SYNC | CU_EVENT_DISABLE_TIMING)) return CUDA_ERROR_NOT_SUPPORTED;
-  *event = handle_create(sizeof **event, HANDLE_EVENT, context, NULL);
+  if (flags & ~(unsigned)(CU_EVENT_BLOCKING_SYNC | CU_EVENT_DISABLE_TIMING | CU_EVENT_INTERPROCESS))
+    return CUDA_ERROR_NOT_SUPPORTED;
+  REQUIRE(!(flags & CU_EVENT_INTERPROCESS) || flags & CU_EVENT_DISABLE_TIMING);
+  *event = handle_create(sizeof **event, HANDLE_EVENT, context, dispose);
   if (!*event) return CUDA_ERROR_OUT_OF_MEMORY;
   (*event)->timed = !(flags & CU_EVENT_DISABLE_TIMING);
+  CUresult result =
+      flags & CU_EVENT_INTERPROCESS ? ipc_event_create(&(*event)->shared, &(*event)->ticket) : CUDA_SUCCESS;
+  if (result) handle_destroy(*event, HANDLE_EVENT);
+  return result;
+}
+
+API(cuIpcGetEventHandle, , 4010, (CUipcEventHandle * handle, CUevent event)) {
+  ENTER();
+  REQUIRE(handle);
+  if (!handle_is(event, HANDLE_EVENT) || !event->ticket.kind) return CUDA_ERROR_INVALID_HANDLE;
+  *handle = (CUipcEventHandle){0};
+  memcpy(handle, &event->ticket, sizeof event->ticket);
+  return CUDA_SUCCESS;
+}
+
+API(cuIpcOpenEventHandle, , 4010, (CUevent * event, CUipcEventHandle handle)) {
+  ENTER_CONTEXT();
+  REQUIRE(event);
+  struct ticket ticket;
+  struct ipc_event *shared;
+  memcpy(&ticket, &handle, sizeof ticket);
+  TRY(ipc_event_open(&shared, &ticket));
+  *event = handle_create(sizeof **event, HANDLE_EVENT, context, dispose);
+  if (!*event) return CUDA_ERROR_OUT_OF_MEMORY;
+  (*event)->shared = shared;
   return CUDA_SUCCESS;
 }
 
@@ -37,6 +78,7 @@ static CUresult record(CUevent event, CUstream stream) {
   TRY(stream_resolve(&stream));
   if (!handle_is(event, HANDLE_EVENT) || event->handle.context != stream->handle.context)
     return CUDA_ERROR_INVALID_HANDLE;
+  if (event->shared) return stream->capture ? CUDA_ERROR_NOT_SUPPORTED : ipc_event_record(event->shared, stream);
   if (stream->capture) {
     event->capture_id = stream->capture->id;
     event->captured_work = stream == stream->capture->origin ? 0 : stream->unjoined_work;
@@ -73,6 +115,8 @@ static CUresult wait_in_stream(CUstream stream, CUevent event, unsigned flags) {
   TRY(stream_resolve(&stream));
   if (!handle_is(event, HANDLE_EVENT)) return CUDA_ERROR_INVALID_HANDLE;
   if (flags) return CUDA_ERROR_NOT_SUPPORTED;
+  if (event->shared)
+    return stream->capture ? CUDA_ERROR_NOT_SUPPORTED : ipc_event_wait_in_stream(event->shared, stream);
   if (event->capture_id) return join_capture(stream, event);
   if (!event->fence.context) return CUDA_SUCCESS;
   if (stream->capture) return capture_invalidate(stream->capture, CUDA_ERROR_STREAM_CAPTURE_ISOLATION);
@@ -88,6 +132,7 @@ static CUresult await(CUevent event, bool block) {
   if (capture) capture->invalidated = true;
   if (event->capture_id) return CUDA_ERROR_CAPTURED_EVENT;
   TRY(capture_check_unsafe_call());
+  if (event->shared) return ipc_event_await(event->shared, block);
   if (!event->fence.context) return CUDA_SUCCESS;
   return !block && fence_is_pending(event->fence) ? CUDA_ERROR_NOT_READY : fence_wait(event->fence);
 }

@@ -1,5 +1,6 @@
 /* What the driver says about an address. */
 #include "address_ranges.h"
+#include "ipc_memory.h"
 #include "mapping.h"
 
 #define ANSWER(type, answer) (*(type *)value = (answer), CUDA_SUCCESS)
@@ -74,6 +75,8 @@ static CUresult describe_allocated(void *value, CUpointer_attribute attribute, C
     return ANSWER(size_t, allocation->size);
   case CU_POINTER_ATTRIBUTE_MAPPED:
     return ANSWER(unsigned, true);
+  case CU_POINTER_ATTRIBUTE_IS_LEGACY_CUDA_IPC_CAPABLE:
+    return ANSWER(unsigned, ipc_can_export(allocation));
   default:
     return CUDA_ERROR_NOT_SUPPORTED;
   }

@@ -1,6 +1,7 @@
 """Says how many of three untouched tensors each operation pages in."""
 
 import json
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import pynvml
@@ -36,6 +37,8 @@ def paged_in_by(operation):
     return paged
 
 
+# The library would show what is allocated, and the question here is what is on the GPU.
+os.environ["GPUBATON_NVML"] = "0"
 pynvml.nvmlInit()
 resident = []
 print(json.dumps({name: paged_in_by(operation) for name, operation in OPERATIONS.items()}))

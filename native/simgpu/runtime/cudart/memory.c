@@ -28,21 +28,23 @@ cudaError_t cudaFreeHost(void *pointer) { return WITH_CONTEXT(pointer ? driver.c
 
 cudaError_t cudaMemGetInfo(size_t *free, size_t *total) { return WITH_CONTEXT(driver.cuMemGetInfo(free, total)); }
 
+/* Every field is the driver's answer, so that a test sees whatever a preloaded library has left uncovered. */
 static Status describe(struct cudaPointerAttributes *attributes, void *pointer) {
   REQUIRE(attributes);
-  *attributes = (struct cudaPointerAttributes){
-      .type = cudaMemoryTypeUnregistered, .device = cudaInvalidDeviceId, .hostPointer = pointer};
-  CUdeviceptr address = (CUdeviceptr)pointer;
-  unsigned type, managed;
-  CUresult known = driver.cuPointerGetAttribute(&type, CU_POINTER_ATTRIBUTE_MEMORY_TYPE, address);
-  if (known == CUDA_ERROR_INVALID_VALUE) return cudaSuccess;
-  TRY(known);
-  TRY(driver.cuPointerGetAttribute(&managed, CU_POINTER_ATTRIBUTE_IS_MANAGED, address));
-  TRY(driver.cuPointerGetAttribute(&attributes->device, CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL, address));
-  TRY(driver.cuPointerGetAttribute(&attributes->devicePointer, CU_POINTER_ATTRIBUTE_DEVICE_POINTER, address));
-  attributes->type = type == CU_MEMORYTYPE_HOST ? cudaMemoryTypeHost : cudaMemoryTypeDevice;
-  if (managed) attributes->type = cudaMemoryTypeManaged;
-  if (attributes->type == cudaMemoryTypeDevice) attributes->hostPointer = NULL;
+  *attributes = (struct cudaPointerAttributes){0};
+  unsigned type = 0, managed = 0;
+  CUpointer_attribute asked[] = {CU_POINTER_ATTRIBUTE_MEMORY_TYPE, CU_POINTER_ATTRIBUTE_IS_MANAGED,
+                                 CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL, CU_POINTER_ATTRIBUTE_DEVICE_POINTER,
+                                 CU_POINTER_ATTRIBUTE_HOST_POINTER};
+  void *answers[] = {&type, &managed, &attributes->device, &attributes->devicePointer, &attributes->hostPointer};
+  TRY(driver.cuPointerGetAttributes(sizeof asked / sizeof *asked, asked, answers, (CUdeviceptr)pointer));
+  if (!type)
+    *attributes = (struct cudaPointerAttributes){
+        .type = cudaMemoryTypeUnregistered, .device = cudaInvalidDeviceId, .hostPointer = pointer};
+  else if (managed)
+    attributes->type = cudaMemoryTypeManaged;
+  else
+    attributes->type = type == CU_MEMORYTYPE_HOST ? cudaMemoryTypeHost : cudaMemoryTypeDevice;
   return cudaSuccess;
 }
 
