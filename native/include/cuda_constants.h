@@ -122,6 +122,11 @@ typedef enum CUarray_format_enum {
   CU_AD_FORMAT_FLOAT = 0x20,
 } CUarray_format;
 
+typedef enum CUctx_flags_enum {
+  CU_CTX_SCHED_BLOCKING_SYNC = 4,
+  CU_CTX_SCHED_MASK = 7,
+} CUctx_flags;
+
 typedef enum CUmemLocationType_enum {
   CU_MEM_LOCATION_TYPE_NONE = 0,
   CU_MEM_LOCATION_TYPE_DEVICE = 1,

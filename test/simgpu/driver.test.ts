@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, test } from '@jest/globals';
 import { run, scratchDir, start, waitFor } from '../support/processes.js';
 import { buildProgram, GiB, machine, managedAllocations, programPath, T4 } from './support.js';
 
-const SELF_CHECKING = ['memory.c', 'streams.c', 'capture.c', 'kernels.c', 'ipc.c', 'mapping.c'];
+const SELF_CHECKING = ['memory.c', 'streams.c', 'capture.c', 'kernels.c', 'pools.c', 'ipc.c', 'mapping.c'];
 
 let program;
 let oneGpu;

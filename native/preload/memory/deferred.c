@@ -87,7 +87,7 @@ static uint64_t kept_by_driver_on(const Device *device) {
 }
 
 bool deferred_make_room(const Device *device, uint64_t bytes) {
-  if (driver_pools_trim(device)) return true;
+  if (driver_pools_trim(device, bytes)) return true;
   // Blocks cannot go during a capture, so they had better stay where they can be used.
   if (captures_open()) return false;
   for (Pool *pool = pools_all(); pool; pool = pool->next)
@@ -97,7 +97,7 @@ bool deferred_make_room(const Device *device, uint64_t bytes) {
   // The driver can give up a block only once its stream is past the free.
   uint64_t kept = kept_by_driver_on(device);
   if (!kept || !await_sync(device, NEVER)) return false;
-  return driver_pools_trim(device) || kept_by_driver_on(device) < kept;
+  return driver_pools_trim(device, bytes) || kept_by_driver_on(device) < kept;
 }
 
 uint64_t deferred_due_at(void) { return pools_due_at(); }

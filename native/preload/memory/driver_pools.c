@@ -30,8 +30,8 @@ void driver_pool_refund(Pool *pool) {
 }
 
 // Trimming waits for no work, so it may be done inside the monitor, which keeps the pool from being destroyed.
-static void trim(Pool *pool) {
-  REAL(cuMemPoolTrimTo)(pool->handle, 0);
+static void trim(Pool *pool, uint64_t bytes_to_keep) {
+  REAL(cuMemPoolTrimTo)(pool->handle, bytes_to_keep);
   driver_pool_refund(pool);
 }
 
@@ -57,16 +57,20 @@ void driver_pool_recount(CUmemoryPool handle) {
   // Another thread may have destroyed the pool, or counted it too, while we waited.
   pool = pool_find(handle);
   if (charged) driver_pool_put_back(pool, device, kind, more);
-  if (!charged && pool) trim(pool);
+  if (!charged && pool) trim(pool, 0);
 }
 
-bool driver_pools_trim(const Device *device) {
-  bool gained = false;
-  for (Pool *pool = pools_all(); pool; pool = pool->next) {
-    if (pool->device != device || !pool->kept) continue;
-    uint64_t before = pool->kept;
-    trim(pool);
-    gained |= pool->kept < before;
-  }
-  return gained;
+// The driver frees in whole pieces, so asking for a part may gain nothing.
+static bool give_up(Pool *pool, uint64_t bytes) {
+  uint64_t before = pool->kept;
+  driver_pool_refund(pool);
+  if (pool->kept == before) trim(pool, pool->lent + minus(before, bytes));
+  if (pool->kept == before) trim(pool, 0);
+  return pool->kept < before;
+}
+
+bool driver_pools_trim(const Device *device, uint64_t bytes) {
+  for (Pool *pool = pools_all(); pool; pool = pool->next)
+    if (pool->device == device && pool->kept && give_up(pool, bytes)) return true;
+  return false;
 }

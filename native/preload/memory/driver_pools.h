@@ -12,5 +12,5 @@ void driver_pool_put_back(Pool *pool, Device *device, MemoryKind kind, uint64_t 
 void driver_pool_refund(Pool *pool);
 // The same after an allocation, when the driver may also have taken more than was asked. May wait for the daemon.
 void driver_pool_recount(CUmemoryPool handle);
-// Has the driver give up what it keeps on a device. False if that gained nothing.
-bool driver_pools_trim(const Device *device);
+// Has the driver give up some of what it keeps on a device, about `bytes` if it can. False if that gained nothing.
+bool driver_pools_trim(const Device *device, uint64_t bytes);

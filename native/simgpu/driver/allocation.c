@@ -87,8 +87,10 @@ static void drop_unshared_blocks(struct allocation *allocation) {
 static void dispose(void *object) {
   struct allocation *allocation = object;
   allocation_delist(allocation);
-  if (allocation->kind == MEMORY_DEVICE) device_release(allocation->device, footprint_of(allocation->size));
-  if (allocation->pool) pool_take_back(allocation->pool, allocation->size);
+  if (allocation->pool)
+    pool_take_back(allocation);
+  else if (allocation->kind == MEMORY_DEVICE)
+    device_release(allocation->device, footprint_of(allocation->size));
   if (allocation->kind == MEMORY_MANAGED) drop_unshared_blocks(allocation);
   munmap((void *)allocation->address, mapped_size(allocation->size));
   if (allocation->ipc) close(allocation->ipc->file);
@@ -112,23 +114,36 @@ static char *map_sparse(size_t size) {
   return start;
 }
 
-CUresult allocation_create(CUdeviceptr *address, size_t size, enum memory_kind kind, struct device *device,
-                           CUcontext context) {
+static CUresult create(CUdeviceptr *address, size_t size, enum memory_kind kind, struct device *device,
+                       CUcontext context, CUmemoryPool pool) {
   REQUIRE(address && size);
   if (size > LARGEST_SIZE) return CUDA_ERROR_OUT_OF_MEMORY;
-  if (kind == MEMORY_DEVICE) TRY(device_reserve(device, footprint_of(size)));
+  bool reserves = kind == MEMORY_DEVICE && !pool;
+  if (reserves) TRY(device_reserve(device, footprint_of(size)));
   char *start = map_sparse(size);
   struct allocation *allocation = start ? handle_create(sizeof *allocation, HANDLE_ALLOCATION, context, dispose) : NULL;
   if (!allocation) {
     if (start) munmap(start, mapped_size(size));
-    if (kind == MEMORY_DEVICE) device_release(device, footprint_of(size));
+    if (reserves) device_release(device, footprint_of(size));
     return CUDA_ERROR_OUT_OF_MEMORY;
   }
   *allocation = (struct allocation){allocation->handle, kind, (CUdeviceptr)start, size, device, false, NULL, NULL};
+  allocation->pool = pool;
+  if (pool) pool_lend(pool, size);
   if (!allocation_enlist(allocation)) {
     handle_destroy(allocation, HANDLE_ALLOCATION);
     return CUDA_ERROR_OUT_OF_MEMORY;
   }
   *address = allocation->address;
   return CUDA_SUCCESS;
+}
+
+CUresult allocation_create(CUdeviceptr *address, size_t size, enum memory_kind kind, struct device *device,
+                           CUcontext context) {
+  return create(address, size, kind, device, context, NULL);
+}
+
+CUresult allocation_create_in_pool(CUdeviceptr *address, size_t size, enum memory_kind kind, struct device *device,
+                                   CUmemoryPool pool) {
+  return create(address, size, kind, device, NULL, pool);
 }

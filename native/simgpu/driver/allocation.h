@@ -21,6 +21,9 @@ struct allocation {
 
 CUresult allocation_create(CUdeviceptr *address, size_t size, enum memory_kind kind, struct device *device,
                            CUcontext context);
+/* The same from memory that the pool has already. */
+CUresult allocation_create_in_pool(CUdeviceptr *address, size_t size, enum memory_kind kind, struct device *device,
+                                   CUmemoryPool pool);
 /* The allocation that holds all of these bytes, or NULL. */
 struct allocation *allocation_holding(CUdeviceptr address, size_t size);
 /* The allocation that a free of this address means, which is never a mapping or another process's memory. */

@@ -1,7 +1,7 @@
 /* Created and primary contexts, and each thread's stack of them. */
 #include "capture.h"
+#include "waits.h"
 
-/* The flags say how a thread waits, which makes no difference here. */
 #define LARGEST_FLAGS 0xff
 
 CUresult context_status(CUcontext context) {
@@ -64,6 +64,7 @@ static CUresult create(CUcontext *created, bool has_parameters, unsigned flags, 
     handle_destroy(context, HANDLE_CONTEXT);
     return result;
   }
+  context->blocks_in_waits = (flags & CU_CTX_SCHED_MASK) == CU_CTX_SCHED_BLOCKING_SYNC;
   *created = context;
   return CUDA_SUCCESS;
 }
@@ -133,7 +134,7 @@ static CUresult synchronize(CUcontext context) {
   ENTER();
   TRY(named_or_current(&context));
   TRY(capture_forbid_in(context));
-  return fence_wait(context_fence(context));
+  return synchronize_as_context_does(context_fence(context));
 }
 
 API(cuCtxSynchronize, , 2000, (void)) { return synchronize(NULL); }

@@ -21,7 +21,6 @@ struct device {
   struct holding holding;
   CUcontext primary;
   unsigned primary_users;
-  CUmemoryPool default_pool;
 };
 
 enum handle_kind {
@@ -53,6 +52,7 @@ struct CUctx_st {
   struct handle handle;
   struct device *device;
   bool active;
+  bool blocks_in_waits;
   bool on_engine;
   unsigned gpu_health;
   CUresult sticky_error;

@@ -5,10 +5,11 @@
 
 #include "capture.h"
 #include "ipc_event.h"
+#include "waits.h"
 
 struct CUevent_st {
   struct handle handle;
-  bool timed;
+  bool timed, blocking;
   /* Has no context until the event is recorded. */
   struct fence fence;
   uint64_t recording;
@@ -36,6 +37,7 @@ API(cuEventCreate, , 2000, (CUevent * event, unsigned flags)) {
   *event = handle_create(sizeof **event, HANDLE_EVENT, context, dispose);
   if (!*event) return CUDA_ERROR_OUT_OF_MEMORY;
   (*event)->timed = !(flags & CU_EVENT_DISABLE_TIMING);
+  (*event)->blocking = flags & CU_EVENT_BLOCKING_SYNC;
   CUresult result =
       flags & CU_EVENT_INTERPROCESS ? ipc_event_create(&(*event)->shared, &(*event)->ticket) : CUDA_SUCCESS;
   if (result) handle_destroy(*event, HANDLE_EVENT);
@@ -96,6 +98,18 @@ STREAM_API(cuEventRecord, , 2000, _ptsz, (CUevent event, CUstream stream), recor
 STREAM_API(cuEventRecordWithFlags, , 11010, _ptsz, (CUevent event, CUstream stream, unsigned flags),
            flags ? CUDA_ERROR_NOT_SUPPORTED : record(event, stream))
 
+/* Such an event has no time, since it lies in no one stream. */
+API(cuCtxRecordEvent, , 12050, (CUcontext context, CUevent event)) {
+  ENTER();
+  if (!handle_is(context, HANDLE_CONTEXT)) return CUDA_ERROR_INVALID_CONTEXT;
+  TRY(context_status(context));
+  if (!handle_is(event, HANDLE_EVENT) || event->handle.context != context) return CUDA_ERROR_INVALID_HANDLE;
+  TRY(capture_forbid_in(context));
+  event->fence = context_fence(context);
+  event->recording = event->capture_id = 0;
+  return CUDA_SUCCESS;
+}
+
 static CUresult join_capture(CUstream stream, CUevent event) {
   struct capture *capture = capture_with_id(event->capture_id);
   if (!capture) return CUDA_ERROR_CAPTURED_EVENT;
@@ -134,7 +148,8 @@ static CUresult await(CUevent event, bool block) {
   TRY(capture_check_unsafe_call());
   if (event->shared) return ipc_event_await(event->shared, block);
   if (!event->fence.context) return CUDA_SUCCESS;
-  return !block && fence_is_pending(event->fence) ? CUDA_ERROR_NOT_READY : fence_wait(event->fence);
+  if (block) return synchronize_on_event(event->fence, event->blocking);
+  return fence_is_pending(event->fence) ? CUDA_ERROR_NOT_READY : fence_wait(event->fence);
 }
 
 API(cuEventQuery, , 2000, (CUevent event)) {

@@ -2,6 +2,7 @@
 #include "allocation.h"
 #include "capture.h"
 #include "machine/engine.h"
+#include "waits.h"
 
 #define PITCH_ALIGNMENT 512
 #define HOST_ALLOCATION_FLAGS 7
@@ -47,9 +48,10 @@ static CUresult release(CUdeviceptr address, bool on_host) {
   ENTER_CONTEXT();
   if (!address) return CUDA_SUCCESS;
   TRY(capture_check_unsafe_call());
-  TRY(fence_wait(context_fence(context)));
+  TRY(wait_as_context_does(context_fence(context)));
   struct allocation *allocation = allocation_starting_at(address);
-  REQUIRE(allocation && !allocation->free_is_queued && (allocation->kind == MEMORY_HOST) == on_host);
+  REQUIRE(allocation && !allocation->free_is_queued &&
+          (allocation->kind == MEMORY_HOST && !allocation->pool) == on_host);
   return handle_destroy(allocation, HANDLE_ALLOCATION);
 }
 

@@ -49,9 +49,8 @@ API(cuMemPoolSetAttribute, , 11020, (CUmemoryPool pool, CUmemPool_attribute attr
   return CUDA_SUCCESS;
 }
 
-/* A pool never holds more than is in use, so there is nothing to trim. */
 API(cuMemPoolTrimTo, , 11020, (CUmemoryPool pool, size_t bytes_to_keep)) {
   ENTER_POOL();
-  (void)bytes_to_keep;
+  pool_shrink_to(pool, bytes_to_keep);
   return CUDA_SUCCESS;
 }

@@ -1,16 +1,12 @@
-/* Stream-ordered allocation. A pool keeps nothing back: freed memory returns to the GPU at once. */
+/* The pools and what they hold. A pool keeps freed memory until a synchronize finds it above its release threshold. */
 #include "pools.h"
 
 #include <stdlib.h>
 
-#include "allocation.h"
-#include "capture.h"
+static CUmemoryPool all_pools;
 
-/* A pool that is destroyed lasts until its memory has been freed. */
-static void dispose(void *object) {
-  CUmemoryPool pool = object;
-  pool->destroyed = true;
-  if (!pool->used.current) free(pool);
+static bool takes_gpu_memory(CUmemoryPool pool) {
+  return pool->device && pool->properties.allocType == CU_MEM_ALLOCATION_TYPE_PINNED;
 }
 
 static void raise_level(struct level *level, uint64_t bytes) {
@@ -18,89 +14,161 @@ static void raise_level(struct level *level, uint64_t bytes) {
   if (level->high < level->current) level->high = level->current;
 }
 
-void pool_take_back(CUmemoryPool pool, size_t size) {
-  pool->used.current -= size;
-  pool->reserved.current -= footprint_of(size);
+CUresult pool_grow_to(CUmemoryPool pool, uint64_t bytes) {
+  if (bytes <= pool->reserved.current) return CUDA_SUCCESS;
+  uint64_t most = pool->properties.maxSize;
+  if (most && (bytes - 1) / BLOCK_BYTES > (most - 1) / BLOCK_BYTES) return CUDA_ERROR_OUT_OF_MEMORY;
+  if (takes_gpu_memory(pool)) TRY(device_reserve(pool->device, bytes - pool->reserved.current));
+  raise_level(&pool->reserved, bytes - pool->reserved.current);
+  return CUDA_SUCCESS;
+}
+
+void pool_shrink_to(CUmemoryPool pool, uint64_t bytes) {
+  if (bytes < pool->outstanding) bytes = pool->outstanding;
+  if (bytes >= pool->reserved.current) return;
+  if (takes_gpu_memory(pool)) device_release(pool->device, pool->reserved.current - bytes);
+  pool->reserved.current = bytes;
+}
+
+void pools_release_surplus(void) {
+  for (CUmemoryPool pool = all_pools; pool; pool = pool->next) pool_shrink_to(pool, pool->release_threshold);
+}
+
+/* A pool that is destroyed lasts until its memory has been freed. */
+static void dispose(void *object) {
+  CUmemoryPool pool = object, *link = &all_pools;
+  pool->destroyed = true;
+  pool->is_current = false;
+  pool_shrink_to(pool, 0);
+  if (pool->outstanding) return;
+  while (*link != pool) link = &(*link)->next;
+  *link = pool->next;
+  free(pool);
+}
+
+void pool_lend(CUmemoryPool pool, size_t size) {
+  raise_level(&pool->used, size);
+  pool->outstanding += footprint_of(size);
+}
+
+void pool_take_back(const struct allocation *allocation) {
+  CUmemoryPool pool = allocation->pool;
+  pool->outstanding -= footprint_of(allocation->size);
+  if (allocation->free_is_queued)
+    pool->freeing -= footprint_of(allocation->size);
+  else
+    pool->used.current -= allocation->size;
   if (pool->destroyed) dispose(pool);
 }
 
-static CUresult create_pool(CUmemoryPool *pool, struct device *device) {
-  *pool = handle_create(sizeof **pool, HANDLE_POOL, NULL, dispose);
-  if (!*pool) return CUDA_ERROR_OUT_OF_MEMORY;
-  (*pool)->device = device;
-  for (int i = 0; i < REUSE_POLICIES; i++) (*pool)->reuse[i] = true;
+/* Finds the device, if there is one, and clears an id that means nothing. There is one NUMA node. */
+static CUresult check_place(CUmemLocation *location, CUmemAllocationType type, struct device **device) {
+  bool managed = type == CU_MEM_ALLOCATION_TYPE_MANAGED;
+  REQUIRE(managed || type == CU_MEM_ALLOCATION_TYPE_PINNED);
+  *device = NULL;
+  if (location->type == CU_MEM_LOCATION_TYPE_HOST || (managed && location->type == CU_MEM_LOCATION_TYPE_NONE))
+    location->id = 0;
+  else if (location->type == CU_MEM_LOCATION_TYPE_DEVICE)
+    TRY(device_find(location->id, device));
+  else
+    REQUIRE(location->type == CU_MEM_LOCATION_TYPE_HOST_NUMA && location->id == 0);
+  struct device *any;
+  for (CUdevice ordinal = 0; managed && !device_find(ordinal, &any); ordinal++)
+    if (!any->gpu->managed_memory) return CUDA_ERROR_NOT_SUPPORTED;
   return CUDA_SUCCESS;
 }
 
-static CUresult find_default(CUmemoryPool *pool, struct device *device) {
-  if (!device->default_pool) TRY(create_pool(&device->default_pool, device));
-  *pool = device->default_pool;
+static CUresult create(CUmemoryPool *created, CUmemPoolProps properties) {
+  struct device *device;
+  TRY(check_place(&properties.location, properties.allocType, &device));
+  CUmemoryPool pool = handle_create(sizeof *pool, HANDLE_POOL, NULL, dispose);
+  if (!pool) return CUDA_ERROR_OUT_OF_MEMORY;
+  pool->properties = properties;
+  pool->device = device;
+  for (int i = 0; i < REUSE_POLICIES; i++) pool->reuse[i] = true;
+  pool->next = all_pools;
+  *created = all_pools = pool;
   return CUDA_SUCCESS;
 }
-
-static CUresult default_pool(CUmemoryPool *pool, CUdevice ordinal) {
-  ENTER_DEVICE(ordinal);
-  REQUIRE(pool);
-  return find_default(pool, device);
-}
-
-API(cuDeviceGetDefaultMemPool, , 11020, (CUmemoryPool * pool, CUdevice device)) { return default_pool(pool, device); }
-API(cuDeviceGetMemPool, , 11020, (CUmemoryPool * pool, CUdevice device)) { return default_pool(pool, device); }
 
 API(cuMemPoolCreate, , 11020, (CUmemoryPool * pool, const CUmemPoolProps *properties)) {
   ENTER();
   REQUIRE(pool && properties);
-  if (properties->allocType != CU_MEM_ALLOCATION_TYPE_PINNED || properties->maxSize) return CUDA_ERROR_NOT_SUPPORTED;
-  struct device *device;
-  TRY(device_at(properties->location, &device));
-  return create_pool(pool, device);
+  if (properties->allocType == CU_MEM_ALLOCATION_TYPE_MANAGED)
+    REQUIRE(!properties->handleTypes && !properties->maxSize);
+  if (properties->location.type == CU_MEM_LOCATION_TYPE_HOST) REQUIRE(!properties->handleTypes);
+  return create(pool, *properties);
 }
 
 API(cuMemPoolDestroy, , 11020, (CUmemoryPool pool)) {
   ENTER();
-  REQUIRE(handle_is(pool, HANDLE_POOL) && pool != pool->device->default_pool);
+  REQUIRE(handle_is(pool, HANDLE_POOL) && !pool->is_default);
   return handle_destroy(pool, HANDLE_POOL);
 }
 
-/* In a capture these calls would make memory nodes, which are not modelled. */
-static CUresult uncaptured(CUstream *stream) {
-  TRY(stream_resolve(stream));
-  TRY(capture_check_legacy(*stream));
-  return (*stream)->capture ? CUDA_ERROR_NOT_SUPPORTED : CUDA_SUCCESS;
+static bool serves(CUmemoryPool pool, CUmemLocation location, CUmemAllocationType type) {
+  const CUmemPoolProps *own = &pool->properties;
+  return own->allocType == type && own->location.type == location.type && own->location.id == location.id;
 }
 
-static CUresult allocate(CUdeviceptr *address, size_t size, CUmemoryPool pool, CUstream stream) {
-  TRY(uncaptured(&stream));
-  REQUIRE(address);
-  *address = 0;
-  if (!size) return CUDA_SUCCESS;
-  struct device *device = pool ? pool->device : stream->handle.context->device;
-  if (!pool) TRY(find_default(&pool, device));
-  TRY(allocation_create(address, size, MEMORY_DEVICE, device, NULL));
-  allocation_starting_at(*address)->pool = pool;
-  raise_level(&pool->used, size);
-  raise_level(&pool->reserved, footprint_of(size));
+/* Where no pool was set, the current one is the default one. */
+static CUresult find(CUmemoryPool *found, CUmemLocation location, CUmemAllocationType type, bool current) {
+  struct device *device;
+  REQUIRE(found);
+  TRY(check_place(&location, type, &device));
+  *found = NULL;
+  for (CUmemoryPool pool = all_pools; pool; pool = pool->next)
+    if (serves(pool, location, type) && ((current && pool->is_current) || (pool->is_default && !*found))) *found = pool;
+  if (*found) return CUDA_SUCCESS;
+  TRY(create(found, (CUmemPoolProps){.allocType = type, .location = location}));
+  (*found)->is_default = true;
   return CUDA_SUCCESS;
 }
 
-static void free_now(const struct work *work) {
-  handle_destroy(allocation_starting_at(work->value), HANDLE_ALLOCATION);
-}
-
-static CUresult queue_free(CUdeviceptr address, CUstream stream) {
-  TRY(uncaptured(&stream));
-  if (!address) return CUDA_SUCCESS;
-  struct allocation *allocation = allocation_starting_at(address);
-  REQUIRE(allocation && !allocation->free_is_queued);
-  if (allocation->kind != MEMORY_DEVICE) return CUDA_ERROR_NOT_SUPPORTED;
-  TRY(queue_add(stream, &(struct work){.apply = free_now, .value = address}));
-  allocation->free_is_queued = true;
+static CUresult make_current(CUmemoryPool chosen, CUmemLocation location, CUmemAllocationType type) {
+  struct device *device;
+  TRY(check_place(&location, type, &device));
+  REQUIRE(handle_is(chosen, HANDLE_POOL) && serves(chosen, location, type));
+  for (CUmemoryPool pool = all_pools; pool; pool = pool->next)
+    if (serves(pool, location, type)) pool->is_current = pool == chosen;
   return CUDA_SUCCESS;
 }
 
-STREAM_API(cuMemAllocAsync, , 11020, _ptsz, (CUdeviceptr * address, size_t size, CUstream stream),
-           allocate(address, size, NULL, stream))
-STREAM_API(cuMemAllocFromPoolAsync, , 11020, _ptsz,
-           (CUdeviceptr * address, size_t size, CUmemoryPool pool, CUstream stream),
-           handle_is(pool, HANDLE_POOL) ? allocate(address, size, pool, stream) : CUDA_ERROR_INVALID_VALUE)
-STREAM_API(cuMemFreeAsync, , 11020, _ptsz, (CUdeviceptr address, CUstream stream), queue_free(address, stream))
+static CUmemLocation gpu_location(CUdevice ordinal) { return (CUmemLocation){CU_MEM_LOCATION_TYPE_DEVICE, ordinal}; }
+
+CUresult pool_current_on(CUmemoryPool *pool, struct device *device) {
+  return find(pool, gpu_location(device->ordinal), CU_MEM_ALLOCATION_TYPE_PINNED, true);
+}
+
+API(cuDeviceGetDefaultMemPool, , 11020, (CUmemoryPool * pool, CUdevice ordinal)) {
+  ENTER();
+  return find(pool, gpu_location(ordinal), CU_MEM_ALLOCATION_TYPE_PINNED, false);
+}
+
+API(cuDeviceGetMemPool, , 11020, (CUmemoryPool * pool, CUdevice ordinal)) {
+  ENTER_DEVICE(ordinal);
+  return pool_current_on(pool, device);
+}
+
+API(cuDeviceSetMemPool, , 11020, (CUdevice ordinal, CUmemoryPool pool)) {
+  ENTER();
+  return make_current(pool, gpu_location(ordinal), CU_MEM_ALLOCATION_TYPE_PINNED);
+}
+
+API(cuMemGetDefaultMemPool, , 13000, (CUmemoryPool * pool, CUmemLocation *location, CUmemAllocationType type)) {
+  ENTER();
+  REQUIRE(location);
+  return find(pool, *location, type, false);
+}
+
+API(cuMemGetMemPool, , 13000, (CUmemoryPool * pool, CUmemLocation *location, CUmemAllocationType type)) {
+  ENTER();
+  REQUIRE(location);
+  return find(pool, *location, type, true);
+}
+
+API(cuMemSetMemPool, , 13000, (CUmemLocation * location, CUmemAllocationType type, CUmemoryPool pool)) {
+  ENTER();
+  REQUIRE(location);
+  return make_current(pool, *location, type);
+}

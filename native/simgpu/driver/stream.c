@@ -2,6 +2,7 @@
 #include <pthread.h>
 
 #include "capture.h"
+#include "waits.h"
 
 static void dispose(void *object) {
   capture_abandon(object);
@@ -105,7 +106,8 @@ static CUresult await(CUstream stream, bool block) {
   if (stream->capture) return capture_invalidate(stream->capture, CUDA_ERROR_STREAM_CAPTURE_UNSUPPORTED);
   TRY(capture_check_unsafe_call());
   struct fence fence = stream_fence(stream);
-  return !block && fence_is_pending(fence) ? CUDA_ERROR_NOT_READY : fence_wait(fence);
+  if (block) return synchronize_as_context_does(fence);
+  return fence_is_pending(fence) ? CUDA_ERROR_NOT_READY : fence_wait(fence);
 }
 
 STREAM_API(cuStreamSynchronize, , 2000, _ptsz, (CUstream stream), await(stream, true))

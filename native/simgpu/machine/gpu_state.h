@@ -59,6 +59,8 @@ struct counters {
   struct copied copied;
   double busy_seconds;
   double paging_seconds;
+  /* Of the host's threads, in waits that keep a core busy on hardware. */
+  double spinning_seconds;
 };
 
 /* Room for one managed block. Frames are numbered from 1; frame 0 heads the list, oldest migration first. */

@@ -32,6 +32,7 @@ static void print_gpu(struct gpu *gpu) {
   print_count("copiedToHostBytes", counters->copied.to_host);
   print_count("kernels", counters->kernels);
   print_count("preemptions", counters->preemptions);
+  printf(",\"spinningSeconds\":%.6f", counters->spinning_seconds);
   printf(",\"busySeconds\":%.6f,\"pagingSeconds\":%.6f}", counters->busy_seconds, counters->paging_seconds);
 }
 

@@ -56,6 +56,7 @@ const statsSchema = z.object({
       preemptions: z.number(),
       busySeconds: z.number(),
       pagingSeconds: z.number(),
+      spinningSeconds: z.number(),
     }),
   ),
 });
