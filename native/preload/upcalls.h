@@ -22,7 +22,13 @@ bool drain_in_driver(void);
 // lock/gate.c -> wait_at_gate
 // The turn opens and closes the gate, and a call that finds the gate closed has to ask for a turn. This is that slow
 // path. Call outside the monitor; it returns with the caller counted as inside the gate.
-void wait_at_gate(void);
+typedef enum { FOR_WORK, FOR_ROOM } GatePurpose;
+CUresult wait_at_gate(GatePurpose purpose);
+
+// memory/allocation.c -> wait_for_room
+// The daemon makes room for unswappable memory as it does for work: by granting a turn. The room stays once the turn is
+// over. Call outside the monitor.
+void wait_for_room(void);
 
 // lookup/table.c -> cuGetProcAddress cuGetProcAddress_v2
 // The table holds the address of every export, including the two that search it. It never calls them, and

@@ -17,7 +17,8 @@ const words = (text) => text.trim().split(/\s+/);
 
 // No context of today accepts these forms, from before CUDA 3.2.
 const OBSOLETE = words(`
-  cuArray3DCreate cuArrayCreate cuCtxCreate cuDeviceTotalMem cuMemAlloc cuMemAllocPitch cuMemFree cuMemGetInfo`);
+  cuArray3DCreate cuArrayCreate cuCtxCreate cuDeviceTotalMem cuMemAlloc cuMemAllocPitch cuMemFree
+  cuMemGetAddressRange cuMemGetInfo`);
 
 /** Calls that look as if they needed a hook, by the reason that they do not. Each stands for all its forms. */
 const LEFT_ALONE = {
@@ -31,7 +32,7 @@ const LEFT_ALONE = {
     cuGraphMemsetNodeGetParams cuGraphMemsetNodeSetParams cuStreamUpdateCaptureDependencies`,
   'makes, describes or configures something': `
     cuDeviceRegisterAsyncNotification cuDeviceUnregisterAsyncNotification cuGreenCtxStreamCreate
-    cuMemGetAllocationGranularity cuMemGetAllocationPropertiesFromHandle cuStreamCopyAttributes cuStreamCreate
+    cuMemGetAllocationGranularity cuStreamCopyAttributes cuStreamCreate
     cuStreamCreateWithPriority cuStreamGetAttribute cuStreamGetCaptureInfo cuStreamGetCtx cuStreamGetDevResource
     cuStreamGetDevice cuStreamGetFlags cuStreamGetGreenCtx cuStreamGetId cuStreamGetPriority cuStreamIsCapturing
     cuStreamSetAttribute cuTensorMapSetAllocationClass cuThreadExchangeStreamCaptureMode`,

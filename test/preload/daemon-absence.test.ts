@@ -26,7 +26,7 @@ test('a holder works on through a restart, then reports and resumes', async () =
   await restart(daemon);
   await daemon.hears('resume');
   expect(daemon.lines).toEqual([
-    'hello version=1',
+    'hello version=1 evict=1',
     `report gpu=${GPU0} managed=${2 * GiB} fixed=0 contexts=1`,
     'resume',
   ]);

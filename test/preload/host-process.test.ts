@@ -78,7 +78,7 @@ test('a forked child starts with nothing, and the parent keeps its turn', async 
   daemon.lines = [];
   await app.ok('fork_and_work');
   expect(daemon.lines).toEqual([
-    'hello version=1',
+    'hello version=1 evict=1',
     `report gpu=${GPU0} managed=0 fixed=0 contexts=1`,
     `reserve id=1 gpu=${GPU0} managed=${4 * MiB} fixed=0 contexts=1`,
     `report gpu=${GPU0} managed=0 fixed=0 contexts=1`,

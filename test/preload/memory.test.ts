@@ -29,7 +29,7 @@ describe('the limit', () => {
 
     await app.ok('cuMemFree_v2', large);
     expect(await app.call('cuMemGetInfo_v2', OUT, OUT)).toEqual([0, 12 * GiB - 100, 12 * GiB]);
-    expect(daemon.lines[0]).toBe(`hello version=1 limit=${12 * GiB} working-set=${GiB}`);
+    expect(daemon.lines[0]).toBe(`hello version=1 limit=${12 * GiB} working-set=${GiB} evict=1`);
     expect(daemon.heard('acquire')).toEqual([]);
   });
 
@@ -54,7 +54,7 @@ describe('the limit', () => {
       'out of memory on GPU 0: 1.50 MiB more would exceed the 16 GiB that one process may have (it has 16 GiB); ' +
         "set GPUBATON_SINGLE_OVERSUB=1 to go beyond the GPU's size",
     );
-    expect(daemon.lines[0]).toBe('hello version=1');
+    expect(daemon.lines[0]).toBe('hello version=1 evict=1');
   });
 
   test.each([

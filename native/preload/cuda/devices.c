@@ -37,6 +37,12 @@ Device *device_known(CUdevice ordinal) {
   return ordinal >= 0 && ordinal < MAX_DEVICES && devices[ordinal].uuid[0] ? &devices[ordinal] : NULL;
 }
 
+Device *device_with_uuid(const char *text) {
+  for (Device *device = devices; device < devices + MAX_DEVICES; device++)
+    if (device->uuid[0] && strncmp(text, device->uuid, sizeof device->uuid - 1) == 0) return device;
+  return NULL;
+}
+
 Device *device_get(CUdevice ordinal) {
   if (ordinal < 0 || ordinal >= MAX_DEVICES) return NULL;
   Device *device = &devices[ordinal];

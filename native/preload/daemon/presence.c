@@ -4,6 +4,7 @@
 
 static Presence presence;
 static uint64_t connections;
+static bool offers_eviction;
 
 Presence daemon_presence(void) { return presence; }
 
@@ -16,7 +17,11 @@ uint64_t daemon_connection(void) { return presence == PRESENT ? connections : 0;
 bool daemon_undecided(void) { return threads_running() && presence == UNDECIDED; }
 bool daemon_given_up(void) { return !threads_running() || presence == GIVEN_UP; }
 
+bool daemon_evicts(void) { return offers_eviction; }
+void daemon_set_evicts(bool evicts) { offers_eviction = evicts; }
+
 void daemon_reset(void) {
+  offers_eviction = false;
   presence = UNDECIDED;
   connections = 0;
 }

@@ -16,4 +16,7 @@ uint64_t daemon_connection(void);
 bool daemon_undecided(void);
 // True once the daemon has been away for so long that work goes ahead without it.
 bool daemon_given_up(void);
+// Whether the latest daemon offered to have mapped memory evicted. That stands while it is away.
+bool daemon_evicts(void);
+void daemon_set_evicts(bool evicts);
 void daemon_reset(void);

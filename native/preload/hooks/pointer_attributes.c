@@ -2,6 +2,7 @@
 // that: DLPack and others label managed pointers, and their consumers refuse them. Attributes that promise an ability
 // which managed memory lacks, such as IPC and GPUDirect RDMA, keep the driver's answer.
 #include "cuda/driver.h"
+#include "hooks/mapped_queries.h"
 #include "memory/deferred.h"
 #include "system/log.h"
 #include "system/monitor.h"
@@ -36,16 +37,20 @@ static void describe_as_device_memory(void *value, CUpointer_attribute attribute
 }
 
 CUresult cuPointerGetAttribute(void *value, CUpointer_attribute attribute, CUdeviceptr address) {
+  CUresult result;
+  if (mapped_attribute(&result, value, attribute, address)) return result;
   const Device *device = value && reveals_conversion(attribute) ? converted_on(address) : NULL;
   if (device && attribute == CU_POINTER_ATTRIBUTE_HOST_POINTER) return CUDA_ERROR_INVALID_VALUE;
-  CUresult result = REAL(cuPointerGetAttribute)(value, attribute, address);
+  result = REAL(cuPointerGetAttribute)(value, attribute, address);
   if (device && result == CUDA_SUCCESS) describe_as_device_memory(value, attribute, device);
   return result;
 }
 
 // Unlike the call above, this one gives NULL for an attribute that does not apply.
 CUresult cuPointerGetAttributes(unsigned count, CUpointer_attribute *attributes, void **values, CUdeviceptr address) {
-  CUresult result = REAL(cuPointerGetAttributes)(count, attributes, values, address);
+  CUresult result;
+  if (mapped_attributes(&result, count, attributes, values, address)) return result;
+  result = REAL(cuPointerGetAttributes)(count, attributes, values, address);
   const Device *device = result == CUDA_SUCCESS ? converted_on(address) : NULL;
   for (unsigned i = 0; device && i < count; i++)
     if (values[i]) describe_as_device_memory(values[i], attributes[i], device);

@@ -8,15 +8,17 @@
 #include "memory/deferred.h"
 #include "system/monitor.h"
 
-static bool record_capture(Stream stream, bool entered) {
+static CUresult record_capture(Stream stream, GatePass pass) {
+  CUresult result = pass.error;
   monitor_enter();
   // Threads whose captures overlap could otherwise put a yield off for ever.
-  if (entered && turn_ending() && captures_open() && !captures_begun_by(stream.thread)) wait_for_next_turn();
-  bool recorded = captures_add(stream);
-  if (recorded) turn_update_gate();
+  if (!result && pass.entered && turn_ending() && captures_open() && !captures_begun_by(stream.thread))
+    result = wait_for_next_turn();
+  if (!result && !captures_add(stream)) result = CUDA_ERROR_OUT_OF_MEMORY;
+  if (!result) turn_update_gate();
   drain_await_sync();
   monitor_leave();
-  return recorded;
+  return result;
 }
 
 static void forget_capture(Stream stream) {
@@ -34,12 +36,12 @@ static CUresult ended(CUresult result, Stream stream) {
 }
 
 #define BEGIN(stream, call)                                         \
-  bool entered = gate_enter();                                      \
+  GatePass pass = gate_enter();                                     \
   Stream captured = stream;                                         \
-  bool recorded = record_capture(captured, entered);                \
-  CUresult result = recorded ? call : CUDA_ERROR_OUT_OF_MEMORY;     \
-  if (recorded && result != CUDA_SUCCESS) forget_capture(captured); \
-  gate_leave(entered);                                              \
+  CUresult refusal = record_capture(captured, pass);                \
+  CUresult result = refusal ? refusal : call;                       \
+  if (!refusal && result != CUDA_SUCCESS) forget_capture(captured); \
+  gate_leave(pass);                                                 \
   return result
 
 #define DEFINE_HOOKS(suffix, identify)                                                                               \

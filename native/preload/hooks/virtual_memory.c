@@ -1,59 +1,117 @@
-// cuMemCreate memory, which cannot be swapped. It lives until its handle is released and its last mapping is gone.
+// cuMemCreate and its handles. The driver's handles change each time that memory returns, so the application has ours.
+#include <stdlib.h>
+
 #include "cuda/driver.h"
+#include "daemon/presence.h"
+#include "lock/eviction.h"
+#include "lock/gate.h"
+#include "mapped/lifetime.h"
+#include "memory/accounting.h"
 #include "memory/allocation.h"
+#include "system/log.h"
 #include "system/monitor.h"
+
+static void in_monitor(void (*action)(void)) {
+  monitor_enter();
+  action();
+  monitor_leave();
+}
+
+// Sets `swappable` if both the GPU and the daemon allow it.
+static Device *device_for(const CUmemAllocationProp *properties, bool *swappable) {
+  if (properties->location.type != CU_MEM_LOCATION_TYPE_DEVICE) return NULL;
+  monitor_enter();
+  Device *device = device_get(properties->location.id);
+  while (daemon_undecided()) monitor_wait(NEVER);
+  *swappable = device && device->can_swap && daemon_evicts();
+  monitor_leave();
+  return device;
+}
+
+static CUresult create(Allocation *allocation, unsigned long long flags) {
+  records_lock();
+  CUresult result = allocation_create(allocation, flags);
+  records_unlock();
+  return result;
+}
+
+// A grant comes with room for all of the tenant's mapped memory, and so for this.
+static CUresult create_in_turn(Allocation *allocation, unsigned long long flags) {
+  GatePass pass = gate_enter_for_room();
+  CUresult result = pass.error ? pass.error : create(allocation, flags);
+  monitor_enter();
+  if (allocation->charge->awaits_room)
+    accounting_stop_awaiting_room(allocation->charge->place.device, allocation->bytes);
+  monitor_leave();
+  gate_leave(pass);
+  return result;
+}
+
+// Allocators retry with ever smaller sizes, so a run of failures gets one line.
+static void explain(CUresult result, const Device *device, uint64_t bytes) {
+  static atomic_bool explained;
+  if (result == CUDA_SUCCESS) explained = false;
+  if (result == CUDA_ERROR_OUT_OF_MEMORY && device && !atomic_exchange(&explained, true))
+    log_warning("out of memory on GPU %d: the driver has no room for %s more, because memory that cannot be swapped "
+                "fills the GPU (gpubaton top shows who has it)",
+                device->ordinal, size_text(bytes).text);
+}
 
 CUresult cuMemCreate(CUmemGenericAllocationHandle *handle, size_t bytes, const CUmemAllocationProp *properties,
                      unsigned long long flags) {
-  Place place = {NULL, NO_OWNER};
-  if (properties && properties->location.type == CU_MEM_LOCATION_TYPE_DEVICE) {
-    monitor_enter();
-    place.device = device_get(properties->location.id);
-    monitor_leave();
+  if (!handle || !bytes || !properties) return REAL(cuMemCreate)(handle, bytes, properties, flags);
+  bool swappable = false;
+  Device *device = device_for(properties, &swappable);
+  uint64_t piece_bytes = swappable && !flags && bytes <= device->size ? piece_size_for(properties, bytes) : 0;
+  Allocation *allocation = allocation_plan(properties, bytes, piece_bytes);
+  if (!allocation) return CUDA_ERROR_OUT_OF_MEMORY;
+
+  if (piece_bytes) in_monitor(eviction_postpone);
+  Block *charge = allocation->charge = block_charge((Place){device, NO_OWNER}, piece_bytes ? MAPPED : FIXED, bytes);
+  CUresult result = charge && !charge->awaits_room ? create(allocation, flags) : CUDA_ERROR_OUT_OF_MEMORY;
+  if (piece_bytes) in_monitor(eviction_resume);
+  if (piece_bytes && charge && result == CUDA_ERROR_OUT_OF_MEMORY) result = create_in_turn(allocation, flags);
+
+  if (charge) explain(result, device, bytes);
+  if (result == CUDA_SUCCESS) {
+    *handle = allocation->handle;
+  } else {
+    block_discard(charge);
+    free(allocation);
   }
-  Block *block = block_charge(place, FIXED, bytes);
-  RETURN_ALLOCATED(block, REAL(cuMemCreate)(handle, bytes, properties, flags), HANDLES, *handle);
+  return result;
 }
 
 CUresult cuMemRetainAllocationHandle(CUmemGenericAllocationHandle *handle, void *address) {
-  CUresult result = REAL(cuMemRetainAllocationHandle)(handle, address);
-  if (result != CUDA_SUCCESS) return result;
-  monitor_enter();
-  Block *block = block_find(HANDLES, *handle);
-  if (block) block->retains++;
-  monitor_leave();
-  return result;
-}
-
-CUresult cuMemRelease(CUmemGenericAllocationHandle handle) {
-  monitor_enter();
-  Block *block = block_find(HANDLES, handle);
-  bool retained = block && block->retains;
-  if (retained) block->retains--;
-  monitor_leave();
-  block = retained ? NULL : block_take(HANDLES, handle);
-  return block_settle_free(block, REAL(cuMemRelease)(handle));
-}
-
-CUresult cuMemMap(CUdeviceptr address, size_t bytes, size_t offset, CUmemGenericAllocationHandle handle,
-                  unsigned long long flags) {
-  Block *mapping = block_charge((Place){0}, FIXED, bytes);
+  records_lock();
+  const Mapping *mapping = handle ? mapping_within((uintptr_t)address, (uintptr_t)address + 1) : NULL;
   if (mapping) {
-    mapping->space = MAPPINGS;
-    monitor_enter();
-    if ((mapping->mapped = block_find(HANDLES, handle))) mapping->mapped->references++;
-    monitor_leave();
+    mapping->allocation->references++;
+    *handle = mapping->allocation->handle;
   }
-  RETURN_ALLOCATED(mapping, REAL(cuMemMap)(address, bytes, offset, handle, flags), MAPPINGS, address);
+  records_unlock();
+  return mapping ? CUDA_SUCCESS : REAL(cuMemRetainAllocationHandle)(handle, address);
 }
 
-// One call may undo several mappings that lie end to end.
-CUresult cuMemUnmap(CUdeviceptr address, size_t bytes) {
-  CUresult result = REAL(cuMemUnmap)(address, bytes);
-  Block *mapping;
-  for (uint64_t done = 0; result == CUDA_SUCCESS && done < bytes && (mapping = block_take(MAPPINGS, address + done));) {
-    done += mapping->bytes;
-    block_discard(mapping);
+// Here and below, the driver gets the handles that we do not know, such as a multicast object's, but never one of ours.
+CUresult cuMemRelease(CUmemGenericAllocationHandle handle) {
+  records_lock();
+  Allocation *allocation = allocation_of(handle);
+  bool known = allocation || is_our_handle(handle), held = allocation && allocation->references;
+  if (held) {
+    allocation->references--;
+    allocation_collect(allocation);
   }
-  return result;
+  records_unlock();
+  return held ? CUDA_SUCCESS : known ? CUDA_ERROR_INVALID_VALUE : REAL(cuMemRelease)(handle);
+}
+
+CUresult cuMemGetAllocationPropertiesFromHandle(CUmemAllocationProp *properties, CUmemGenericAllocationHandle handle) {
+  if (!is_our_handle(handle)) return REAL(cuMemGetAllocationPropertiesFromHandle)(properties, handle);
+  records_lock();
+  const Allocation *allocation = allocation_of(handle);
+  bool valid = properties && allocation && allocation->references;
+  if (valid) *properties = allocation->properties;
+  records_unlock();
+  return valid ? CUDA_SUCCESS : CUDA_ERROR_INVALID_VALUE;
 }

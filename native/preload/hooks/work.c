@@ -20,11 +20,11 @@
 #define PARAMETER(type, number) type argument##number
 #define ARGUMENT(type, number) argument##number
 
-#define WORK(name, ...)                                        \
-  CUresult name(EACH(PARAMETER, __VA_ARGS__)) {                \
-    bool entered = gate_enter();                               \
-    CUresult result = REAL(name)(EACH(ARGUMENT, __VA_ARGS__)); \
-    gate_leave(entered);                                       \
-    return result;                                             \
+#define WORK(name, ...)                                                                  \
+  CUresult name(EACH(PARAMETER, __VA_ARGS__)) {                                          \
+    GatePass pass = gate_enter();                                                        \
+    CUresult result = pass.error ? pass.error : REAL(name)(EACH(ARGUMENT, __VA_ARGS__)); \
+    gate_leave(pass);                                                                    \
+    return result;                                                                       \
   }
 #include "entry_points.def"

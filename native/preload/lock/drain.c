@@ -4,6 +4,7 @@
 #include "cuda/contexts.h"
 #include "cuda/driver.h"
 #include "cuda/sleeping_wait.h"
+#include "lock/eviction.h"
 #include "lock/gate.h"
 #include "lock/pace.h"
 #include "lock/turn.h"
@@ -15,8 +16,6 @@
 #include "upcalls.h"
 
 #define AT_ONCE 0
-// Leaving the gate wakes nobody, which keeps it cheap, so the last call out is polled for.
-#define GATE_POLL_MS 2
 #define MAX_TICK_MS 100
 
 static atomic_bool in_driver;
@@ -99,6 +98,14 @@ static uint64_t prefetch(void) {
   return AT_ONCE;
 }
 
+static uint64_t evict(void) {
+  in_driver = true;
+  eviction_run();
+  in_driver = false;
+  monitor_notify();
+  return AT_ONCE;
+}
+
 static uint64_t end_turn(Traffic traffic, uint64_t now) {
   if (traffic.inside) return now + GATE_POLL_MS;
   if (traffic.submitted != pace_drained()) return synchronise(traffic.submitted);
@@ -123,6 +130,7 @@ static uint64_t watch_for_idleness(Traffic traffic, uint64_t now) {
 // Does the next thing that is due, and returns when to look again.
 static uint64_t step(void) {
   if (prefetch_pending()) return prefetch();
+  if (eviction_due() && !pauses) return evict();
   if (process_exiting() || captures_open() || pauses) return NEVER;
   Traffic traffic = gate_traffic();
   uint64_t now = now_ms();

@@ -1,5 +1,5 @@
-// The thread that syncs: to prefetch, to end a turn, to pace the queue, to notice idleness and to finish deferred
-// frees.
+// The thread that syncs: to prefetch, to end a turn, to pace the queue, to notice idleness, to finish deferred
+// frees and to evict.
 #pragma once
 
 #include <stdbool.h>

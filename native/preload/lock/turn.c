@@ -8,6 +8,8 @@
 #include "daemon/presence.h"
 #include "lock/gate.h"
 #include "lock/pace.h"
+#include "mapped/residency.h"
+#include "memory/accounting.h"
 #include "memory/prefetch.h"
 #include "system/lifecycle.h"
 #include "system/monitor.h"
@@ -36,8 +38,13 @@ bool turn_awaits_answer(void) { return turn.asked; }
 // Only a sync can tell how much is still queued.
 bool turn_can_pace(void) { return threads_running() && !process_exiting() && !captures_open(); }
 
+uint64_t turn_gate_ceiling(void) {
+  if (!turn_open() || prefetch_pending() || !residency_complete() || gate_pause() != NOT_PAUSED) return 0;
+  return turn_can_pace() ? pace_ceiling() : UINT64_MAX;
+}
+
 void turn_update_gate(void) {
-  gate_set_ceiling(!turn_open() || prefetch_pending() ? 0 : turn_can_pace() ? pace_ceiling() : UINT64_MAX);
+  gate_set_ceiling(turn_gate_ceiling());
   monitor_notify();
 }
 
@@ -101,6 +108,8 @@ void turn_release(void) {
   if (turn.numbered) link_send("release turn=%" PRIu64, turn.number);
   turn.phase = OUT;
   turn.numbered = false;
+  // The daemon takes a grant to have brought everything back.
+  if (!residency_complete()) accounting_report_evictions();
 }
 
 void turn_on_grant(uint64_t number, uint64_t idle_ms, bool prefetch) {

@@ -13,6 +13,8 @@ void turn_await_next(void);
 
 // Whether lock/pace.h can bound the queue at present.
 bool turn_can_pace(void);
+// The ceiling that the gate should have now.
+uint64_t turn_gate_ceiling(void);
 // Opens or closes the gate. Call whenever the turn, the captures or the pace change. It also notifies the monitor.
 void turn_update_gate(void);
 // Call in place of turn_update_gate when a capture has ended.

@@ -1,6 +1,9 @@
-// The gate's slow path: how a call waits for a turn, for room in the queue and for the prefetch.
-// wait_at_gate is declared in upcalls.h.
+// The gate's slow path: how a call waits for a turn, for room in the queue, for the prefetch and for evicted memory.
+// wait_at_gate and wait_for_room are declared in upcalls.h.
 #pragma once
 
-// Inside the monitor, for a thread inside the gate: steps out, and comes back in with the next turn.
-void wait_for_next_turn(void);
+#include "cuda_api.h"
+
+// Inside the monitor, for a thread inside the gate: steps out, and comes back in with the next turn. After an error,
+// the call must not reach the driver.
+CUresult wait_for_next_turn(void);

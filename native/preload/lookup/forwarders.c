@@ -24,9 +24,9 @@ typedef CUresult (*Forwarder)(SIXTEEN(PARAMETER));
 static _Atomic(void *) targets[SLOT_COUNT];
 
 __attribute__((noinline)) static CUresult forward(SIXTEEN(PARAMETER), int slot) {
-  bool entered = gate_enter();
-  CUresult result = ((Forwarder)atomic_load(&targets[slot]))(SIXTEEN(ARGUMENT));
-  gate_leave(entered);
+  GatePass pass = gate_enter();
+  CUresult result = pass.error ? pass.error : ((Forwarder)atomic_load(&targets[slot]))(SIXTEEN(ARGUMENT));
+  gate_leave(pass);
   return result;
 }
 

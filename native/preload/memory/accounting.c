@@ -1,10 +1,10 @@
 #include "memory/accounting.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 #include "daemon/link.h"
 #include "daemon/presence.h"
+#include "memory/totals_text.h"
 #include "system/log.h"
 #include "system/monitor.h"
 #include "system/numbers.h"
@@ -15,18 +15,15 @@
 // More than any machine has, and exact in the daemon's floating-point numbers.
 #define NO_LIMIT (UINT64_C(1) << 50)
 
-#define TOTALS_FORMAT "gpu=%s managed=%" PRIu64 " fixed=%" PRIu64 " contexts=%u%s"
-
 // Messages carry totals, so a second one sent before the answer would undo the first. So requests go one at a time.
 static struct Request {
   uint64_t id;
   Device *device; // NULL when no request is pending
   enum { UNANSWERED, GRANTED, REFUSED } answer;
+  bool lacks_room; // the daemon allows it, but only a turn will make room for it
 } request;
 
 static bool reports_waiting, refusal_explained;
-
-static uint64_t sum(Totals totals) { return totals.of[MANAGED] + totals.of[FIXED]; }
 
 static uint64_t limit_of(const Device *device) {
   if (device->declared) return min(device->declared, NO_LIMIT);
@@ -36,23 +33,8 @@ static uint64_t limit_of(const Device *device) {
 // A declared limit is the whole tenant's. Without one, each process has its own.
 static uint64_t room_of(const Device *device) { return minus(limit_of(device), device->declared ? device->others : 0); }
 
-typedef struct {
-  char text[128];
-} ClaimFields;
-
-static ClaimFields claim_fields(const Device *device) {
-  ClaimFields fields = {""};
-  const Claim *claim = &device->claim;
-  if (claim->memory)
-    snprintf(fields.text, sizeof fields.text, " claim=%" PRIu64 " claim-memory=%" PRIu64 " claim-working-set=%" PRIu64,
-             claim->id, claim->memory, claim->working_set);
-  return fields;
-}
-
 static void send_report(Device *device) {
-  const uint64_t *reserved = device->reserved.of;
-  link_send("report " TOTALS_FORMAT, device->uuid, reserved[MANAGED], reserved[FIXED], device->contexts,
-            claim_fields(device).text);
+  link_send("report %s", totals_text(device, device->reserved).text);
   device->unreported = false;
 }
 
@@ -65,21 +47,33 @@ void accounting_send_reports(void) {
   }
 }
 
-static void report(Device *device) {
+void accounting_report(Device *device) {
   device->unreported = reports_waiting = true;
   accounting_send_reports();
 }
 
+void accounting_report_evictions(void) {
+  for (CUdevice ordinal = 0; ordinal < MAX_DEVICES; ordinal++) {
+    Device *device = device_known(ordinal);
+    if (device && device->used.of[MAPPED]) accounting_report(device);
+  }
+}
+
 void accounting_on_connect(void) {
-  for (CUdevice ordinal = 0; ordinal < MAX_DEVICES; ordinal++)
-    if (device_known(ordinal)) send_report(device_known(ordinal));
+  for (CUdevice ordinal = 0; ordinal < MAX_DEVICES; ordinal++) {
+    Device *device = device_known(ordinal);
+    if (device &&
+        (device->contexts || device->expected_contexts || charged(device->reserved) || device->reserved.of[IMPORTED]))
+      send_report(device);
+  }
 }
 
 bool accounting_awaits_answer(void) { return request.device && request.answer == UNANSWERED; }
 
-void accounting_on_answer(uint64_t id, bool granted, uint64_t others) {
+void accounting_on_answer(uint64_t id, bool granted, bool has_room, uint64_t others) {
   if (!accounting_awaits_answer() || id != request.id) return;
   request.answer = granted ? GRANTED : REFUSED;
+  request.lacks_room = !has_room;
   request.device->others = others;
   monitor_notify();
 }
@@ -88,18 +82,22 @@ static void wait_until_free_to_ask(void) {
   while (request.device || daemon_undecided()) monitor_wait(NEVER);
 }
 
+void accounting_report_now(Device *device) {
+  wait_until_free_to_ask();
+  if (daemon_connection()) send_report(device);
+}
+
+// `request` keeps the answer until the caller leaves the monitor.
 static bool reserve(Device *device, Totals wanted) {
   request = (struct Request){.id = request.id + 1, .device = device};
   uint64_t connection = daemon_connection();
-  if (connection)
-    link_send("reserve id=%" PRIu64 " " TOTALS_FORMAT, request.id, device->uuid, wanted.of[MANAGED], wanted.of[FIXED],
-              device->contexts, claim_fields(device).text);
+  if (connection) link_send("reserve id=%" PRIu64 " %s", request.id, totals_text(device, wanted).text);
   while (request.answer == UNANSWERED && connection && connection == daemon_connection()) monitor_wait(NEVER);
 
-  bool granted = request.answer == UNANSWERED ? sum(wanted) <= room_of(device) : request.answer == GRANTED;
+  bool granted = request.answer == UNANSWERED ? charged(wanted) <= room_of(device) : request.answer == GRANTED;
   if (granted) device->reserved = wanted;
   // The daemon that answered may be gone, and its successor has heard only the old totals.
-  if (!connection || connection != daemon_connection()) report(device);
+  if (!connection || connection != daemon_connection()) accounting_report(device);
   request.device = NULL;
   accounting_send_reports();
   monitor_notify();
@@ -110,10 +108,10 @@ static bool grow(Device *device, MemoryKind kind, uint64_t bytes) {
   Totals exact = device->used, rounded = device->reserved;
   exact.of[kind] += bytes;
   rounded.of[kind] = round_up(exact.of[kind], GRANULE);
-  if (sum(rounded) > room_of(device))
-    rounded.of[kind] = max(exact.of[kind], minus(rounded.of[kind], sum(rounded) - room_of(device)));
-  if (sum(rounded) > room_of(device)) rounded = exact;
-  return reserve(device, rounded) || (sum(rounded) > sum(exact) && reserve(device, exact));
+  if (charged(rounded) > room_of(device))
+    rounded.of[kind] = max(exact.of[kind], minus(rounded.of[kind], charged(rounded) - room_of(device)));
+  if (charged(rounded) > room_of(device)) rounded = exact;
+  return reserve(device, rounded) || (charged(rounded) > charged(exact) && reserve(device, exact));
 }
 
 static void trim(Device *device) {
@@ -121,20 +119,56 @@ static void trim(Device *device) {
     uint64_t enough = round_up(device->used.of[kind], GRANULE);
     if (enough >= device->reserved.of[kind]) continue;
     device->reserved.of[kind] = enough;
-    report(device);
+    accounting_report(device);
   }
 }
 
-bool accounting_charge(Device *device, MemoryKind kind, uint64_t bytes) {
+Charge accounting_charge(Device *device, MemoryKind kind, uint64_t bytes) {
   wait_until_free_to_ask();
-  if (plus(sum(device->used), bytes) > limit_of(device)) return false;
+  if (plus(charged(device->used), bytes) > limit_of(device)) return OVER_LIMIT;
   bool must_ask = device->used.of[kind] + bytes > device->reserved.of[kind];
-  if (must_ask && !grow(device, kind, bytes)) return false;
+  if (must_ask && !grow(device, kind, bytes)) return OVER_LIMIT;
   device->used.of[kind] += bytes;
+  bool lacks_room = must_ask && request.lacks_room;
+  if (lacks_room && kind == MAPPED) {
+    device->awaiting_room += bytes;
+    accounting_report(device);
+  }
   // Other threads may have freed memory while we waited.
   if (must_ask) trim(device);
   refusal_explained = false;
-  return true;
+  return lacks_room ? CHARGED_WITHOUT_ROOM : CHARGED;
+}
+
+void accounting_stop_awaiting_room(Device *device, uint64_t bytes) {
+  device->awaiting_room -= bytes;
+  accounting_report(device);
+}
+
+static void add_unasked(Device *device, MemoryKind kind, uint64_t bytes) {
+  device->used.of[kind] += bytes;
+  device->reserved.of[kind] = max(device->reserved.of[kind], device->used.of[kind]);
+  accounting_report(device);
+}
+
+void accounting_add_imported(Device *device, uint64_t bytes) {
+  wait_until_free_to_ask();
+  if (bytes) add_unasked(device, IMPORTED, bytes);
+}
+
+void accounting_pin(Device *device, uint64_t bytes) {
+  wait_until_free_to_ask();
+  device->used.of[MAPPED] -= bytes;
+  device->reserved.of[MAPPED] -= bytes;
+  add_unasked(device, FIXED, bytes);
+}
+
+Charge accounting_expect_context(Device *device) {
+  wait_until_free_to_ask();
+  device->expected_contexts++;
+  if (!daemon_evicts()) return CHARGED;
+  accounting_refresh(device);
+  return request.lacks_room ? CHARGED_WITHOUT_ROOM : CHARGED;
 }
 
 void accounting_refund(Device *device, MemoryKind kind, uint64_t bytes) {
@@ -149,7 +183,7 @@ void accounting_explain_refusal(const Device *device, uint64_t bytes) {
   refusal_explained = true;
   // Most refusals need no request, so the daemon would not hear of them otherwise.
   if (daemon_connection() && !link_congested()) link_send("refused gpu=%s", device->uuid);
-  SizeText asked = size_text(bytes), used = size_text(sum(device->used)), limit = size_text(limit_of(device));
+  SizeText asked = size_text(bytes), used = size_text(charged(device->used)), limit = size_text(limit_of(device));
   if (device->claim.memory && device->declared == device->claim.memory)
     log_warning(
         "out of memory on GPU %d: %s more would exceed the claimed %s (this process has %s, others on the claim "
@@ -159,7 +193,7 @@ void accounting_explain_refusal(const Device *device, uint64_t bytes) {
     log_warning("out of memory on GPU %d: %s more would exceed the declared %s (this process has %s, others in its pod "
                 "%s); raise gpubaton.io/memory or GPUBATON_MEMORY",
                 device->ordinal, asked.text, limit.text, used.text, size_text(device->others).text);
-  else if (plus(sum(device->used), bytes) > limit_of(device))
+  else if (plus(charged(device->used), bytes) > limit_of(device))
     log_warning("out of memory on GPU %d: %s more would exceed the %s that one process may have (it has %s)%s",
                 device->ordinal, asked.text, limit.text, used.text,
                 config()->single_oversub ? "" : "; set GPUBATON_SINGLE_OVERSUB=1 to go beyond the GPU's size");
@@ -178,7 +212,7 @@ void accounting_refresh(Device *device) {
 void accounting_set_contexts(Device *device, unsigned contexts) {
   if (device->contexts == contexts) return;
   device->contexts = contexts;
-  report(device);
+  accounting_report(device);
 }
 
 void accounting_reset(void) {

@@ -6,25 +6,29 @@
 #include "memory/deferred.h"
 #include "memory/prefetch.h"
 #include "system/monitor.h"
+#include "upcalls.h"
 
-static bool charge(Device *device, MemoryKind kind, uint64_t bytes) {
+static Charge charge(Device *device, MemoryKind kind, uint64_t bytes) {
   do {
-    if (accounting_charge(device, kind, bytes)) return true;
+    Charge outcome = accounting_charge(device, kind, bytes);
+    if (outcome != OVER_LIMIT) return outcome;
   } while (deferred_make_room(device, bytes));
   accounting_explain_refusal(device, bytes);
-  return false;
+  return OVER_LIMIT;
 }
 
 Block *block_charge(Place place, MemoryKind kind, uint64_t bytes) {
   monitor_enter();
   Block *block = malloc(sizeof *block);
-  if (block && (!place.device || charge(place.device, kind, bytes))) {
-    *block = (Block){.place = place, .kind = kind, .bytes = bytes, .references = 1};
-  } else {
-    free(block);
-    block = NULL;
-  }
+  Charge outcome = !block ? OVER_LIMIT : place.device ? charge(place.device, kind, bytes) : CHARGED;
   monitor_leave();
+  if (outcome == OVER_LIMIT) {
+    free(block);
+    return NULL;
+  }
+  bool lacks_room = outcome == CHARGED_WITHOUT_ROOM;
+  *block = (Block){.place = place, .kind = kind, .bytes = bytes, .awaits_room = lacks_room && kind == MAPPED};
+  if (lacks_room && kind == FIXED) wait_for_room();
   return block;
 }
 

@@ -3,7 +3,7 @@
 
 #include "memory/blocks.h"
 
-// NULL if the limit or the host's memory does not allow it.
+// NULL if the limit or the host's memory does not allow it. For FIXED memory it may wait for a turn.
 Block *block_charge(Place place, MemoryKind kind, uint64_t bytes);
 void block_keep(Block *block, KeySpace space, uint64_t key);
 void block_discard(Block *block);

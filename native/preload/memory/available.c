@@ -1,7 +1,5 @@
 #include "memory/available.h"
 
-#include <string.h>
-
 #include "daemon/link.h"
 #include "daemon/presence.h"
 #include "memory/accounting.h"
@@ -24,19 +22,11 @@ void available_refresh(Device *device) {
     device->offer.known = false;
 }
 
-void available_on_answer(const char *uuid, uint64_t bytes) {
-  for (CUdevice ordinal = 0; ordinal < MAX_DEVICES; ordinal++) {
-    Device *device = device_known(ordinal);
-    if (device && strncmp(uuid, device->uuid, strlen(device->uuid)) == 0)
-      device->offer = (Offer){.known = true, .bytes = bytes, .connection = daemon_connection()};
-  }
+void available_on_answer(Device *device, uint64_t bytes) {
+  device->offer = (Offer){.known = true, .bytes = bytes, .connection = daemon_connection()};
 }
 
-uint64_t own_bytes(const Device *device) {
-  uint64_t bytes = 0;
-  for (MemoryKind kind = 0; kind < KIND_COUNT; kind++) bytes += device->used.of[kind];
-  return minus(bytes, device->deferred);
-}
+uint64_t own_bytes(const Device *device) { return minus(charged(device->used), device->deferred); }
 
 static uint64_t estimate(const Device *device) {
   uint64_t held_back = (max(device->contexts, 1) + ASSUMED_NEIGHBOURS) * CONTEXT_BYTES + MARGIN_BYTES;

@@ -10,7 +10,7 @@
 // Inside the monitor. Waits for the daemon's present figures.
 void available_refresh(Device *device);
 // The daemon's answer to that. Inside the monitor.
-void available_on_answer(const char *uuid, uint64_t bytes);
+void available_on_answer(Device *device, uint64_t bytes);
 
 // What the process has allocated, less the blocks that it has freed in stream order.
 uint64_t own_bytes(const Device *device);

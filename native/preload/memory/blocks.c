@@ -61,10 +61,9 @@ void blocks_each(void (*visit)(const Block *block, void *data), void *data) {
 }
 
 void block_release(Block *block) {
-  if (!block || --block->references) return;
+  if (!block) return;
   bool kept_by_pool = pool_disown(block);
   if (block->place.device && !kept_by_pool) accounting_refund(block->place.device, block->kind, block->bytes);
-  if (block->space == MAPPINGS) block_release(block->mapped);
   free(block);
 }
 

@@ -5,7 +5,7 @@
 #include "cuda/streams.h"
 
 // Which kind of value a key is.
-typedef enum { POINTERS, ARRAYS, HANDLES, MAPPINGS } KeySpace;
+typedef enum { POINTERS, ARRAYS } KeySpace;
 
 typedef struct Block {
   KeySpace space;
@@ -13,15 +13,11 @@ typedef struct Block {
   Place place; // without a device, nothing is charged
   MemoryKind kind;
   uint64_t bytes;
-  unsigned references;
-  bool converted;    // we made it managed; an application that asks for managed memory places the pages itself
-  uint64_t batch;    // the last prefetch batch that it was in
-  struct Pool *pool; // of a stream-ordered allocation
-  union {
-    uint64_t requested;   // POINTERS, converted in a pool: what the application asked for, or 0 while cached
-    unsigned retains;     // HANDLES: how often the application has retained it again
-    struct Block *mapped; // MAPPINGS: the handle's block, of which this holds a reference
-  };
+  bool converted;     // we made it managed; an application that asks for managed memory places the pages itself
+  uint64_t batch;     // the last prefetch batch that it was in
+  struct Pool *pool;  // of a stream-ordered allocation
+  uint64_t requested; // if converted in a pool: what the application asked for, or 0 while cached
+  bool awaits_room;   // MAPPED memory that must be created in a turn
   struct Block *next;
 } Block;
 
@@ -31,7 +27,7 @@ void blocks_insert(Block *block);
 Block *blocks_remove(KeySpace space, uint64_t key);
 size_t blocks_count(void);
 void blocks_each(void (*visit)(const Block *block, void *data), void *data);
-// Drops a reference, and with the last one the charge.
+// Frees the block and refunds its charge.
 void block_release(Block *block);
 void blocks_drop_owner(Owner owner);
 void blocks_reset(void);

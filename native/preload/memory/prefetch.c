@@ -42,7 +42,8 @@ bool prefetch_moves(const Block *block) { return batch_under_way && block->batch
 static bool worthwhile(const Device *device) {
   uint64_t freed = device->deferred + pools_retained_on(device);
   uint64_t managed = plus(minus(device->used.of[MANAGED], freed), device->others);
-  uint64_t room = minus(device->size, device->used.of[FIXED] + device->contexts * CONTEXT_BYTES);
+  uint64_t room =
+      minus(device->size, device->used.of[FIXED] + device->used.of[MAPPED] + device->contexts * CONTEXT_BYTES);
   if (config()->working_set) room = min(room, config()->working_set);
   if (device->claim.working_set) room = min(room, device->claim.working_set);
   return device->can_swap && managed <= room;

@@ -7,6 +7,7 @@
 
 #include "daemon/link.h"
 #include "daemon/presence.h"
+#include "lock/eviction.h"
 #include "lock/turn.h"
 #include "memory/accounting.h"
 #include "memory/available.h"
@@ -37,7 +38,19 @@ static bool field(const char *line, const char *key, uint64_t *value) {
   return end && (*end == ' ' || *end == '\0');
 }
 
-static void on_welcome(void) {
+static bool switch_field(const char *line, const char *key, bool fallback) {
+  uint64_t value;
+  return field(line, key, &value) ? value != 0 : fallback;
+}
+
+// NULL unless the process uses the GPU that the line names.
+static Device *device_in(const char *line) {
+  const char *gpu = strstr(line, " gpu=");
+  return gpu ? device_with_uuid(gpu + strlen(" gpu=")) : NULL;
+}
+
+static void on_welcome(const char *line) {
+  daemon_set_evicts(switch_field(line, " evict=", false));
   if (daemon_presence() == GIVEN_UP) log_debug("the daemon is back");
   daemon_set_presence(PRESENT);
   accounting_on_connect();
@@ -49,18 +62,20 @@ static void on_line(const char *line) {
   uint64_t number, value, others;
   state.pings = 0;
   if (daemon_presence() != PRESENT) {
-    if (has_verb(line, "welcome") && field(line, " version=", &number) && number == PROTOCOL_VERSION) on_welcome();
+    if (has_verb(line, "welcome") && field(line, " version=", &number) && number == PROTOCOL_VERSION) on_welcome(line);
   } else if (has_verb(line, "grant")) {
-    bool prefetch = field(line, " prefetch=", &value) && value;
+    bool prefetch = switch_field(line, " prefetch=", false);
     if (field(line, " turn=", &number) && field(line, " idle=", &value)) turn_on_grant(number, value, prefetch);
   } else if (has_verb(line, "yield")) {
     if (field(line, " turn=", &number)) turn_on_yield(number);
   } else if (has_verb(line, "memory")) {
-    const char *gpu = strstr(line, " gpu=");
-    if (gpu && field(line, " available=", &value)) available_on_answer(gpu + strlen(" gpu="), value);
+    if (device_in(line) && field(line, " available=", &value)) available_on_answer(device_in(line), value);
+  } else if (has_verb(line, "evict")) {
+    if (daemon_evicts() && device_in(line) && field(line, " id=", &number) && field(line, " resident=", &value))
+      eviction_on_request(device_in(line), number, value);
   } else if (has_verb(line, "reserved")) {
     if (field(line, " id=", &number) && field(line, " ok=", &value) && field(line, " others=", &others))
-      accounting_on_answer(number, value != 0, others);
+      accounting_on_answer(number, value != 0, switch_field(line, " room=", true), others);
   }
 }
 
@@ -86,7 +101,7 @@ static void connect_and_greet(void) {
   char limit[32] = "", working_set[40] = "";
   if (config()->memory) snprintf(limit, sizeof limit, " limit=%" PRIu64, config()->memory);
   if (config()->working_set) snprintf(working_set, sizeof working_set, " working-set=%" PRIu64, config()->working_set);
-  link_send("hello version=%d%s%s", PROTOCOL_VERSION, limit, working_set);
+  link_send("hello version=%d%s%s evict=1", PROTOCOL_VERSION, limit, working_set);
 }
 
 static void ping_while_waiting(uint64_t now) {

@@ -10,9 +10,12 @@
 #include "cuda/contexts.h"
 #include "cuda/devices.h"
 #include "lock/drain.h"
+#include "lock/eviction.h"
 #include "lock/gate.h"
 #include "lock/pace.h"
+#include "lock/restoring.h"
 #include "lock/turn.h"
+#include "mapped/residency.h"
 #include "memory/accounting.h"
 #include "memory/blocks.h"
 #include "memory/deferred.h"
@@ -38,6 +41,10 @@ static void reset_in_child(void) {
   pace_reset();
   gate_reset();
   drain_reset();
+  eviction_reset();
+  restoring_reset();
+  residency_reset();
+  records_reset();
   captures_reset();
   deferred_reset();
   prefetch_reset();

@@ -56,6 +56,7 @@ static void load(void) {
   loaded.memory = number("GPUBATON_MEMORY", "bytes", 0);
   loaded.working_set = number("GPUBATON_WORKING_SET", "bytes", 0);
   loaded.daemon_wait_ms = number("GPUBATON_DAEMON_WAIT_MS", "milliseconds", 10000);
+  loaded.restore_wait_ms = number("GPUBATON_RESTORE_WAIT_MS", "milliseconds", 300000);
   loaded.swap = is_on(text("GPUBATON_SWAP", "1"));
   loaded.single_oversub = flag("GPUBATON_SINGLE_OVERSUB", "NVSHARE_ENABLE_SINGLE_OVERSUB");
   loaded.debug = flag("GPUBATON_DEBUG", "NVSHARE_DEBUG");

@@ -10,6 +10,7 @@ typedef struct {
   uint64_t memory;      // 0 when not declared
   uint64_t working_set; // 0 when not declared
   uint64_t daemon_wait_ms;
+  uint64_t restore_wait_ms;
   bool swap; // false when allocations must stay plain device memory
   bool single_oversub;
   bool debug;

@@ -1,4 +1,4 @@
-// The one mutex and condition variable behind all of the library's state. It is never held across a driver call
+// The mutex and condition variable behind the library's state. It is never held across a driver call
 // that can block. While inside, a thread cannot be cancelled, and its errno comes back as it was.
 #pragma once
 

@@ -1,51 +1,14 @@
-// Creating and destroying contexts. A call that may destroy one never overlaps our sync, which would be using it.
+// Destroying contexts. A call that may destroy one never overlaps our sync or a move, which would be using it.
 #include "cuda/captures.h"
 #include "cuda/contexts.h"
 #include "cuda/driver.h"
 #include "lock/drain.h"
 #include "lock/turn.h"
+#include "mapped/records.h"
 #include "memory/blocks.h"
 #include "memory/deferred.h"
+#include "system/lifecycle.h"
 #include "system/monitor.h"
-
-static CUresult referenced(CUresult result, const CUcontext *handle, CUdevice ordinal, bool primary) {
-  if (result != CUDA_SUCCESS) return result;
-  monitor_enter();
-  Context *context = context_add(*handle, ordinal, primary);
-  if (context) context->references++;
-  monitor_leave();
-  return result;
-}
-
-// A new context may get the handle of one that is just being destroyed, whose record has to go first.
-static CUresult created(CUresult result, const CUcontext *handle, CUdevice ordinal) {
-  monitor_enter();
-  while (result == CUDA_SUCCESS && context_find(*handle) && drain_paused()) monitor_wait(NEVER);
-  monitor_leave();
-  return referenced(result, handle, ordinal, false);
-}
-
-CUresult cuCtxCreate_v2(CUcontext *handle, unsigned flags, CUdevice ordinal) {
-  return created(REAL(cuCtxCreate_v2)(handle, flags, ordinal), handle, ordinal);
-}
-
-CUresult cuCtxCreate_v3(CUcontext *handle, const void *affinities, int count, unsigned flags, CUdevice ordinal) {
-  return created(REAL(cuCtxCreate_v3)(handle, affinities, count, flags, ordinal), handle, ordinal);
-}
-
-CUresult cuCtxCreate_v4(CUcontext *handle, const void *parameters, unsigned flags, CUdevice ordinal) {
-  return created(REAL(cuCtxCreate_v4)(handle, parameters, flags, ordinal), handle, ordinal);
-}
-
-CUresult cuDevicePrimaryCtxRetain(CUcontext *handle, CUdevice ordinal) {
-  return referenced(REAL(cuDevicePrimaryCtxRetain)(handle, ordinal), handle, ordinal, true);
-}
-
-CUresult cuCtxAttach(CUcontext *handle, unsigned flags) {
-  CUresult result = REAL(cuCtxAttach)(handle, flags);
-  Device *device = usable_place().device;
-  return device ? referenced(result, handle, device->ordinal, true) : result;
-}
 
 // Inside the monitor.
 static void forget_context(CUcontext handle) {
@@ -62,11 +25,16 @@ static void forget_owner(Owner owner) {
   }
 }
 
+static _Thread_local bool has_records;
+
 static void begin_teardown(void) {
   monitor_enter();
   drain_pause();
   deferred_before_teardown();
   monitor_leave();
+  // Exit may come from a signal handler, on a thread that has the records already.
+  has_records = !process_exiting();
+  if (has_records) records_lock();
 }
 
 static void finish_teardown(Owner ended) {
@@ -74,6 +42,7 @@ static void finish_teardown(Owner ended) {
   if (ended != NO_OWNER) forget_owner(ended);
   drain_unpause();
   monitor_leave();
+  if (has_records) records_unlock();
 }
 
 // Inside the monitor. True if the context has other references, so that dropping this one cannot end it.

@@ -1,0 +1,60 @@
+#include "mapped/attributes.h"
+
+#include <string.h>
+
+#include "cuda/driver.h"
+#include "system/numbers.h"
+
+#define UNWRITTEN 0xa5
+
+static const CUpointer_attribute REMEMBERED[REMEMBERED_ATTRIBUTES] = {
+    CU_POINTER_ATTRIBUTE_CONTEXT,
+    CU_POINTER_ATTRIBUTE_MEMORY_TYPE,
+    CU_POINTER_ATTRIBUTE_HOST_POINTER,
+    CU_POINTER_ATTRIBUTE_BUFFER_ID,
+    CU_POINTER_ATTRIBUTE_IS_MANAGED,
+    CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL,
+    CU_POINTER_ATTRIBUTE_IS_LEGACY_CUDA_IPC_CAPABLE,
+    CU_POINTER_ATTRIBUTE_RANGE_START_ADDR,
+    CU_POINTER_ATTRIBUTE_RANGE_SIZE,
+    CU_POINTER_ATTRIBUTE_MAPPED,
+    CU_POINTER_ATTRIBUTE_ALLOWED_HANDLE_TYPES,
+    CU_POINTER_ATTRIBUTE_IS_GPU_DIRECT_RDMA_CAPABLE,
+    CU_POINTER_ATTRIBUTE_MEMPOOL_HANDLE,
+    CU_POINTER_ATTRIBUTE_MEMORY_BLOCK_ID,
+};
+
+// cuda.h does not say how wide each value is, so the bytes that the driver leaves alone tell it.
+static Attribute ask_driver(CUpointer_attribute attribute, const Mapping *mapping) {
+  union {
+    uint64_t word;
+    unsigned char bytes[sizeof(uint64_t)];
+  } value;
+  memset(&value, UNWRITTEN, sizeof value);
+  Attribute answer = {.result = REAL(cuPointerGetAttribute)(&value, attribute, mapping->address), .width = 1};
+  for (unsigned i = 1; i < sizeof value; i++)
+    if (value.bytes[i] != UNWRITTEN) answer.width = i < sizeof(uint32_t) ? sizeof(uint32_t) : sizeof(uint64_t);
+  // A driver that takes the range to be the mapping would describe the first piece alone.
+  answer.value = attribute == CU_POINTER_ATTRIBUTE_RANGE_SIZE ? max(value.word, mapping->bytes) : value.word;
+  return answer;
+}
+
+static const Attribute *remembered(Mapping *mapping, size_t index) {
+  if (!mapping->attributes[index].width) mapping->attributes[index] = ask_driver(REMEMBERED[index], mapping);
+  return &mapping->attributes[index];
+}
+
+void attributes_remember(Allocation *allocation) {
+  for (Mapping *mapping = allocation->mappings; mapping; mapping = mapping->next)
+    for (size_t i = 0; i < REMEMBERED_ATTRIBUTES; i++) remembered(mapping, i);
+}
+
+bool attribute_recall(CUresult *result, void *value, CUpointer_attribute attribute, Mapping *mapping) {
+  size_t index = 0;
+  while (index < REMEMBERED_ATTRIBUTES && REMEMBERED[index] != attribute) index++;
+  if (index == REMEMBERED_ATTRIBUTES) return false;
+  const Attribute *answer = remembered(mapping, index);
+  if (answer->result == CUDA_SUCCESS) memcpy(value, &answer->value, answer->width);
+  *result = answer->result;
+  return answer->result == CUDA_SUCCESS || answer->result == CUDA_ERROR_INVALID_VALUE;
+}
