@@ -51,10 +51,11 @@ export class Capacity {
 
   /** The driver cannot page mapped memory, so it must fit in every mode. */
   private mappedFits(tenant: Tenant, coHolders: readonly Tenant[], gpu: string): boolean {
-    const mappedOf = ({ footprints }: Tenant): number => footprints.get(gpu)?.mappedDemand ?? 0;
-    if (mappedOf(tenant) === 0) return true;
-    const others = coHolders.reduce((sum, other) => sum + (other === tenant ? 0 : mappedOf(other)), 0);
-    return others === 0 || others + mappedOf(tenant) <= this.freeOn(gpu);
+    if (!tenant.footprints.get(gpu)?.mapped) return true;
+    const users = [...new Set([tenant, ...coHolders])]
+      .flatMap(({ footprints }) => footprints.get(gpu) ?? [])
+      .filter(({ mapped }) => mapped > 0);
+    return users.length < 2 || users.reduce((sum, { mappedDemand }) => sum + mappedDemand, 0) <= this.freeOn(gpu);
   }
 }
 

@@ -1,6 +1,7 @@
 import type { Discipline } from './discipline.js';
 import { selectVictims, type VictimCandidate } from './preemption.js';
 import { demandOn, type Capacity } from './capacity.js';
+import { mustDrainFirst } from './siblings.js';
 import { expiryOf, hasGrown, type Paging, type Tenant, type Wait } from './tenant.js';
 import type { Turns } from './turns.js';
 
@@ -57,7 +58,8 @@ export function serveQueue(cycle: QueueCycle): number {
 
   for (const wait of queue) {
     const { tenant } = wait;
-    if (capacity.fits(tenant, [...turns.held.keys()]) && capacity.fits(tenant, futureHolders)) {
+    const fits = capacity.fits(tenant, [...turns.held.keys()]) && capacity.fits(tenant, futureHolders);
+    if (fits && !mustDrainFirst(tenant, capacity)) {
       const terms = discipline.termsFor(wait);
       turns.begin(tenant, now, { terms, paging: cycle.pagingFor(tenant), overtaken: nominated });
       futureHolders.push(tenant);

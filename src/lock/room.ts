@@ -44,6 +44,8 @@ export class Room {
   constructor(
     private readonly turns: Turns,
     private readonly notify: (notice: Notice) => void,
+    /** Called when a tenant's footprints are out of date. */
+    private readonly refresh: (tenant: Tenant) => void,
   ) {}
 
   get isInUse(): boolean {
@@ -83,21 +85,20 @@ export class Room {
     }
   }
 
-  /** Decides whose memory cannot be moved. Returns the tenants for which that changed, and the next deadline. */
-  review(now: number, graceMs: number): { changed: Tenant[]; deadline: number } {
-    const changed: Tenant[] = [];
+  /** Decides whose memory cannot be moved. Returns the next deadline. */
+  review(now: number, graceMs: number): number {
     let deadline = Infinity;
     for (const [gpu, occupants] of this.occupants) {
       for (const { client, residency } of occupants) {
         const before = residency.obstacle;
         deadline = Math.min(deadline, residency.review(now, graceMs));
         if (residency.obstacle === before) continue;
-        changed.push(client.tenant);
+        this.refresh(client.tenant);
         if (residency.obstacle !== 'unanswered') continue;
         this.notify({ type: 'eviction', tenant: client.tenant.id, gpu, outcome: 'unanswered' });
       }
     }
-    return { changed, deadline };
+    return deadline;
   }
 
   /** Returns the reservations that it answered without asking for a turn, and the next deadline. */
@@ -174,6 +175,7 @@ export class Room {
     const crowdsHolders = total > Math.max(physical, 0) || own?.eviction !== undefined;
     if (!(physical > 0 && inTheWay) && !(raises.mapped > 0 && crowdsHolders)) return false;
     own?.postpone(raises.mapped);
+    this.refresh(client.tenant);
     this.turns.effects.push({ ...answer, room: false });
     return true;
   }
@@ -208,5 +210,6 @@ export class Room {
         ?.clock.allow(longestCopyMs(residency.evicted), longestCopyMs(cycle.capacity.sizeOf(tenant)));
     }
     this.turns.grant(tenant, clients, cycle.now);
+    if (this.isInUse) this.refresh(tenant);
   }
 }

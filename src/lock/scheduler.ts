@@ -44,7 +44,11 @@ export class LockScheduler {
   private readonly history = new RunHistory();
   private readonly tenants = new Map<string, Tenant>();
   private readonly notices: Notice[] = [];
-  private readonly room = new Room(this.turns, (notice) => this.notices.push(notice));
+  private readonly room = new Room(
+    this.turns,
+    (notice) => this.notices.push(notice),
+    (tenant) => this.refresh(tenant),
+  );
   private readonly crowding = new CrowdingWatch(this.tenants);
   private readonly clients = new Map<ClientId, Client>();
   /** What the cluster has recorded for each tenant's pod. */
@@ -295,8 +299,7 @@ export class LockScheduler {
     // 1. Revoke the turns whose holders did not yield within the grace period.
     for (const turn of turns.held.values()) if (graceEnd(turn) <= now) turns.revoke(turn, now);
     // 2. Count as unswappable the mapped memory whose eviction was refused or not answered.
-    const review = room.review(now, settings.graceMs);
-    for (const tenant of review.changed) this.refresh(tenant);
+    const nextReview = room.review(now, settings.graceMs);
 
     // 3. Preempt holders that no longer fit together.
     const cycle = { turns, capacity: this.snapshot(), now };
@@ -308,11 +311,10 @@ export class LockScheduler {
     // a process gets a yield before it can use the memory that caused it.
     const before = turns.effects.length;
     const made = room.make({ ...cycle, settings, recovering });
-    if (room.isInUse) for (const { tenant } of turns.held.values()) this.refresh(tenant);
     for (const { client, gpu } of made.answered) this.noteCrowding(client.tenant, gpu, cycle.capacity, now);
 
     for (const turn of turns.held.values()) for (const gpu of cycle.capacity.gpusOf(turn.tenant)) turn.gpus.add(gpu);
-    const deadline = Math.min(next, review.deadline, made.deadline, ...[...turns.held.values()].map(graceEnd));
+    const deadline = Math.min(next, nextReview, made.deadline, ...[...turns.held.values()].map(graceEnd));
     return { deadline, again: room.isInUse && (turns.effects.length > before || made.clocksChanged) };
   }
 }

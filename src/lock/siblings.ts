@@ -1,14 +1,21 @@
 // The processes of a tenant share a turn, unless their mapped memory cannot be on a GPU together.
 import type { Capacity } from './capacity.js';
 import type { Cycle } from './queue.js';
-import { expiryOf, type Client } from './tenant.js';
+import { expiryOf, type Client, type Tenant } from './tenant.js';
 
 function fitTogether(clients: readonly Client[], capacity: Capacity): boolean {
   const gpus = new Set(clients.flatMap(({ residency }) => [...residency.keys()]));
   return [...gpus].every((gpu) => {
-    const demands = clients.map(({ residency }) => residency.get(gpu)?.demand ?? 0).filter((bytes) => bytes > 0);
-    return demands.length < 2 || !capacity.knows(gpu) || demands.reduce((a, b) => a + b) <= capacity.freeOn(gpu);
+    const users = clients.flatMap(({ residency }) => residency.get(gpu) ?? []).filter(({ mapped }) => mapped > 0);
+    const demand = users.reduce((sum, user) => sum + user.demand, 0);
+    return users.length < 2 || !capacity.knows(gpu) || demand <= capacity.freeOn(gpu);
   });
+}
+
+/** A new turn would take in the processes that still drain, and so leave no room for those that it is meant for. */
+export function mustDrainFirst(tenant: Tenant, capacity: Capacity): boolean {
+  const active = [...tenant.clients].filter(({ turn, waiting }) => turn !== undefined || waiting);
+  return active.some(({ turn }) => turn !== undefined) && !fitTogether(active, capacity);
 }
 
 /**

@@ -62,7 +62,7 @@ class Process {
     this.heard.push(effect);
     if (effect.type === 'grant') Object.assign(this, { state: 'running', waiting: false, turn: effect.turn });
     if (effect.type === 'yield' && effect.turn === this.turn) this.state = 'draining';
-    if (effect.type !== 'reserved') this.since = this.bench.now;
+    if (effect.type === 'grant' || effect.type === 'yield') this.since = this.bench.now;
   }
 }
 
@@ -72,18 +72,21 @@ export class Bench {
   deadline = undefined;
   processes = new Map();
   ended = [];
+  notices = [];
   onEffects = () => {};
   #lastId = 0;
 
-  constructor({ settings = {}, ...options } = {}) {
+  constructor({ settings = {}, now = 0, ...options } = {}) {
+    this.now = now;
     this.settings = { ...DEFAULT_SETTINGS, queue: 'fifo', ...settings };
     this.scheduler = new LockScheduler({ settings: this.settings, clock: () => this.now, ...options });
     this.handle({ type: 'gpus', sizes: SIZES });
   }
 
   handle(event) {
-    const { effects, deadline } = this.scheduler.handle(event);
+    const { effects, notices, deadline } = this.scheduler.handle(event);
     this.deadline = deadline;
+    this.notices.push(...notices);
     for (const effect of effects) {
       if (effect.type !== 'ended') this.processes.get(effect.client).hear(effect);
       else this.#end(effect);
@@ -96,10 +99,10 @@ export class Bench {
     this.handle({ type: 'settings', settings: this.settings });
   }
 
-  connect(tenant, declared = {}) {
+  connect(tenant, declared = {}, evicts = false) {
     const process = new Process(this, ++this.#lastId, tenant);
     this.processes.set(process.id, process);
-    process.send({ type: 'connect', tenant, declared });
+    process.send({ type: 'connect', tenant, declared, evicts });
     return process;
   }
 
