@@ -21,9 +21,10 @@ static CUresult map(Target range, uint64_t offset, CUmemGenericAllocationHandle 
   Allocation *allocation = allocation_of(handle);
   if (mapping_within(range.start, range.end)) return CUDA_ERROR_INVALID_VALUE;
   if (!allocation && !is_our_handle(handle)) return REAL(cuMemMap)(range.start, bytes, offset, handle, flags);
-  if (!allocation || !allocation->references || !bytes || plus(offset, bytes) > allocation->bytes ||
-      (offset && allocation->piece_count > 1))
+  if (!allocation || !allocation->references || !bytes || plus(offset, bytes) > allocation->bytes)
     return CUDA_ERROR_INVALID_VALUE;
+  // cuda.h allows no offset, and the driver would not see one that falls between two pieces.
+  if (offset && allocation->piece_count > 1) return CUDA_ERROR_NOT_SUPPORTED;
 
   Mapping *mapping = records_add_mapping(allocation, range.start, bytes, offset);
   if (!mapping) return CUDA_ERROR_OUT_OF_MEMORY;

@@ -21,7 +21,6 @@ static const CUpointer_attribute REMEMBERED[REMEMBERED_ATTRIBUTES] = {
     CU_POINTER_ATTRIBUTE_ALLOWED_HANDLE_TYPES,
     CU_POINTER_ATTRIBUTE_IS_GPU_DIRECT_RDMA_CAPABLE,
     CU_POINTER_ATTRIBUTE_MEMPOOL_HANDLE,
-    CU_POINTER_ATTRIBUTE_MEMORY_BLOCK_ID,
 };
 
 // cuda.h does not say how wide each value is, so the bytes that the driver leaves alone tell it.
@@ -39,21 +38,30 @@ static Attribute ask_driver(CUpointer_attribute attribute, const Mapping *mappin
   return answer;
 }
 
-static const Attribute *remembered(Mapping *mapping, size_t index) {
-  if (!mapping->attributes[index].width) mapping->attributes[index] = ask_driver(REMEMBERED[index], mapping);
-  return &mapping->attributes[index];
+static Attribute *place_for(Mapping *mapping, CUpointer_attribute attribute) {
+  if (attribute == CU_POINTER_ATTRIBUTE_MEMORY_BLOCK_ID) return &mapping->allocation->memory_id;
+  for (size_t i = 0; i < REMEMBERED_ATTRIBUTES; i++)
+    if (REMEMBERED[i] == attribute) return &mapping->attributes[i];
+  return NULL;
+}
+
+// NULL for an attribute that is not kept.
+static const Attribute *remembered(Mapping *mapping, CUpointer_attribute attribute) {
+  Attribute *answer = place_for(mapping, attribute);
+  if (answer && !answer->width) *answer = ask_driver(attribute, mapping);
+  return answer;
 }
 
 void attributes_remember(Allocation *allocation) {
-  for (Mapping *mapping = allocation->mappings; mapping; mapping = mapping->next)
-    for (size_t i = 0; i < REMEMBERED_ATTRIBUTES; i++) remembered(mapping, i);
+  for (Mapping *mapping = allocation->mappings; mapping; mapping = mapping->next) {
+    remembered(mapping, CU_POINTER_ATTRIBUTE_MEMORY_BLOCK_ID);
+    for (size_t i = 0; i < REMEMBERED_ATTRIBUTES; i++) remembered(mapping, REMEMBERED[i]);
+  }
 }
 
 bool attribute_recall(CUresult *result, void *value, CUpointer_attribute attribute, Mapping *mapping) {
-  size_t index = 0;
-  while (index < REMEMBERED_ATTRIBUTES && REMEMBERED[index] != attribute) index++;
-  if (index == REMEMBERED_ATTRIBUTES) return false;
-  const Attribute *answer = remembered(mapping, index);
+  const Attribute *answer = remembered(mapping, attribute);
+  if (!answer) return false;
   if (answer->result == CUDA_SUCCESS) memcpy(value, &answer->value, answer->width);
   *result = answer->result;
   return answer->result == CUDA_SUCCESS || answer->result == CUDA_ERROR_INVALID_VALUE;

@@ -11,6 +11,13 @@ typedef struct {
   bool resident;
 } Piece;
 
+// The driver's answer to cuPointerGetAttribute.
+typedef struct {
+  CUresult result;
+  unsigned width; // of the value, in bytes; 0 until the driver has been asked
+  uint64_t value;
+} Attribute;
+
 typedef struct Allocation {
   CUmemGenericAllocationHandle handle; // the application's: ours if the memory could move at first, else the driver's
   CUmemAllocationProp properties;
@@ -18,21 +25,15 @@ typedef struct Allocation {
   Block *charge;       // its kind is MAPPED as long as the memory can move
   unsigned references; // to the handle; the memory lives until these and its mappings are gone
   struct Mapping *mappings;
-  bool has_contents; // it has been accessible
-  uint64_t evicted;  // the bytes of the pieces that are not resident
-  char *saved;       // host memory of the same size, in which those pieces have their contents
+  bool has_contents;   // it has been accessible
+  uint64_t evicted;    // the bytes of the pieces that are not resident
+  char *saved;         // host memory of the same size, in which those pieces have their contents
+  Attribute memory_id; // which all its mappings must agree on
   size_t piece_count;
   Piece pieces[];
 } Allocation;
 
-#define REMEMBERED_ATTRIBUTES 14
-
-// The driver's answer to cuPointerGetAttribute.
-typedef struct {
-  CUresult result;
-  unsigned width; // of the value, in bytes; 0 until the driver has been asked
-  uint64_t value;
-} Attribute;
+#define REMEMBERED_ATTRIBUTES 13
 
 typedef struct Mapping {
   CUdeviceptr address;
