@@ -77,13 +77,16 @@ export class ErraticDaemon extends FakeDaemon {
     this.#proceed();
   }
 
-  /** The process must make no calls meanwhile. */
+  /** The process must make no calls meanwhile. It may still be owed a grant, which cancels an eviction. */
   async evictAll() {
-    for (const gpu of this.reported.keys()) this.#wanted.set(gpu, 0);
-    await until(() => {
+    const round = async () => {
+      const earlier = this.heard('evicted').length;
+      for (const gpu of this.reported.keys()) this.#wanted.set(gpu, 0);
       this.#proceed();
-      return this.#wanted.size + this.#unanswered.size === 0;
-    });
+      await until(() => this.#wanted.size + this.#unanswered.size === 0);
+      return this.heard('evicted').slice(earlier);
+    };
+    while ((await round()).some((answer) => answer.endsWith('why=busy')));
   }
 
   async restart() {
