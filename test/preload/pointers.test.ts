@@ -7,6 +7,7 @@ import { simulatedNode } from './support/simulated-node.js';
 
 const INVALID_VALUE = 1;
 const ATTRIBUTES = { type: 2, hostPointer: 4, managed: 8, ordinal: 9, ipcCapable: 10 };
+const MEMPOOL_HANDLE = 17;
 const NO_SWAP = { GPUBATON_SWAP: '0' };
 
 /** What both calls say, with the pointer's own value left out. */
@@ -27,6 +28,9 @@ describe('attributes', () => {
     const [linear, ordered] = [await app.ok('cuMemAlloc_v2', OUT, MiB), await app.ok('cuMemAllocAsync', OUT, MiB, 0)];
     for (const address of [linear, linear + MiB - 1, ordered + 1])
       expect(await describePointer(app, address)).toEqual({ ...expected, ipcCapable: [0, 0] });
+
+    const poolOf = (address) => app.ok('cuPointerGetAttribute', OUT, MEMPOOL_HANDLE, address);
+    expect([await poolOf(linear), await poolOf(ordered)]).toEqual([0, await app.ok('cuDeviceGetMemPool', OUT, 1)]);
 
     // The free cannot finish while a capture keeps the library from syncing.
     const stream = await app.ok('cuStreamCreate', OUT, 1);

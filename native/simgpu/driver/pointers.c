@@ -77,6 +77,8 @@ static CUresult describe_allocated(void *value, CUpointer_attribute attribute, C
     return ANSWER(unsigned, true);
   case CU_POINTER_ATTRIBUTE_IS_LEGACY_CUDA_IPC_CAPABLE:
     return ANSWER(unsigned, ipc_can_export(allocation));
+  case CU_POINTER_ATTRIBUTE_MEMPOOL_HANDLE:
+    return ANSWER(CUmemoryPool, allocation->pool);
   default:
     return CUDA_ERROR_NOT_SUPPORTED;
   }
