@@ -3,19 +3,26 @@ import type { Tenant } from './tenant.js';
 
 /** A snapshot of each GPU's free memory, which decides whether a set of tenants can hold the lock together. */
 export class Capacity {
-  private readonly free: Map<string, number>;
+  private readonly free = new Map<string, number>();
 
   constructor(
     private readonly sizes: ReadonlyMap<string, number>,
     tenants: Iterable<Tenant>,
     private readonly mode: AntiThrashMode,
   ) {
-    this.free = new Map(sizes);
+    const totals = new Map([...sizes.keys()].map((gpu) => [gpu, { unswappable: 0, fixed: 0, referenced: 0 }]));
     for (const { footprints } of tenants) {
-      for (const [gpu, { unswappable }] of footprints) {
-        const free = this.free.get(gpu);
-        if (free !== undefined) this.free.set(gpu, free - unswappable);
+      for (const [gpu, { unswappable, fixed, referenced }] of footprints) {
+        const total = totals.get(gpu);
+        if (!total) continue;
+        total.unswappable += unswappable;
+        total.fixed += fixed;
+        total.referenced = Math.max(total.referenced, referenced);
       }
+    }
+    for (const [gpu, { unswappable, fixed, referenced }] of totals) {
+      // Imported memory is its exporter's fixed memory, and counts apart only once the exporter no longer has it.
+      this.free.set(gpu, (sizes.get(gpu) ?? 0) - unswappable - Math.max(referenced - fixed, 0));
     }
   }
 

@@ -19,6 +19,8 @@ export interface GpuUsage {
   mapped?: number;
   /** The part of `mapped` that is not on the GPU. */
   evicted?: number;
+  /** Memory that another process exported. It counts toward no limit. */
+  imported?: number;
   claim?: Claim;
 }
 
@@ -37,7 +39,8 @@ export const EVICTION_OUTCOMES = ['done', 'cancelled', ...EVICTION_REFUSALS, 'un
 
 export type ClientEvent =
   | { type: 'report'; gpu: string; usage: GpuUsage }
-  | { type: 'reserve'; id: number; gpu: string; usage: GpuUsage }
+  /** `short`: the driver has refused mapped memory that the totals already include. */
+  | { type: 'reserve'; id: number; gpu: string; usage: GpuUsage; short?: boolean }
   | { type: 'acquire' }
   | { type: 'resume' }
   | { type: 'release'; turn: number }
@@ -66,7 +69,7 @@ export type TurnEnding = (typeof TURN_ENDINGS)[number];
 export type Reply =
   | { type: 'grant'; turn: number; prefetch?: boolean }
   | { type: 'yield'; turn: number }
-  /** `room: false` tells the process to take a turn before it allocates. */
+  /** `room: false` tells the process to take a turn before it allocates, or after `short`, to give up. */
   | { type: 'reserved'; id: number; ok: boolean; others: number; room?: false }
   | { type: 'evict'; id: number; gpu: string; resident: number };
 

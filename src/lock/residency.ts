@@ -1,12 +1,13 @@
-import { MiB } from '../model/size.js';
+import { GiB, MiB } from '../model/size.js';
 import type { EvictionRefusal, Obstacle } from './events.js';
 
 /** Far slower than any bus. It bounds the time for which a process that says it is copying can hold up others. */
 const SLOWEST_COPY_BYTES_PER_MS = (512 * MiB) / 1000;
 const FIRST_RETRY_MS = { busy: 100, headroom: 1000, failed: 1000 };
 const LAST_RETRY_MS = 16_000;
-/** This much of a margin outlasts a restore that succeeds, since contexts that are larger than assumed stay so. */
-const MAX_LASTING_MARGIN = 512 * MiB;
+const FIRST_MARGIN = 256 * MiB;
+/** This much of a margin outlasts a turn, since a display server or a context that is larger than assumed stays. */
+const MAX_LASTING_MARGIN = 2 * GiB;
 
 export const longestCopyMs = (bytes: number): number => Math.ceil(bytes / SLOWEST_COPY_BYTES_PER_MS);
 
@@ -27,10 +28,10 @@ export class Residency {
   mapped = 0;
   /** What the process says is not on the GPU. */
   evicted = 0;
-  /** The room that failed restores have shown it to need beyond its size, for memory that the lock cannot see. */
+  /** The room that the driver's refusals have shown it to need beyond its size, for memory that the lock cannot see. */
   margin = 0;
-  /** Its last grant came with all the room that it seemed to need. */
-  hadRoom = false;
+  /** The bytes that seemed to be free at its last grant, with all its memory back. Negative if room was lacking. */
+  spareAtGrant = -1;
   eviction: Eviction | undefined;
   obstacle: Obstacle | undefined;
   /** The bytes whose room others may have. A grant takes the room back before the memory returns. */
@@ -70,7 +71,6 @@ export class Residency {
     this.vacated = granted ? Math.min(this.vacated, evicted) : evicted;
     this.unallocated = Math.min(this.unallocated, evicted);
     if (this.eviction) this.eviction.heardAt = now;
-    if (evicted === 0) this.margin = Math.min(this.margin, MAX_LASTING_MARGIN);
     if (mapped === 0) [this.refusal, this.margin] = [undefined, 0];
     return copied;
   }
@@ -90,9 +90,16 @@ export class Residency {
     else if (this.refusal && this.evicted > 0) this.refusal.retryAt = -Infinity;
   }
 
-  /** The process gave up a grant that nobody had asked back. Memory that is still evicted did not fit. */
-  onIdleRelease(): void {
-    if (this.hadRoom) this.margin += this.evicted;
+  /** The driver refused memory although `spare` bytes seemed to be left, so more than that is unseen. */
+  widenMargin(spare: number): void {
+    this.margin += spare + Math.min(Math.max(this.margin, FIRST_MARGIN), MAX_LASTING_MARGIN);
+  }
+
+  /** Memory that is still evicted at a release that nobody asked for did not fit. */
+  onRelease(asked: boolean): void {
+    if (this.evicted === 0) this.margin = Math.min(this.margin, MAX_LASTING_MARGIN);
+    else if (!asked && this.spareAtGrant >= 0) this.widenMargin(this.spareAtGrant);
+    this.spareAtGrant = -1;
   }
 
   startEviction(id: number, target: number, now: number): void {

@@ -16,6 +16,8 @@ export interface Reservation {
   gpu: string;
   /** By how many bytes it raises each kind of memory. */
   raises: { managed: number; mapped: number; unswappable: number };
+  /** The driver has refused memory that the totals include. `widened` once more room is being made for it. */
+  short: boolean | 'widened';
   since: number;
   answer: Extract<Effect, { type: 'reserved' }>;
 }
@@ -106,7 +108,9 @@ export class Room {
     const { admitted, deadline } = admitProcesses(cycle, cycle.settings.quantumMs);
     const deadlines = [deadline];
     // 1. A process that has no turn must take one before it allocates what there is no room for.
-    this.reservations = this.reservations.filter((reservation) => !this.postpone(reservation, admitted, cycle));
+    this.reservations = this.reservations.filter((reservation) =>
+      reservation.short ? this.widen(reservation, admitted, cycle) : !this.postpone(reservation, admitted, cycle),
+    );
 
     // 2. Evict what does not fit.
     const unsettled = new Set<string>();
@@ -180,13 +184,33 @@ export class Room {
     return true;
   }
 
+  /** Makes room for memory that the lock cannot see. False, after an answer with `room=0`, if there is none to make. */
+  private widen(reservation: Reservation, admitted: ReadonlySet<Client>, cycle: RoomCycle): boolean {
+    const { client, gpu, answer } = reservation;
+    const own = client.residency.get(gpu);
+    const spare = -this.shortageOn(gpu, admitted, cycle).physical;
+    const canEvict = this.evictableOn(gpu, admitted).some(({ residency }) => residency.resident > residency.stuck);
+    if (own && this.isRunning(client) && reservation.short !== 'widened' && spare >= 0 && canEvict) {
+      reservation.short = 'widened';
+      own.widenMargin(spare);
+      this.refresh(client.tenant);
+    }
+    if (reservation.short === 'widened' && this.isRunning(client)) return true;
+    this.turns.effects.push({ ...answer, room: false });
+    return false;
+  }
+
+  private evictableOn(gpu: string, admitted: ReadonlySet<Client>): Occupant[] {
+    return this.occupants.get(gpu)?.filter(({ client }) => client.turn === undefined && !admitted.has(client)) ?? [];
+  }
+
   private evictOn(
     gpu: string,
     admitted: ReadonlySet<Client>,
     cycle: RoomCycle,
   ): { underWay: boolean; retryAt: number } {
-    const idle = this.occupants.get(gpu)?.filter(({ client }) => client.turn === undefined && !admitted.has(client));
-    const plan = planEvictions(this.shortageOn(gpu, admitted, cycle).total, idle ?? [], this.turns, cycle.now);
+    const idle = this.evictableOn(gpu, admitted);
+    const plan = planEvictions(this.shortageOn(gpu, admitted, cycle).total, idle, this.turns, cycle.now);
     for (const { client, residency, target } of plan.start) {
       const id = ++this.lastEviction;
       residency.startEviction(id, target, cycle.now);
@@ -204,7 +228,7 @@ export class Room {
 
   private grant(tenant: Tenant, clients: readonly Client[], admitted: ReadonlySet<Client>, cycle: RoomCycle): void {
     for (const [gpu, residency] of clients.flatMap((client) => [...client.residency])) {
-      residency.hadRoom = this.shortageOn(gpu, admitted, cycle).physical <= 0;
+      residency.spareAtGrant = -this.shortageOn(gpu, admitted, cycle).physical;
       this.turns.held
         .get(tenant)
         ?.clock.allow(longestCopyMs(residency.evicted), longestCopyMs(cycle.capacity.sizeOf(tenant)));

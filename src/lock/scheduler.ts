@@ -194,7 +194,11 @@ export class LockScheduler {
     else if (!this.snapshot().fits(client.tenant, [...turns.held.keys()])) turns.dismiss(client);
   }
 
-  private reserve(client: Client, { id, gpu, usage }: Extract<ClientEvent, { type: 'reserve' }>, now: number): void {
+  private reserve(
+    client: Client,
+    { id, gpu, usage, short = false }: Extract<ClientEvent, { type: 'reserve' }>,
+    now: number,
+  ): void {
     const before = client.usage.get(gpu);
     const others = client.tenant.bytesOfOthers(client, gpu);
     const grows = bytesOf(usage) > bytesOf(before);
@@ -210,7 +214,9 @@ export class LockScheduler {
     };
     if (ok) this.setUsage(client, gpu, usage, now);
     const raised = ok ? raises.managed + raises.mapped + raises.unswappable : 0;
-    if (raised === 0 || !this.room.hold({ client, gpu, raises, since: now, answer })) this.turns.effects.push(answer);
+    const needsRoom = raised > 0 || (ok && short && client.evicts);
+    if (!needsRoom || !this.room.hold({ client, gpu, raises, short: short && client.evicts, since: now, answer }))
+      this.turns.effects.push(answer);
     else if (this.room.isInUse) {
       const maxMs = longestCopyMs(this.snapshot().sizeOf(client.tenant));
       this.turns.held.get(client.tenant)?.clock.allow(longestCopyMs(raised), maxMs);
@@ -218,7 +224,7 @@ export class LockScheduler {
   }
 
   private setUsage(client: Client, gpu: string, usage: GpuUsage, now: number): void {
-    if (bytesOf(usage) > 0 || usage.contexts > 0) client.usage.set(gpu, usage);
+    if (bytesOf(usage) > 0 || usage.contexts > 0 || usage.imported) client.usage.set(gpu, usage);
     else client.usage.delete(gpu);
     this.room.setUsage(client, gpu, usage, now);
     learnFromRestore(client, now);

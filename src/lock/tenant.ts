@@ -89,6 +89,8 @@ export const expiryOf = ({ opened, start, clock }: Turn, ms: number, now: number
 export interface Footprint {
   managed: number;
   fixed: number;
+  /** The most fixed memory that one of its processes keeps alive, counting what it imported. */
+  referenced: number;
   mapped: number;
   /** The part of `mapped` that is not on the GPU. */
   evicted: number;
@@ -110,6 +112,7 @@ export interface Footprint {
 const NO_FOOTPRINT = {
   managed: 0,
   fixed: 0,
+  referenced: 0,
   mapped: 0,
   evicted: 0,
   stuck: 0,
@@ -219,6 +222,7 @@ export class Tenant {
         const sum = footprints.get(gpu) ?? { ...NO_FOOTPRINT };
         sum.managed += usage.managed;
         sum.fixed += usage.fixed;
+        sum.referenced = Math.max(sum.referenced, usage.fixed + (usage.imported ?? 0));
         sum.unswappable += unswappableOf(usage);
         sum.demand = Math.min(sum.managed, workingSet);
         footprints.set(gpu, sum);

@@ -117,9 +117,8 @@ export class Turns {
   }
 
   release(client: Client, number: number, now: number): void {
-    if (number === client.turn && !this.held.get(client.tenant)?.yielding) {
-      for (const residency of client.residency.values()) residency.onIdleRelease();
-    }
+    const asked = this.held.get(client.tenant)?.yielding !== undefined;
+    if (number === client.turn) for (const residency of client.residency.values()) residency.onRelease(asked);
     const last = number === client.turn && this.endGrant(client, now, 'idle');
     // A release after the revocation shows that the process was draining slowly, and was not hung.
     if (last || number === client.revokedTurn) this.penalty.clear(client.tenant.id);

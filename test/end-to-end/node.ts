@@ -21,7 +21,12 @@ afterEach(() => {
 });
 
 /** Simulated GPUs, by default of 16 GiB, under the built daemon. The default quantum never runs out. */
-export async function startNode({ gpuCount = 1, quantum = '1h', gpu = { model: 'Tesla T4', memory: 16 * GiB } } = {}) {
+export async function startNode({
+  gpuCount = 1,
+  quantum = '1h',
+  flags = [],
+  gpu = { model: 'Tesla T4', memory: 16 * GiB },
+} = {}) {
   const specs = Array.from({ length: gpuCount }, () => gpu);
   const gpus = await createSimulatedGpus({ directory: scratchDir(), gpus: specs, speed: SPEED });
   const node = {
@@ -29,7 +34,7 @@ export async function startNode({ gpuCount = 1, quantum = '1h', gpu = { model: '
     daemon: undefined,
 
     async startDaemon() {
-      node.daemon = await startDaemonProcess(gpus.env, ['--quantum', quantum], node.daemon?.socketDir);
+      node.daemon = await startDaemonProcess(gpus.env, ['--quantum', quantum, ...flags], node.daemon?.socketDir);
       children.push(node.daemon.child);
     },
 
@@ -41,6 +46,13 @@ export async function startNode({ gpuCount = 1, quantum = '1h', gpu = { model: '
         GPUBATON_DAEMON_WAIT_MS: '60000',
       };
       const job = startWorkload({ ...options, timeScale: SPEED }, { ...gpus.env, ...library, ...env });
+      children.push(job.child);
+      return job;
+    },
+
+    /** Without the library, so the daemon cannot see its memory. */
+    outsider(options) {
+      const job = startWorkload(options, gpus.env);
       children.push(job.child);
       return job;
     },

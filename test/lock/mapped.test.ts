@@ -112,11 +112,41 @@ describe('eviction', () => {
     expect(states(first, sibling)).toBe('waiting running');
   });
 
-  test('a restore that fails although there seemed to be room gets that much more', () => {
+  test('a restore that fails although there seemed to be room gets more each time', () => {
     const { a, b } = crowdedPair();
     a.answer();
-    b.has(12, 1).release().acquire();
-    expect(targets(a)).toEqual([4, 3]);
+    for (let tries = 0; tries < 3; tries++) {
+      b.release().has(12, 8).acquire();
+      a.answer();
+    }
+    expect(targets(a)).toEqual([4, 3.75, 3.5, 3]);
+  });
+
+  test('a holder that the driver refuses gets more room, until there is none to make', () => {
+    const bench = new Bench();
+    const [a, b] = [mapper(bench, 'a', 2), mapper(bench, 'b', 13).acquire()];
+    const usage = { managed: 0, fixed: 0, contexts: 0, mapped: 13 * GiB };
+    const isRefused = () => b.send({ type: 'reserve', id: 7, gpu: 'g0', usage, short: true });
+    for (const answers of [0, 1]) {
+      isRefused();
+      expect(heard(b, 'reserved')).toHaveLength(answers);
+      a.answer();
+    }
+    isRefused();
+    a.answer();
+    isRefused();
+    expect(targets(a)).toEqual([1.75, 0.5, 0]);
+    expect(heard(b, 'reserved').map(({ room }) => room)).toEqual([undefined, undefined, undefined, false]);
+  });
+
+  test('imported memory counts once, also after its exporter has gone', () => {
+    const bench = new Bench();
+    const exporter = bench.connect('exporter').use(0, { fixed: 4 });
+    const usage = { managed: 0, fixed: 0, contexts: 0, imported: 4 * GiB };
+    bench.connect('importer').send({ type: 'report', gpu: 'g0', usage });
+    const [a, b, c] = [bench.job('a', 6), bench.job('b', 6), bench.job('c', 1)];
+    exporter.close();
+    expect(states(a, b, c)).toBe('running running waiting');
   });
 
   test('the mapped memory of a process that has not agreed to evict is fixed', () => {

@@ -35,10 +35,22 @@ static CUresult create(Allocation *allocation, unsigned long long flags) {
   return result;
 }
 
+// The daemon cannot see other programs' memory, nor a context's true size, so the room that it made may be too little.
+static CUresult create_asking_for_room(Allocation *allocation, unsigned long long flags) {
+  for (;;) {
+    CUresult result = create(allocation, flags);
+    if (result != CUDA_ERROR_OUT_OF_MEMORY) return result;
+    monitor_enter();
+    bool made = accounting_ask_for_more_room(allocation->charge->place.device);
+    monitor_leave();
+    if (!made) return result;
+  }
+}
+
 // A grant comes with room for all of the tenant's mapped memory, and so for this.
 static CUresult create_in_turn(Allocation *allocation, unsigned long long flags) {
   GatePass pass = gate_enter_for_room();
-  CUresult result = pass.error ? pass.error : create(allocation, flags);
+  CUresult result = pass.error ? pass.error : create_asking_for_room(allocation, flags);
   monitor_enter();
   if (allocation->charge->awaits_room)
     accounting_stop_awaiting_room(allocation->charge->place.device, allocation->bytes);

@@ -88,10 +88,10 @@ void accounting_report_now(Device *device) {
 }
 
 // `request` keeps the answer until the caller leaves the monitor.
-static bool reserve(Device *device, Totals wanted) {
+static bool reserve_with(Device *device, Totals wanted, const char *fields) {
   request = (struct Request){.id = request.id + 1, .device = device};
   uint64_t connection = daemon_connection();
-  if (connection) link_send("reserve id=%" PRIu64 " %s", request.id, totals_text(device, wanted).text);
+  if (connection) link_send("reserve id=%" PRIu64 " %s%s", request.id, totals_text(device, wanted).text, fields);
   while (request.answer == UNANSWERED && connection && connection == daemon_connection()) monitor_wait(NEVER);
 
   bool granted = request.answer == UNANSWERED ? charged(wanted) <= room_of(device) : request.answer == GRANTED;
@@ -103,6 +103,8 @@ static bool reserve(Device *device, Totals wanted) {
   monitor_notify();
   return granted;
 }
+
+static bool reserve(Device *device, Totals wanted) { return reserve_with(device, wanted, ""); }
 
 static bool grow(Device *device, MemoryKind kind, uint64_t bytes) {
   Totals exact = device->used, rounded = device->reserved;
@@ -207,6 +209,15 @@ void accounting_refresh(Device *device) {
   wait_until_free_to_ask();
   reserve(device, device->reserved);
   trim(device);
+}
+
+bool accounting_ask_for_more_room(Device *device) {
+  wait_until_free_to_ask();
+  if (!daemon_connection() || !daemon_evicts()) return false;
+  reserve_with(device, device->reserved, " short=1");
+  bool made = request.answer == GRANTED && !request.lacks_room;
+  trim(device);
+  return made;
 }
 
 void accounting_set_contexts(Device *device, unsigned contexts) {

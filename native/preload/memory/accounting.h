@@ -16,6 +16,8 @@ void accounting_add_imported(Device *device, uint64_t bytes);
 
 // For MAPPED memory that was charged without room, once the driver has been asked for it.
 void accounting_stop_awaiting_room(Device *device, uint64_t bytes);
+// The driver has refused mapped memory that is charged, during a turn. True if the daemon has evicted more since.
+bool accounting_ask_for_more_room(Device *device);
 void accounting_refund(Device *device, MemoryKind kind, uint64_t bytes);
 // Prints why a charge failed, once for a run of failures: allocators retry with ever smaller sizes.
 void accounting_explain_refusal(const Device *device, uint64_t bytes);

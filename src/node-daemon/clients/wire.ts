@@ -34,6 +34,7 @@ const usageSchema = z.object({
   contexts: count,
   mapped: count.optional(),
   evicted: count.optional(),
+  imported: count.optional(),
   claim: z
     .string()
     .regex(/^\d{1,20}$/)
@@ -46,6 +47,7 @@ function readUsage(fields: z.infer<typeof usageSchema>): { gpu: string; usage: G
   const { gpu, managed, fixed, contexts, mapped, evicted = 0, claim: id, 'claim-memory': memory } = fields;
   const usage: GpuUsage = { managed, fixed, contexts };
   if (mapped) Object.assign(usage, { mapped, evicted });
+  if (fields.imported) usage.imported = fields.imported;
   if (id !== undefined && memory !== undefined) {
     usage.claim = { id, memory, workingSet: fields['claim-working-set'] ?? memory };
   }
@@ -72,8 +74,13 @@ const SCHEMAS = new Map<string, z.ZodType<Request>>([
   [
     'reserve',
     usageSchema
-      .extend({ id: serial })
-      .transform((fields) => ({ type: 'reserve' as const, id: fields.id, ...readUsage(fields) })),
+      .extend({ id: serial, short: z.string().optional() })
+      .transform((fields) => ({
+        type: 'reserve' as const,
+        id: fields.id,
+        ...readUsage(fields),
+        ...(fields.short === '1' && { short: true }),
+      })),
   ],
   [
     'progress',
