@@ -15,7 +15,7 @@
 #include "system/monitor.h"
 #include "system/numbers.h"
 
-#define PATIENCE_MS 1000
+#define PATIENCE_MS 2000
 
 typedef struct {
   int fd;

@@ -4,5 +4,5 @@
 
 #include "cuda/devices.h"
 
-// Sets the device's `others` and `offer`, as far as the daemon tells them within a second.
+// Sets the device's `others` and `offer`, as far as the daemon tells them within two seconds.
 void inquire(Device *device);
