@@ -2,7 +2,8 @@ import { describe, expect, test } from '@jest/globals';
 import { LIBRARY_ENV } from '../../src/model/library-env.js';
 import { GiB } from '../../src/model/size.js';
 import { startNode } from '../end-to-end/node.js';
-import { ASYNC_ALLOCATOR, program, python, reportOf, takeTurns } from './support.js';
+import { waitFor } from '../support/processes.js';
+import { ASYNC_ALLOCATOR, EXPANDABLE_SEGMENTS, program, python, reportOf, takeTurns } from './support.js';
 
 const ALLOCATORS = [
   ['native', {}],
@@ -18,6 +19,36 @@ test('two programs of 10 GiB take turns on a GPU of 16, and end with their data 
     expect(report.peakMemory).toBeGreaterThan(10 * GiB);
   }
 });
+
+test('two programs with 12 GiB of expandable segments share 16 beside one on managed memory, and keep their data', async () => {
+  const rounds = 2;
+  const node = await startNode({ quantum: '500ms' });
+  const env = { ...EXPANDABLE_SEGMENTS, [LIBRARY_ENV.memory]: String(13 * GiB) };
+  const jobs = [0, 1].map(() => python(node, [program('expandable'), '--gib', '12'], env));
+  const trainer = python(node, [program('hold_and_train'), '--gib', '6', '--steps', '30', '--wait']);
+  await waitFor(() => [...jobs, trainer].every(({ stderr }) => stderr), { timeoutMs: 120_000 });
+  trainer.child.stdin.end();
+
+  for (let round = 1; round <= rounds; round++) {
+    for (const [job, other] of [jobs, jobs.toReversed()]) {
+      const before = job.stderr;
+      job.child.stdin.write('\n');
+      await waitFor(() => job.stderr !== before || job.child.signalCode);
+      expect(job.stderr).toBe(`ready\n${'round\n'.repeat(round)}`);
+      // The job had all of its 12 GiB on the GPU, which left less than 4 for the other.
+      expect(await node.evictedBytes(other)).toBeGreaterThan(8 * GiB);
+    }
+  }
+
+  for (const { child } of jobs) child.stdin.end();
+  for (const job of jobs) {
+    const report = await reportOf(job, { stderr: /^ready\n(round\n)+$/ });
+    expect(report).toMatchObject({ expandable: true, intactMarkers: 12 * 64, correctReplays: rounds });
+    expect(report.releasedBytes).toBeGreaterThan(rounds * 0.9 * GiB);
+  }
+  expect(await reportOf(trainer, { stderr: /^ready\n$/ })).toMatchObject({ outcome: 'ok', markers: 6 * 64 });
+  expect((await node.turnsOf(...jobs, trainer)).map(({ why }) => why)).not.toContain('revoked');
+}, 180_000);
 
 describe('beside a tenant that fills the GPU and always wants it', () => {
   /** Runs a program that has to give the lock up as it goes, and gives its report. */

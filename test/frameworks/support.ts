@@ -14,6 +14,7 @@ export const nvidiaLibrary = (name) => join(String(SITE_PACKAGES).trim(), 'nvidi
 export const program = (name) => join(PACKAGE_ROOT, 'test/frameworks/programs', `${name}.py`);
 
 export const ASYNC_ALLOCATOR = { PYTORCH_CUDA_ALLOC_CONF: 'backend:cudaMallocAsync' };
+export const EXPANDABLE_SEGMENTS = { PYTORCH_CUDA_ALLOC_CONF: 'expandable_segments:True' };
 
 /** Python on the node's GPUs, under the library and the stand-in runtime. The library comes last, as in a pod. */
 export function python(node, args, env = {}) {
