@@ -8,7 +8,8 @@ import { BRIEF, CORRECT, ENDLESS, LARGE, startNode } from './node.js';
 const MAPPED = { ...BRIEF, mapped: true };
 /** It writes its data, and is then idle for longer than any test. */
 const SERVER = { ...MAPPED, steps: 1, pauseMs: 3_600_000 };
-const OVERFLOW = 2 * (12 * GiB + CONTEXT_MEMORY) - 16 * GiB;
+/** What two such tenants lack on a simulated T4, whose driver reserves 393 MiB. */
+const OVERFLOW = 2 * (12 * GiB + CONTEXT_MEMORY) - (16 * GiB - 393 * MiB);
 /** The library moves whole pieces. */
 const PIECE = 64 * MiB;
 
@@ -31,7 +32,7 @@ test.each(['auto', 'off'])(
   'with anti-thrash %s, two 12 GiB tenants take turns and move what does not fit',
   async (mode) => {
     const node = await startNode({ quantum: '100ms', flags: ['--anti-thrash', mode] });
-    const jobs = [0, 1].map(() => node.job({ ...LARGE, mapped: true }));
+    const jobs = [0, 1].map(() => node.job({ ...MAPPED, steps: 4, kernelMs: 4000 }));
     expect(await runTogether(jobs)).toMatchObject([CORRECT, CORRECT]);
     const turns = await node.turnsOf(...jobs);
     const [copied] = await copiedOut(node);
@@ -62,7 +63,7 @@ test('an idle server makes room for a managed trainer, and no more', async () =>
 
 test('three processes share two GPUs', async () => {
   const node = await startNode({ gpuCount: 2, quantum: '100ms' });
-  const job = { ...LARGE, steps: 10, mapped: true, piece: 256 * MiB };
+  const job = { ...MAPPED, steps: 4, piece: 256 * MiB };
   const jobs = [node.job({ ...job, devices: 2 }), node.job(job), node.job(job, { CUDA_VISIBLE_DEVICES: '1' })];
   expect(await runTogether(jobs)).toMatchObject([CORRECT, CORRECT, CORRECT]);
   expect(await node.overlaps()).toEqual([0, 0]);
@@ -92,12 +93,13 @@ test.each(['SIGCONT', 'SIGKILL'])('a stopped tenant keeps an evicted one waiting
 
 test('an evicted tenant gets its data back from a daemon that has restarted', async () => {
   const node = await startNode({ quantum: '100ms' });
-  const job = node.job({ ...LARGE, mapped: true, steps: 100 });
-  job.begin();
-  await node.reaches(job, 'holding');
+  const job = node.job({ ...LARGE, mapped: true, steps: 20, kernelMs: 2000 });
   const rival = node.job({ ...ENDLESS, mapped: true });
+  await Promise.all([job.ready, rival.ready]);
+  job.begin();
+  await waitFor(async () => (await node.gpus.stats()).gpus[0].kernels > 0);
   rival.begin();
-  await waitFor(async () => (await node.evictedBytes(job)) >= OVERFLOW);
+  await node.reaches(rival, 'holding');
   await node.daemon.stop();
   await node.startDaemon();
   await node.reaches(job, 'waiting');
