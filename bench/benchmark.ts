@@ -2,6 +2,8 @@
 export interface Inputs {
   /** nvshare's libnvshare.so, with nvshare-scheduler beside it. */
   nvshare?: string;
+  /** An earlier build of libgpubaton.so. */
+  earlier?: string;
   /** The directory of the traces. */
   traces?: string;
 }

@@ -32,6 +32,7 @@ async function run(named: string[], inputs: Inputs): Promise<void> {
 await new Command('npm run bench --')
   .addArgument(new Argument('[benchmark...]', 'which to run; by default all').choices(NAMES))
   .option('--nvshare <file>', "nvshare's libnvshare.so, with nvshare-scheduler beside it")
+  .option('--earlier <file>', 'an earlier build of libgpubaton.so, to compare the cost of a launch with')
   .option('--traces <directory>', 'where the openb and GenAI traces are')
   .action(run)
   .parseAsync();

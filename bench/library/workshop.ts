@@ -33,6 +33,8 @@ export async function measure(command: readonly string[], env: NodeJS.ProcessEnv
 export class Workshop {
   readonly directory = mkdtempSync(join(tmpdir(), 'gpubaton-bench-'));
   readonly socketDir = join(this.directory, 'run');
+  /** Gives a process the daemon's GPUs, once it is started. */
+  gpuEnv: NodeJS.ProcessEnv = {};
   private readonly children: ChildProcessWithoutNullStreams[] = [];
 
   static async use<T>(work: (workshop: Workshop) => Promise<T>): Promise<T> {
@@ -80,6 +82,7 @@ export class Workshop {
       uuid: index === 0 ? `GPU-${GPU}` : undefined,
     }));
     const { env } = await createSimulatedGpus({ directory: this.directory, gpus });
+    this.gpuEnv = env;
     const daemon = [process.execPath, join(PACKAGE_ROOT, 'dist/cli/main.js'), 'daemon', '--socket-dir', this.socketDir];
     return this.start([...daemon, ...flags], ['"listening"', ...awaited], { ...env, ...CHART_ENV });
   }

@@ -1,7 +1,7 @@
-import { symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, symlinkSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { LIBRARY_PATH } from '#gpubaton/system/native/paths.js';
-import type { Benchmark, Figure } from '../benchmark.js';
+import type { Benchmark, Figure, Inputs } from '../benchmark.js';
 import { nvshareObstacle, underNvshare } from '../library/nvshare.js';
 import { compilerObstacle, measure, Workshop } from '../library/workshop.js';
 import { median } from '../statistics.js';
@@ -11,6 +11,8 @@ const LAUNCHES = 2_000_000;
 const ALLOCATIONS = 200_000;
 /** A thousand times the blocks may cost this much more and count as flat. */
 const FLAT = 2;
+/** Two runs of the same build differ by up to this much. */
+const NOISE = 1.05;
 
 /** Runs calls.c with these arguments. */
 type Runner = (...args: (string | number)[]) => Promise<number[]>;
@@ -18,12 +20,13 @@ interface Runners {
   bare: Runner;
   ours: Runner;
   nvshare: Runner | undefined;
+  earlier: Runner | undefined;
 }
 
 const ns = (value: number): string => `${value.toLocaleString('en', { maximumFractionDigits: 0 })} ns`;
 const NO_NVSHARE = 'none without --nvshare';
 
-async function prepare(workshop: Workshop, nvshare: string | undefined): Promise<Runners> {
+async function prepare(workshop: Workshop, { nvshare, earlier }: Inputs): Promise<Runners> {
   const shared = ['-shared', '-Wl,-Bsymbolic,-soname,libcuda.so.1'];
   const driver = await workshop.compile('libcuda.so.1', 'null_driver.c', ...shared);
   symlinkSync(driver, join(workshop.directory, 'libcuda.so'));
@@ -31,9 +34,14 @@ async function prepare(workshop: Workshop, nvshare: string | undefined): Promise
   await workshop.startDaemon();
   const env = { LD_LIBRARY_PATH: workshop.directory, GPUBATON_SOCKET_DIR: workshop.socketDir };
   const command = (args: Parameters<Runner>): string[] => [program, ...args.map(String)];
+  const under =
+    (library: string): Runner =>
+    (...args) =>
+      measure(command(args), { ...env, LD_PRELOAD: resolve(library) });
   return {
     bare: (...args) => measure(command(args), env),
-    ours: (...args) => measure(command(args), { ...env, LD_PRELOAD: LIBRARY_PATH }),
+    ours: under(LIBRARY_PATH),
+    earlier: earlier === undefined ? undefined : under(earlier),
     nvshare: nvshare === undefined ? undefined : (...args) => measure(underNvshare(nvshare, command(args)), env),
   };
 }
@@ -61,6 +69,26 @@ async function launch({ bare, ours, nvshare }: Runners): Promise<Figure> {
   };
 }
 
+async function launchAgainstEarlier({ bare, ours, earlier }: Runners): Promise<Figure[]> {
+  if (!earlier) return [];
+  const runs = [bare, ours, earlier].map((runner) => () => runner('launch', LAUNCHES));
+  const [alone = NaN, ...preloaded] = await interleave(runs);
+  const [added = NaN, addedEarlier = NaN] = preloaded.map((time) => time - alone);
+  return [
+    {
+      work: 'the same, against an earlier build',
+      baseline: `earlier: ${addedEarlier.toFixed(1)} ns`,
+      measured: `${added.toFixed(1)} ns, ${(added / addedEarlier).toFixed(2)} times`,
+      target: 'no more, within 5% of noise',
+      met: added / addedEarlier <= NOISE,
+    },
+  ];
+}
+
+function earlierObstacle(path: string | undefined): string | undefined {
+  return path === undefined || existsSync(path) ? undefined : `${path} does not exist; give --earlier a libgpubaton.so`;
+}
+
 async function flatness({ ours }: Runners, mode: string, work: string): Promise<Figure> {
   const [few = NaN, many = NaN] = await interleave([100, 100_000].map((live) => () => ours(mode, ALLOCATIONS, live)));
   return {
@@ -83,12 +111,14 @@ async function allocation({ ours, nvshare }: Runners): Promise<Figure> {
 }
 
 export default {
-  obstacle: ({ nvshare }) => compilerObstacle() ?? (nvshare === undefined ? undefined : nvshareObstacle(nvshare)),
-  run: ({ nvshare }) =>
+  obstacle: ({ nvshare, earlier }) =>
+    compilerObstacle() ?? earlierObstacle(earlier) ?? (nvshare === undefined ? undefined : nvshareObstacle(nvshare)),
+  run: (inputs) =>
     Workshop.use(async (workshop) => {
-      const runners = await prepare(workshop, nvshare);
+      const runners = await prepare(workshop, inputs);
       return [
         await launch(runners),
+        ...(await launchAgainstEarlier(runners)),
         await allocation(runners),
         await flatness(runners, 'add', 'allocate and free a block'),
         await flatness(runners, 'replace', 'replace a random block'),

@@ -1,0 +1,95 @@
+// training_step MIX BLOCKS STEP_MS THRESHOLD. A step allocates its blocks one by one with a kernel on each, as a
+// forward pass does, frees them in reverse with another kernel each, and synchronizes. Prints the milliseconds of each
+// step after the warm-up.
+#include <math.h>
+#include <stdbool.h>
+#include <string.h>
+
+#include "cuda_api.h"
+#include "timing.h"
+#include "workload/sweep.h"
+
+#define WARM_UP_STEPS 6
+#define TIMED_STEPS 8
+#define TOTAL_BYTES (4ULL << 30)
+// The largest of mixed sizes is this many times the smallest.
+#define SPREAD 4096
+
+CUresult cuInit(unsigned), cuDevicePrimaryCtxRetain(CUcontext *, CUdevice), cuCtxSetCurrent(CUcontext);
+CUresult cuCtxSynchronize(void), cuStreamCreate(CUstream *, unsigned), cuStreamWaitEvent(CUstream, CUevent, unsigned);
+CUresult cuEventCreate(CUevent *, unsigned), cuEventRecord(CUevent, CUstream);
+CUresult cuModuleLoadData(CUmodule *, const void *), cuModuleGetFunction(CUfunction *, CUmodule, const char *);
+CUresult cuDeviceGetDefaultMemPool(CUmemoryPool *, CUdevice);
+CUresult cuMemPoolSetAttribute(CUmemoryPool, CUmemPool_attribute, void *);
+CUresult cuMemAllocAsync(CUdeviceptr *, size_t, CUstream), cuMemFreeAsync(CUdeviceptr, CUstream);
+CUresult cuLaunchKernel(CUfunction, unsigned, unsigned, unsigned, unsigned, unsigned, unsigned, unsigned, CUstream,
+                        void **, void **);
+
+typedef struct {
+  double share;
+  size_t bytes;
+  CUdeviceptr address;
+} Tensor;
+
+static Tensor *tensors;
+static long count;
+static uint64_t kernel_ns;
+static CUfunction kernel;
+static CUstream forward, backward;
+static CUevent handover;
+
+static void touch(Tensor *tensor, CUstream stream) {
+  uint64_t blocks = (tensor->bytes + SWEEP_STRIDE - 1) / SWEEP_STRIDE, value = 1;
+  void *arguments[] = {&tensor->address, &blocks, &value, &kernel_ns};
+  REQUIRE(!cuLaunchKernel(kernel, 1, 1, 1, SWEEP_THREADS, 1, 1, 0, stream, arguments, NULL));
+}
+
+static void step(double scale) {
+  for (Tensor *tensor = tensors; tensor < tensors + count; tensor++) {
+    tensor->bytes = ((size_t)(tensor->share * scale * TOTAL_BYTES) / 512 + 1) * 512;
+    REQUIRE(!cuMemAllocAsync(&tensor->address, tensor->bytes, forward));
+    touch(tensor, forward);
+  }
+  REQUIRE(!cuEventRecord(handover, forward) && !cuStreamWaitEvent(backward, handover, 0));
+  for (Tensor *tensor = tensors + count; tensor-- > tensors;) {
+    touch(tensor, backward);
+    REQUIRE(!cuMemFreeAsync(tensor->address, backward));
+  }
+  REQUIRE(!cuCtxSynchronize());
+}
+
+static void choose_sizes(bool equal) {
+  double sum = 0;
+  REQUIRE(tensors = calloc(count, sizeof *tensors));
+  for (long i = 0; i < count; i++) sum += tensors[i].share = equal ? 1 : pow(SPREAD, drand48());
+  for (long i = 0; i < count; i++) tensors[i].share /= sum;
+}
+
+static void open_gpu(uint64_t threshold, bool two_streams) {
+  CUcontext context;
+  CUmodule module;
+  CUmemoryPool pool;
+  REQUIRE(!cuInit(0) && !cuDevicePrimaryCtxRetain(&context, 0) && !cuCtxSetCurrent(context));
+  REQUIRE(!cuModuleLoadData(&module, SWEEP_PTX) && !cuModuleGetFunction(&kernel, module, SWEEP_ENTRY));
+  REQUIRE(!cuDeviceGetDefaultMemPool(&pool, 0));
+  REQUIRE(!cuMemPoolSetAttribute(pool, CU_MEMPOOL_ATTR_RELEASE_THRESHOLD, &threshold));
+  REQUIRE(!cuEventCreate(&handover, CU_EVENT_DISABLE_TIMING) && !cuStreamCreate(&forward, CU_STREAM_NON_BLOCKING));
+  backward = forward;
+  if (two_streams) REQUIRE(!cuStreamCreate(&backward, CU_STREAM_NON_BLOCKING));
+}
+
+int main(int argument_count, char **arguments) {
+  REQUIRE(argument_count == 5);
+  const char *mix = arguments[1];
+  count = atol(arguments[2]);
+  kernel_ns = (uint64_t)(atof(arguments[3]) * 1e6 / (2 * count));
+  srand48(1);
+  choose_sizes(!strcmp(mix, "equal"));
+  open_gpu(strcmp(arguments[4], "max") ? strtoull(arguments[4], NULL, 10) : UINT64_MAX, !strcmp(mix, "two-stream"));
+  for (int i = 0; i < WARM_UP_STEPS + TIMED_STEPS; i++) {
+    double start = now_ns();
+    step(strcmp(mix, "changing") ? 1 : 0.5 + drand48() / 2);
+    if (i >= WARM_UP_STEPS) printf("%f\n", (now_ns() - start) / 1e6);
+  }
+  return 0;
+}
