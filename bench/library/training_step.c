@@ -9,8 +9,9 @@
 #include "timing.h"
 #include "workload/sweep.h"
 
-#define WARM_UP_STEPS 6
-#define TIMED_STEPS 8
+// Changing sizes take longer to fill a pool, and their steps differ more.
+#define WARM_UP_STEPS(changing) ((changing) ? 50 : 3)
+#define TIMED_STEPS(changing) ((changing) ? 24 : 6)
 #define TOTAL_BYTES (4ULL << 30)
 // The largest of mixed sizes is this many times the smallest.
 #define SPREAD 4096
@@ -44,7 +45,8 @@ static void touch(Tensor *tensor, CUstream stream) {
   REQUIRE(!cuLaunchKernel(kernel, 1, 1, 1, SWEEP_THREADS, 1, 1, 0, stream, arguments, NULL));
 }
 
-static void step(double scale) {
+static void step(bool changing) {
+  double scale = changing ? 0.5 + drand48() / 2 : 1;
   for (Tensor *tensor = tensors; tensor < tensors + count; tensor++) {
     tensor->bytes = ((size_t)(tensor->share * scale * TOTAL_BYTES) / 512 + 1) * 512;
     REQUIRE(!cuMemAllocAsync(&tensor->address, tensor->bytes, forward));
@@ -82,14 +84,16 @@ int main(int argument_count, char **arguments) {
   REQUIRE(argument_count == 5);
   const char *mix = arguments[1];
   count = atol(arguments[2]);
-  kernel_ns = (uint64_t)(atof(arguments[3]) * 1e6 / (2 * count));
   srand48(1);
   choose_sizes(!strcmp(mix, "equal"));
   open_gpu(strcmp(arguments[4], "max") ? strtoull(arguments[4], NULL, 10) : UINT64_MAX, !strcmp(mix, "two-stream"));
-  for (int i = 0; i < WARM_UP_STEPS + TIMED_STEPS; i++) {
+  bool changing = !strcmp(mix, "changing");
+  for (int i = 0; i < WARM_UP_STEPS(changing); i++) step(changing);
+  kernel_ns = (uint64_t)(atof(arguments[3]) * 1e6 / (2 * count));
+  for (int i = 0; i < TIMED_STEPS(changing); i++) {
     double start = now_ns();
-    step(strcmp(mix, "changing") ? 1 : 0.5 + drand48() / 2);
-    if (i >= WARM_UP_STEPS) printf("%f\n", (now_ns() - start) / 1e6);
+    step(changing);
+    printf("%f\n", (now_ns() - start) / 1e6);
   }
   return 0;
 }

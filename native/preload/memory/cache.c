@@ -60,6 +60,7 @@ void cache_poll(Pool *pool) {
     for (Freed *freed; !shelf->idle && (freed = shelf->oldest);) {
       if (freed->number > last_synced && !marker_reached(freed->marker)) break;
       if (!idle && !(idle = find_or_add_shelf(pool, shelf->owner, NULL))) break;
+      if (freed->marker) freed->at = now_ms();
       marker_recycle(freed->marker);
       freed->marker = NULL;
       shelf_remove(shelf, freed);
@@ -122,7 +123,7 @@ static uint64_t evict_from(Shelf *shelf, Selection selection, uint64_t evicted, 
   if (selection.owner != NO_OWNER && shelf->owner != selection.owner) return evicted;
   for (Freed *freed = shelf->oldest, *newer; freed && evicted < selection.bytes; freed = newer) {
     newer = freed->newer;
-    if (selection.freed_by && freed->at > selection.freed_by) continue;
+    if (selection.freed_by && (freed->marker || freed->at > selection.freed_by)) continue;
     if (selection.never_more && freed->block->bytes > selection.bytes - evicted) continue;
     Block *block = unshelve(shelf, freed);
     pool_disown(block);

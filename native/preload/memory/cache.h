@@ -28,7 +28,7 @@ typedef struct {
   uint64_t bytes; // stop once this much is out
   bool never_more;
   bool only_idle;
-  uint64_t freed_by; // a time, or 0 for any
+  uint64_t freed_by; // a time by which the stream had passed the free, or 0 for any block
   Owner owner;       // NO_OWNER for any
 } Selection;
 

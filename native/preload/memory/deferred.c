@@ -109,6 +109,7 @@ void deferred_on_sync_start(void) {
   if (now < pools_due_at()) return;
   bool more_to_go = false;
   for (Pool *pool = pools_all(); pool; pool = pool->next) {
+    if (pool_cached_surplus(pool) && !process_exiting()) cache_poll(pool);
     evict(pool, (Selection){.bytes = pool_cached_surplus(pool), .freed_by = now - LINGER_MS});
     more_to_go |= pool_cached_surplus(pool) > 0;
   }

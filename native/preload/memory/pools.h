@@ -25,6 +25,7 @@ typedef struct Pool {
   Level reserved; // the size of all blocks, in use or cached
   uint64_t peak;  // of `used`; never reset
   uint64_t cached;
+  uint64_t displacing; // the size of all new blocks that cached ones had to make way for
   struct Shelf *shelves;
 
   // The driver's memory.

@@ -7,8 +7,8 @@
 typedef struct Freed {
   Block *block;
   uint64_t number; // frees are numbered from 1
-  uint64_t at;
-  Marker *marker; // where the free lies in its stream
+  uint64_t at;     // when its marker was seen to be reached; without one, when the free was called
+  Marker *marker;  // where the free lies in its stream
   struct Freed *older, *newer;
   struct Freed *left, *right;
 } Freed;
