@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { LIBRARY_PATH, PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { startDaemonProcess } from '../node-daemon/daemon-process.js';
-import { GiB, machine, MiB, T4 } from '../simgpu/support.js';
+import { GiB, machine, T4 } from '../simgpu/support.js';
 import { run, start, waitFor } from '../support/processes.js';
 
 const PYTHON = process.env.NVIDIA_PYTHON;
@@ -49,7 +49,7 @@ test.each(['0', '1'])(
       expect(job.report).toMatchObject({
         total: 13 * GiB,
         deviceTotal: 13 * GiB,
-        managed: true,
+        managed: false,
         intact: true,
         again: 'CUDA_ERROR_OUT_OF_MEMORY',
       });
@@ -60,10 +60,12 @@ test.each(['0', '1'])(
   },
 );
 
-test('nvidia-ml-py, under gpubaton, describes a healthy GPU beside a lost one', async () => {
+test('nvidia-ml-py, under gpubaton, describes a healthy GPU beside a lost one, with the pod's memory', async () => {
   const gpus = await machine([T4, T4]);
-  await cudaJob(12 * GiB, gpus.env);
-  const env = await underGpubaton(gpus);
+  await cudaJob(8 * GiB, gpus.env);
+  const claim = { GPUBATON_CLAIM_1: `${gpus.uuids[0].replace('GPU-', '')},${4 * GiB},${4 * GiB}` };
+  const env = { ...(await underGpubaton(gpus)), ...claim };
+  await cudaJob(3 * GiB, env);
   await gpus.fail(1);
   const { stdout, stderr } = await run(PYTHON, [client('nvml_report.py')], { env });
   expect(stderr).toBe('');
@@ -75,8 +77,8 @@ test('nvidia-ml-py, under gpubaton, describes a healthy GPU beside a lost one', 
         uuid: gpus.uuids[0],
         index: 0,
         name: 'Tesla T4',
-        total: 16 * GiB,
-        used: 12 * GiB + 300 * MiB,
+        total: 4 * GiB,
+        used: 3 * GiB,
         bus: '00000000:01:00.0',
         tesla: true,
         turing: true,
