@@ -60,7 +60,7 @@ test.each(['0', '1'])(
   },
 );
 
-test('nvidia-ml-py, under gpubaton, describes a healthy GPU beside a lost one, with the pod's memory', async () => {
+test('nvidia-ml-py, under gpubaton, describes a healthy GPU beside a lost one, with the memory of a claim', async () => {
   const gpus = await machine([T4, T4]);
   await cudaJob(8 * GiB, gpus.env);
   const claim = { GPUBATON_CLAIM_1: `${gpus.uuids[0].replace('GPU-', '')},${4 * GiB},${4 * GiB}` };
