@@ -61,6 +61,7 @@ test('the image tests a GPU, with the driver that the runtime gives it and none 
   expect(logs).toMatch(/^libgpubaton.so\nworkload\n/);
   expect(logs).toMatch(/^driver library: \/usr\/lib\S*\/libcuda\.so/m);
   expect(logs).toMatch(/^ok +data +2 processes/m);
+  expect(logs).toMatch(/^ok +eviction +256Mi/m);
   expect(logs).toMatch(/^fail +daemon +no daemon is listening/m);
 });
 

@@ -6,11 +6,10 @@
 #include <unistd.h>
 
 #include "driver_calls.h"
+#include "eviction.h"
 #include "options.h"
+#include "program.h"
 #include "sweep.h"
-
-/* Few enough thread blocks that all run at once on any GPU, so that the kernel's time is spent only once. */
-#define GRID_SIZE 16
 
 struct part {
   CUdevice device;
@@ -27,7 +26,7 @@ static double started_at, fault_seconds, prefetch_seconds;
 /* Differs between processes, so that one that was given another's data would notice. */
 static uint64_t seed;
 
-static double now(void) {
+double now(void) {
   struct timespec time;
   clock_gettime(CLOCK_MONOTONIC, &time);
   return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
@@ -42,7 +41,7 @@ static void report(const char *outcome) {
   puts("}");
 }
 
-static void check(CUresult result, const char *call) {
+void check(CUresult result, const char *call) {
   if (result == CUDA_SUCCESS) return;
   const char *name = NULL;
   cuGetErrorName(result, &name);
@@ -51,13 +50,15 @@ static void check(CUresult result, const char *call) {
   exit(EXIT_FAILURE);
 }
 
-#define CALL(function, ...) check(function(__VA_ARGS__), #function)
+void wait_to_begin(void) {
+  if (!options.wait) return;
+  fputs("ready\n", stderr);
+  while (getchar() != EOF) continue;
+}
 
 static uint64_t block_count(void) { return options.memory / SWEEP_STRIDE; }
 static uint64_t working_blocks(void) { return options.working_set / SWEEP_STRIDE; }
 static uint64_t first_marker(const struct part *part, uint64_t block) { return seed + part->data + block; }
-
-static size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }
 
 /* As PyTorch and XLA do, it asks for memory that could be exported, and never exports it. */
 static void allocate_mapped(struct part *part) {
@@ -114,7 +115,7 @@ static void copy_markers(const struct part *part, bool to_device) {
 static void launch_step(struct part *part, uint64_t step) {
   uint64_t blocks = working_blocks(), nanoseconds = (uint64_t)(options.kernel_ms * 1e6);
   void *arguments[] = {&part->data, &blocks, &step, &nanoseconds};
-  CALL(cuLaunchKernel, part->sweep, GRID_SIZE, 1, 1, SWEEP_THREADS, 1, 1, 0, NULL, arguments, NULL);
+  CALL(cuLaunchKernel, part->sweep, SWEEP_GRID, 1, 1, SWEEP_THREADS, 1, 1, 0, NULL, arguments, NULL);
 }
 
 /* Gives the time at which the working set has arrived. Only managed memory can be moved. */
@@ -167,11 +168,9 @@ int main(int argc, char **argv) {
   started_at = now();
   seed = (uint64_t)(started_at * 1e9) + (uint64_t)getpid();
   CALL(cuInit, 0);
+  if (options.eviction_test) return eviction_test();
   for (unsigned i = 0; i < options.devices; i++) prepare(&parts[i], (int)i);
-  if (options.wait) {
-    fputs("ready\n", stderr);
-    while (getchar() != EOF) continue;
-  }
+  wait_to_begin();
 
   started_at = now();
   ON_EACH_DEVICE(part) { copy_markers(part, true); }

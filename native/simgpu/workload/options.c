@@ -21,6 +21,7 @@ static const char USAGE[] = "Usage: workload [OPTION]...\n"
                             "  --devices N         (1)\n"
                             "  --time-scale N      pauses run, and seconds count, this many times faster (1)\n"
                             "  --time-paging       time the last step from host RAM by faults, and then a prefetch\n"
+                            "  --eviction-test     instead, work on 256Mi of mapped memory, and check every byte\n"
                             "  --wait              once allocated, say \"ready\" on stderr and wait for stdin to end\n";
 
 static bool parse_memory(const char *text, uint64_t *bytes) {
@@ -46,6 +47,7 @@ static const char *set(struct options *o, const char *flag, const char *value) {
 
 static bool *switch_named(struct options *o, const char *flag) {
   if (!strcmp(flag, "--wait")) return &o->wait;
+  if (!strcmp(flag, "--eviction-test")) return &o->eviction_test;
   if (!strcmp(flag, "--mapped")) return &o->mapped;
   return strcmp(flag, "--time-paging") ? NULL : &o->time_paging;
 }

@@ -19,6 +19,7 @@ struct options {
   bool mapped;
   bool wait;
   bool time_paging;
+  bool eviction_test;
 };
 
 /* Exits on --help and on a mistake. */

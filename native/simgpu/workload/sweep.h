@@ -8,6 +8,8 @@
 #define SWEEP_STRIDE (2ULL << 20)
 /* One for each 4 KiB page of a block. */
 #define SWEEP_THREADS 512
+/* Few enough thread blocks that all run at once on any GPU, so that the kernel's time is spent only once. */
+#define SWEEP_GRID 16
 
 enum { SWEEP_ADDRESS, SWEEP_BLOCKS, SWEEP_STEP, SWEEP_NANOSECONDS, SWEEP_ARGUMENT_COUNT };
 

@@ -1,13 +1,13 @@
 // The command itself, on the simulated GPU.
-import { mkdirSync, readdirSync, symlinkSync } from 'node:fs';
+import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from '@jest/globals';
 import { parse } from 'yaml';
-import { GiB } from '../../../src/model/size.js';
+import { GiB, MiB } from '../../../src/model/size.js';
 import { createSimulatedGpus } from '../../../src/tools/workload/simulated-gpu.js';
 import { startWorkload } from '../../../src/tools/workload/workload.js';
-import { NATIVE_DIR, PACKAGE_ROOT, SIMGPU_DIR } from '../../../src/system/native/paths.js';
+import { LIBRARY_PATH, NATIVE_DIR, PACKAGE_ROOT, SIMGPU_DIR } from '../../../src/system/native/paths.js';
 import { run, scratchDir, startCli, waitFor } from '../../support/processes.js';
 
 async function machine(gpu = {}, speed = 1) {
@@ -40,6 +40,8 @@ test.concurrent(
     // The host's delays can only lower a rate, so the model's own are upper bounds.
     expect(measurements.faultBytesPerSecond).toBeLessThan(6.6 * GiB);
     expect(measurements.prefetchBytesPerSecond).toBeLessThan(8.6 * GiB);
+    expect(of.eviction).toMatchObject({ status: 'ok', message: expect.stringContaining('every byte was right') });
+    expect(measurements.evictedBytes).toBe(256 * MiB);
     const [gpu] = (await gpus.stats()).gpus;
     expect(gpu.evictedBytes).toBeGreaterThan(0);
     expect(gpu.prefetchedBytes).toBeGreaterThanOrEqual(measurements.bytesEach);
@@ -79,6 +81,33 @@ test.concurrent('a library that converts nothing fails it', async () => {
   const { code, of } = await reportOf(doctor(GPU, { GPUBATON_NATIVE_DIR: directory }));
   expect([code, of.data.status, of.turns.status, of.paging.status]).toEqual([2, 'fail', 'unknown', 'unknown']);
   expect(of.data.message).toContain('ran out of GPU memory');
+});
+
+test.concurrent.each([
+  ['FAULT=corrupt', 2, 'fail', /read back WRONG DATA: .*offset 104861696 .* -> .*--no-evict/],
+  ['FAULT=none GPUBATON_SWAP=0', 2, 'fail', /^256Mi .* free memory rose by 0 -> .*--no-evict/],
+  ['FAULT=unsupported', 0, 'warn', /^skipped: the GPU has no virtual memory management/],
+])('the test of eviction, with %s', async (fault, exitCode, status, words) => {
+  const { directory, doctor } = await machine({ memory: GiB }, 1000);
+  const faults = join(directory, 'faults.so');
+  const source = join(PACKAGE_ROOT, 'test/tools/doctor/fixtures/faults.c');
+  const flags = ['-shared', '-fPIC', '-D_GNU_SOURCE', `-I${join(PACKAGE_ROOT, 'native/include')}`];
+  expect(await run('cc', [...flags, '-o', faults, source, '-ldl'])).toMatchObject({ code: 0 });
+  symlinkSync(LIBRARY_PATH, join(directory, 'libgpubaton.so'));
+  const script = [
+    '#!/bin/sh',
+    `[ "$1" = --eviction-test ] && export ${fault} LD_PRELOAD="${faults}:$LD_PRELOAD"`,
+    `exec "${join(NATIVE_DIR, 'workload')}" "$@"`,
+  ];
+  writeFileSync(join(directory, 'workload'), script.join('\n'), { mode: 0o755 });
+  const { code, of, measurements } = await reportOf(doctor(GPU, { GPUBATON_NATIVE_DIR: directory }));
+  expect([code, of.data.status, of.eviction.status, measurements.evictedBytes]).toEqual([
+    exitCode,
+    'ok',
+    status,
+    undefined,
+  ]);
+  expect(`${of.eviction.message} -> ${of.eviction.fix}`).toMatch(words);
 });
 
 test.concurrent('an interrupt ends its processes and leaves nothing', async () => {

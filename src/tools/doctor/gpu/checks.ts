@@ -12,6 +12,10 @@ const SLOWER = 0.9;
 /** On a fast GPU both times are so short that a delay of the host would decide. */
 const NOISE_SECONDS = 0.05;
 
+/** The driver may take or keep a little for itself meanwhile, such as page tables. */
+const LEAST_SHARE_FREED = 0.9;
+const WITHOUT_EVICTION = `turn eviction off with the daemon's --no-evict (the chart's daemon.evict: false), and ${REPORT_IT}`;
+
 const FIXES = {
   corrupt: `do not share this GPU; ${REPORT_IT}`,
   'out-of-memory': `see that nothing else began to use the GPU; if nothing did, ${REPORT_IT}`,
@@ -34,6 +38,7 @@ function judgeEnding(who: string, ending: WorkloadExit): CheckResult[] {
   ];
 }
 
+const perSecond = (rate: number): string => `${(rate / GiB).toFixed(1)} GiB/s`;
 const allFinished = ({ together }: Trial): boolean => together.every(({ outcome }) => outcome === 'ok');
 const notAfterFailure = unknown('not checked, since a process failed', 'fix that first');
 
@@ -77,17 +82,59 @@ function checkPaging(trial: Trial): CheckResult[] {
   const rates = ratesIn(trial);
   if (!rates) return remarks.length > 0 ? remarks : [fail('the test program gave no times', 'run "npm run build"')];
   const { faultBytesPerSecond: fault, prefetchBytesPerSecond: prefetch } = rates;
-  const perSecond = (rate: number): string => `${(rate / GiB).toFixed(1)} GiB/s`;
   const state = `${formatSize(bytesToTime(trial.gpu))} came in at ${perSecond(fault)} by faults, and ${perSecond(prefetch)} by prefetch`;
   const fix = 'prefetch gains nothing here; turn it off with "gpubaton ctl --no-prefetch"';
   const lostSeconds = bytesToTime(trial.gpu) * (1 / prefetch - 1 / fault);
   return [prefetch < fault * SLOWER && lostSeconds > NOISE_SECONDS ? warn(state, fix) : ok(state), ...remarks];
 }
 
+type EvictionFigures = Record<'evictedBytes' | 'evictBytesPerSecond' | 'restoreBytesPerSecond', number>;
+
+/** Absent unless the memory left the GPU and came back right. */
+function evictionIn({ eviction }: Trial): EvictionFigures | undefined {
+  if (eviction?.ending.outcome !== 'ok' || typeof eviction.ending.eviction !== 'object') return undefined;
+  const { bytes, restoreSeconds } = eviction.ending.eviction;
+  if (eviction.evictSeconds === undefined || eviction.freedBytes < bytes * LEAST_SHARE_FREED) return undefined;
+  return {
+    evictedBytes: bytes,
+    evictBytesPerSecond: Math.round(bytes / eviction.evictSeconds),
+    restoreBytesPerSecond: Math.round(bytes / restoreSeconds),
+  };
+}
+
+function checkEviction(trial: Trial): CheckResult[] {
+  if (!trial.eviction) return [notAfterFailure];
+  const { ending, freedBytes } = trial.eviction;
+  const remarks = judgeEnding('the process whose cuMemCreate memory is evicted', ending);
+  if (ending.outcome === 'late') return remarks;
+  if (ending.outcome !== 'ok') return remarks.map((remark) => ({ ...remark, fix: WITHOUT_EVICTION }));
+  if (!ending.eviction) return [fail('the test program gave no times', 'run "npm run build"')];
+  if (ending.eviction === 'unsupported') {
+    return [
+      warn(
+        'skipped: the GPU has no virtual memory management',
+        'none is needed, since programs cannot use cuMemCreate on it',
+      ),
+    ];
+  }
+  const size = `${formatSize(ending.eviction.bytes)} of cuMemCreate memory`;
+  const figures = evictionIn(trial);
+  if (!figures) {
+    const fix = `see that nothing else began to use the GPU; if nothing did, ${WITHOUT_EVICTION}`;
+    return [
+      fail(`${size} should have left the GPU, but free memory rose by ${formatSize(freedBytes)}`, fix),
+      ...remarks,
+    ];
+  }
+  const rates = `left the GPU at ${perSecond(figures.evictBytesPerSecond)} and came back at ${perSecond(figures.restoreBytesPerSecond)}`;
+  return [ok(`${size} ${rates}; a captured graph ran on it, and every byte was right`), ...remarks];
+}
+
 export const TRIAL_CHECKS: Record<string, DoctorCheck<Trial>> = {
   data: checkData,
   turns: checkTurns,
   paging: checkPaging,
+  eviction: checkEviction,
 };
 
 export function measurementsOf(trial: Trial): Record<string, number> {
@@ -98,5 +145,6 @@ export function measurementsOf(trial: Trial): Record<string, number> {
     kernelSeconds: (TRIAL.processes * TRIAL.steps * TRIAL.kernelMs) / 1000,
     elapsedSeconds: Math.max(...trial.together.map((ending) => ('seconds' in ending ? ending.seconds : 0))),
     ...ratesIn(trial),
+    ...evictionIn(trial),
   };
 }

@@ -13,6 +13,10 @@ const lineSchema = z.object({
   outcome: z.enum(['ok', 'out-of-memory', 'corrupt', 'error']),
   seconds: z.number(),
   paging: z.object({ faultSeconds: z.number().positive(), prefetchSeconds: z.number().positive() }).optional(),
+  eviction: z
+    .literal('unsupported')
+    .or(z.object({ bytes: z.int().positive(), restoreSeconds: z.number().positive() }))
+    .optional(),
 });
 
 export type WorkloadExit = (z.infer<typeof lineSchema> | { outcome: 'late' } | { outcome: 'died'; how: string }) & {

@@ -5,9 +5,11 @@ import type { Gpu } from '../../../model/inventory.js';
 import { LIBRARY_ENV } from '../../../model/library-env.js';
 import type { TurnRecord } from '../../../node-daemon/control/api.js';
 import { startDaemon } from '../../../node-daemon/daemon.js';
+import { socketPaths } from '../../../node-daemon/sockets/paths.js';
 import { changeSettings, DEFAULT_SETTINGS } from '../../../lock/settings.js';
 import { createLogger } from '../../../system/log.js';
 import { LIBRARY_PATH } from '../../../system/native/paths.js';
+import { runEvictionTrial, type EvictionTrial } from './eviction-trial.js';
 import { bytesEach, bytesToTime, TRIAL } from './plan.js';
 import { startProcess, type WorkloadExit } from './process.js';
 
@@ -18,6 +20,8 @@ export interface Trial {
   turns: TurnRecord[];
   /** The process that times paging afterwards. It is absent if the others failed. */
   alone: WorkloadExit | undefined;
+  /** Comes last, and is absent in the same case. */
+  eviction: EvictionTrial | undefined;
 }
 
 const SETTINGS = changeSettings(DEFAULT_SETTINGS, {
@@ -61,7 +65,8 @@ export async function runTrial(gpu: Gpu, signal: AbortSignal): Promise<Trial> {
       const turns = daemon.status().history;
       const timing = ['--memory', String(bytesToTime(gpu)), '--steps', '2', '--kernel-ms', '0', '--time-paging'];
       const [alone] = together.every(({ outcome }) => outcome === 'ok') ? await runAll([timing], env, signal) : [];
-      return { gpu, together, turns, alone };
+      const eviction = alone && (await runEvictionTrial(gpu, socketPaths(socketDir).lock, env, signal));
+      return { gpu, together, turns, alone, eviction };
     } finally {
       await daemon.stop();
     }
