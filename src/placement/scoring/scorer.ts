@@ -129,8 +129,9 @@ export class Scorer {
 
   private capacityReason(load: GpuLoad, declared: number): UnfitReason | undefined {
     const { bytes, unfit } = limitOn(load, this.policy);
-    if (bytes === -Infinity) return unfit;
-    const reason = this.unswappableReason(load) ?? (declared > bytes ? unfit : undefined);
+    const overLimit = declared > bytes ? unfit : undefined;
+    if (bytes === -Infinity || (load.unswappableBytes === 0 && this.request.swap !== false)) return overLimit;
+    const reason = this.unswappableReason(load) ?? overLimit;
     if (reason !== undefined || this.request.swap !== false) return reason;
     return memoryOn(load.gpu, this.request) > unswappableLimitOn(load, this.policy) ? 'declaredSwappable' : undefined;
   }
