@@ -84,8 +84,8 @@ test.concurrent('a library that converts nothing fails it', async () => {
 });
 
 test.concurrent.each([
-  ['FAULT=corrupt', 2, 'fail', /read back WRONG DATA: .*offset 104861696 .* -> .*--no-evict/],
-  ['FAULT=none GPUBATON_SWAP=0', 2, 'fail', /^256Mi .* free memory rose by 0 -> .*--no-evict/],
+  ['FAULT=corrupt', 2, 'fail', /read back WRONG DATA: .*offset 104861696 .* -> .*--no-swap-mapped-memory/],
+  ['FAULT=none GPUBATON_SWAP=0', 2, 'fail', /^256Mi .* free memory rose by 0 -> .*--no-swap-mapped-memory/],
   ['FAULT=unsupported', 0, 'warn', /^skipped: the GPU has no virtual memory management/],
 ])('the test of eviction, with %s', async (fault, exitCode, status, words) => {
   const { directory, doctor } = await machine({ memory: GiB }, 1000);

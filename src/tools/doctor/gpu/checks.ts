@@ -14,7 +14,7 @@ const NOISE_SECONDS = 0.05;
 
 /** The driver may take or keep a little for itself meanwhile, such as page tables. */
 const LEAST_SHARE_FREED = 0.9;
-const WITHOUT_EVICTION = `turn eviction off with the daemon's --no-evict (the chart's daemon.evict: false), and ${REPORT_IT}`;
+const WITHOUT_EVICTION = `give the daemon --no-swap-mapped-memory (in the chart, daemon.swapMappedMemory: false), and ${REPORT_IT}`;
 
 const FIXES = {
   corrupt: `do not share this GPU; ${REPORT_IT}`,
