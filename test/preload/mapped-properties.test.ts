@@ -27,9 +27,24 @@ let path;
 beforeAll(() => void (path = buildProgram([join(PACKAGE_ROOT, 'test/preload/mapped-properties/calls.c')])));
 afterEach(stopDaemons);
 
-const underLibrary = (gpus, socketDir) => ({ ...gpus.env, LD_PRELOAD: LIBRARY_PATH, GPUBATON_SOCKET_DIR: socketDir });
+const underLibrary = (gpus, socketDir) => ({
+  ...gpus.env,
+  LD_PRELOAD: LIBRARY_PATH,
+  GPUBATON_SOCKET_DIR: socketDir,
+  GPUBATON_DAEMON_WAIT_MS: '60000',
+});
 const takenOn = async (gpus) => (await gpus.stats()).gpus.map((gpu) => gpu.unswappableBytes);
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
+
+/** Runs faults one after the other, beside the program's calls. `done` rejects if one of them did. */
+class Faults {
+  done = Promise.resolve();
+
+  add(fault) {
+    this.done = this.done.then(fault);
+    this.done.catch(() => {});
+  }
+}
 
 /** The program may say why it waits for room or lacks it, and nothing else. */
 async function expectCleanEnd(program) {
@@ -59,7 +74,7 @@ describe.each(RUNS)(`run %i of SEED=${SEED}`, (run) => {
     const random = randomFor('faults', run);
     let crowding = 0;
 
-    // The neighbour has no library, so its memory stays until it is killed.
+    // The neighbour has no library, so its memory stays until the function that this gives has killed it.
     async function crowd() {
       crowding++;
       const memory = Math.max(GPU.memory - (await takenOn(gpus))[0] - CONTEXT, BLOCK);
@@ -76,18 +91,19 @@ describe.each(RUNS)(`run %i of SEED=${SEED}`, (run) => {
 
     const calls = sum(scripts.map(({ body }) => body.length));
     const [crowdAt, ...restartAt] = [1, 2, 3].map(() => 10 + Math.floor(random() * (calls - 10)));
-    let [made, faults] = [0, Promise.resolve()];
+    const faults = new Faults();
+    let made = 0;
     async function beforeCall() {
       const call = made++;
       if (random() < 0.25) daemon.evictSome();
       if (random() < 0.15) await sleep(random() * 6);
-      if (restartAt.includes(call)) faults = faults.then(() => daemon.restart());
+      if (restartAt.includes(call)) faults.add(() => daemon.restart());
       if (call !== crowdAt) return;
       daemon.evictSome();
-      faults = Promise.all([faults, (await crowd())()]);
+      faults.add(await crowd());
     }
     await program.run('body', { beforeCall, crowding: () => crowding });
-    await faults;
+    await faults.done;
 
     await daemon.evictAll();
     const reports = [...daemon.reported.values()];
@@ -133,9 +149,10 @@ test.each(RUNS.filter((run) => run % 4 === 0))(
     const plan = [stopOne, stopOne, stopOne, stopOne, () => victim.process.stop('SIGKILL'), restartDaemon].map(
       (fault) => ({ fault, at: Math.floor(random() * 200) }),
     );
-    let [made, faults] = [0, Promise.resolve()];
+    const faults = new Faults();
+    let made = 0;
     async function beforeCall() {
-      for (const { fault, at } of plan) if (at === made) faults = faults.then(fault);
+      for (const { fault, at } of plan) if (at === made) faults.add(fault);
       made++;
       await sleep(random() * 10);
     }
@@ -146,7 +163,7 @@ test.each(RUNS.filter((run) => run % 4 === 0))(
       }),
       ...survivors.map((program) => program.run('body', options)),
     ]);
-    await faults;
+    await faults.done;
     await Promise.all(survivors.map((program) => program.run('ending', options)));
     expect(await takenOn(gpus)).toEqual([0, 0]);
     expect((await gpus.gpu()).copiedToHostBytes).toBeGreaterThan(GiB);
