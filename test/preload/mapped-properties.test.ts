@@ -113,6 +113,8 @@ describe.each(RUNS)(`run %i of SEED=${SEED}`, (run) => {
     await program.run('ending', { beforeCall: () => random() < 0.25 && daemon.evictSome() });
     await until(() => [...daemon.reported.values()].every((report) => sum(Object.values(report)) === 0));
     expect(await takenOn(gpus)).toEqual([0, 0]);
+    // Without room for a context, the memory could not be copied off a full GPU.
+    expect(daemon.lines.filter((line) => / contexts=0 mapped=[1-9]/.test(line))).toEqual([]);
     await expectCleanEnd(program);
   });
 });

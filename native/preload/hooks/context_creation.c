@@ -41,24 +41,36 @@ static CUresult finish_creation(Creation creation, CUresult result, const CUcont
   return result;
 }
 
+// An eviction may have a context of its own in the room that was kept for this one. A turn comes after it has ended.
+static bool waited_for_room(Creation creation, CUresult result) {
+  if (result != CUDA_ERROR_OUT_OF_MEMORY || !creation.expected_on) return false;
+  monitor_enter();
+  bool evicts = daemon_evicts();
+  monitor_leave();
+  if (evicts) wait_for_room();
+  return evicts;
+}
+
+// This is a macro because `call` may be made twice.
+#define RETURN_CREATED(primary, call)                   \
+  Creation creation = begin_creation(ordinal, primary); \
+  CUresult result = call;                               \
+  return finish_creation(creation, waited_for_room(creation, result) ? call : result, handle)
+
 CUresult cuCtxCreate_v2(CUcontext *handle, unsigned flags, CUdevice ordinal) {
-  Creation creation = begin_creation(ordinal, false);
-  return finish_creation(creation, REAL(cuCtxCreate_v2)(handle, flags, ordinal), handle);
+  RETURN_CREATED(false, REAL(cuCtxCreate_v2)(handle, flags, ordinal));
 }
 
 CUresult cuCtxCreate_v3(CUcontext *handle, const void *affinities, int count, unsigned flags, CUdevice ordinal) {
-  Creation creation = begin_creation(ordinal, false);
-  return finish_creation(creation, REAL(cuCtxCreate_v3)(handle, affinities, count, flags, ordinal), handle);
+  RETURN_CREATED(false, REAL(cuCtxCreate_v3)(handle, affinities, count, flags, ordinal));
 }
 
 CUresult cuCtxCreate_v4(CUcontext *handle, const void *parameters, unsigned flags, CUdevice ordinal) {
-  Creation creation = begin_creation(ordinal, false);
-  return finish_creation(creation, REAL(cuCtxCreate_v4)(handle, parameters, flags, ordinal), handle);
+  RETURN_CREATED(false, REAL(cuCtxCreate_v4)(handle, parameters, flags, ordinal));
 }
 
 CUresult cuDevicePrimaryCtxRetain(CUcontext *handle, CUdevice ordinal) {
-  Creation creation = begin_creation(ordinal, true);
-  return finish_creation(creation, REAL(cuDevicePrimaryCtxRetain)(handle, ordinal), handle);
+  RETURN_CREATED(true, REAL(cuDevicePrimaryCtxRetain)(handle, ordinal));
 }
 
 CUresult cuCtxAttach(CUcontext *handle, unsigned flags) {
