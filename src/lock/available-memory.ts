@@ -1,7 +1,8 @@
 import { MiB } from '../model/size.js';
 import type { Capacity } from './capacity.js';
 import type { ClientId } from './events.js';
-import { bytesOf, type Client } from './tenant.js';
+import { bytesOf } from './footprint.js';
+import type { Client } from './tenant.js';
 
 /** For what no process reports: loaded kernels, their stacks, and the unused ends of 2 MiB blocks. */
 export const FREE_MEMORY_MARGIN = 256 * MiB;

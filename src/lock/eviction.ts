@@ -1,12 +1,6 @@
+import type { Occupant } from './occupancy.js';
 import type { Residency } from './residency.js';
-import type { Client } from './tenant.js';
 import type { Turns } from './turns.js';
-
-/** A process's mapped memory on the GPU in question. */
-export interface Occupant {
-  client: Client;
-  residency: Residency;
-}
 
 export interface EvictionPlan {
   start: (Occupant & { target: number })[];

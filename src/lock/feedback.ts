@@ -2,7 +2,8 @@ import { GiB } from '../model/size.js';
 import type { Discipline } from './discipline.js';
 import type { EndedTurn } from './events.js';
 import type { Quanta } from './quantum.js';
-import { largestDemand, type Tenant, type TurnTerms, type Turn, type Wait } from './tenant.js';
+import { largestDemand } from './footprint.js';
+import type { Tenant, TurnTerms, Turn, Wait } from './tenant.js';
 
 // These three are multiples of the configured quantum.
 const BURST_LENGTH = 1 / 3;

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { demandOn, type Capacity } from './capacity.js';
-import { managedDemandOf, type Paging, type Tenant } from './tenant.js';
+import { managedDemandOf } from './footprint.js';
+import type { Paging, Tenant } from './tenant.js';
 
 const MAX_REMEMBERED = 256;
 

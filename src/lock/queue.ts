@@ -2,7 +2,8 @@ import type { Discipline } from './discipline.js';
 import { selectVictims, type VictimCandidate } from './preemption.js';
 import { demandOn, type Capacity } from './capacity.js';
 import { mustDrainFirst } from './siblings.js';
-import { expiryOf, hasGrown, type Paging, type Tenant, type Wait } from './tenant.js';
+import { hasGrown } from './footprint.js';
+import { expiryOf, type Paging, type Tenant, type Wait } from './tenant.js';
 import type { Turns } from './turns.js';
 
 /** What one scheduling cycle works on. */

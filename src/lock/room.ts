@@ -1,39 +1,22 @@
-import type { Effect, EvictionRefusal, GpuUsage, Notice } from './events.js';
-import { planEvictions, type Occupant } from './eviction.js';
+import type { Capacity } from './capacity.js';
+import type { EvictionRefusal, GpuUsage, Notice } from './events.js';
+import { planEvictions, type EvictionPlan } from './eviction.js';
+import { Occupancy, type Occupant } from './occupancy.js';
 import type { Cycle } from './queue.js';
+import { canWiden, needsTurn, raisedBy, waitsForRoom, type Reservation } from './reservation.js';
 import { longestCopyMs, Residency } from './residency.js';
 import type { LockSettings } from './settings.js';
 import { admitProcesses } from './siblings.js';
-import { isRestoring, managedDemandOf, type Client, type Tenant } from './tenant.js';
+import { isRestoring, type Client, type Tenant, type Turn } from './tenant.js';
 import type { Turns } from './turns.js';
 
 /** A process that sends more reservations than this without waiting gets its answers at once. */
 const MAX_HELD_ANSWERS = 64;
 
-/** A reservation that the limit allows, and whose answer may have to wait for room. */
-export interface Reservation {
-  client: Client;
-  gpu: string;
-  /** By how many bytes it raises each kind of memory. */
-  raises: { managed: number; mapped: number; unswappable: number };
-  /** The driver has refused memory that the totals include. `widened` once more room is being made for it. */
-  short: boolean | 'widened';
-  since: number;
-  answer: Extract<Effect, { type: 'reserved' }>;
-}
-
 export interface RoomCycle extends Cycle {
   settings: LockSettings;
   /** The daemon has just started, so it may not know of all the memory yet. */
   recovering: boolean;
-}
-
-/** By how many bytes a GPU is too small. */
-interface Shortage {
-  /** For the memory that the driver cannot page out. */
-  physical: number;
-  /** For that and the managed memory of the holders. */
-  total: number;
 }
 
 /** Evicts mapped memory to make room for holders, and holds back their grants and answers until it is made. */
@@ -71,11 +54,17 @@ export class Room {
     if (outcome) this.notify({ type: 'eviction', tenant: client.tenant.id, gpu, outcome });
   }
 
-  /** False if the reservation must be answered at once. */
-  hold(reservation: Reservation): boolean {
-    const held = this.reservations.filter(({ client }) => client === reservation.client);
-    if (held.length < MAX_HELD_ANSWERS) this.reservations.push(reservation);
-    return held.length < MAX_HELD_ANSWERS;
+  /** Answers a reservation, or leaves that to `make` if it may need room. */
+  reserve(reservation: Reservation, capacity: Capacity): void {
+    const { client, answer, short } = reservation;
+    const held = this.reservations.filter((each) => each.client === client).length;
+    if (!answer.ok || (raisedBy(reservation) === 0 && !short) || held >= MAX_HELD_ANSWERS) {
+      this.turns.effects.push(answer);
+      return;
+    }
+    this.reservations.push(reservation);
+    const { clock } = this.turns.held.get(client.tenant) ?? {};
+    clock?.allow(longestCopyMs(raisedBy(reservation)), longestCopyMs(capacity.sizeOf(client.tenant)));
   }
 
   forget(gone: Client): void {
@@ -103,137 +92,94 @@ export class Room {
     return deadline;
   }
 
-  /** Returns the reservations that it answered without asking for a turn, and the next deadline. */
+  /** Returns the reservations that it answered without `room=0`, and the next deadline. */
   make(cycle: RoomCycle): { answered: Reservation[]; clocksChanged: boolean; deadline: number } {
-    const { admitted, deadline } = admitProcesses(cycle, cycle.settings.quantumMs);
+    const { settings, capacity, now } = cycle;
+    const { admitted, deadline } = admitProcesses(cycle, settings.quantumMs);
+    const occupancy = new Occupancy(this.occupants, admitted, cycle, settings.antiThrash);
     const deadlines = [deadline];
-    // 1. A process that has no turn must take one before it allocates what there is no room for.
-    this.reservations = this.reservations.filter((reservation) =>
-      reservation.short ? this.widen(reservation, admitted, cycle) : !this.postpone(reservation, admitted, cycle),
-    );
+    // 1. Turn away the reservations for which no room will be made now.
+    this.reservations = this.reservations.filter((reservation) => !this.turnAway(reservation, occupancy));
 
     // 2. Evict what does not fit.
     const unsettled = new Set<string>();
     for (const gpu of this.occupants.keys()) {
-      const { underWay, retryAt } = this.evictOn(gpu, admitted, cycle);
+      const { underWay, retryAt } = this.evictOn(gpu, occupancy, now);
       if (underWay) unsettled.add(gpu);
       deadlines.push(retryAt);
     }
     const mustWait = (tenant: Tenant, gpus: readonly string[], since: number): boolean => {
-      if (!gpus.some((gpu) => unsettled.has(gpu) || this.awaitsDrain(tenant, gpu, admitted, cycle))) return false;
-      const limit = since + 2 * cycle.settings.graceMs + longestCopyMs(cycle.capacity.sizeOf(tenant));
-      if (limit > cycle.now) deadlines.push(limit);
-      return limit > cycle.now;
+      if (!gpus.some((gpu) => unsettled.has(gpu) || occupancy.awaitsDrain(tenant, gpu))) return false;
+      const limit = since + 2 * settings.graceMs + longestCopyMs(capacity.sizeOf(tenant));
+      if (limit > now) deadlines.push(limit);
+      return limit > now;
     };
 
     // 3. Send the grants and the answers that have their room, or will get no more.
-    for (const { tenant, start } of this.turns.running()) {
-      const clients = [...tenant.clients].filter((client) => admitted.has(client));
+    for (const turn of this.turns.running()) {
+      const clients = [...turn.tenant.clients].filter((client) => admitted.has(client));
       const gpus = clients.flatMap(({ usage }) => [...usage.keys()]);
-      const since = Math.max(start, Math.min(...clients.map(({ askedAt }) => askedAt)));
-      if (clients.length > 0 && !mustWait(tenant, gpus, since)) this.grant(tenant, clients, admitted, cycle);
+      const since = Math.max(turn.start, Math.min(...clients.map(({ askedAt }) => askedAt)));
+      if (clients.length > 0 && !mustWait(turn.tenant, gpus, since)) this.grant(turn, clients, occupancy, cycle);
     }
     const answered = this.reservations.filter((reservation) => {
       const { client, gpu, raises, since } = reservation;
       if (cycle.recovering && raises.mapped > 0) return false;
-      const needsRoom = this.isRunning(client) || (!client.evicts && raises.unswappable > 0);
-      return !needsRoom || !mustWait(client.tenant, [gpu], since);
+      return !waitsForRoom(reservation, occupancy) || !mustWait(client.tenant, [gpu], since);
     });
     this.reservations = this.reservations.filter((reservation) => !answered.includes(reservation));
     this.turns.effects.push(...answered.map(({ answer }) => answer));
 
     // 4. Stop the clocks of the turns that wait for copies.
-    let clocksChanged = false;
-    for (const { tenant, clock } of this.turns.held.values()) {
-      const { delayMs } = clock;
-      const waits = this.reservations.some(({ client }) => client.tenant === tenant && client.turn !== undefined);
-      clock.setStopped(waits || tenant.some(isRestoring), cycle.now);
-      clocksChanged ||= clock.delayMs !== delayMs;
-    }
-    return { answered, clocksChanged, deadline: Math.min(...deadlines) };
+    return { answered, clocksChanged: this.setClocks(now), deadline: Math.min(...deadlines) };
   }
 
-  private isRunning(client: Client): boolean {
-    return client.turn !== undefined && !this.turns.held.get(client.tenant)?.yielding;
-  }
-
-  private shortageOn(gpu: string, admitted: ReadonlySet<Client>, { capacity, settings }: RoomCycle): Shortage {
-    if (!capacity.knows(gpu)) return { physical: 0, total: 0 };
-    let physical = -capacity.freeOn(gpu);
-    for (const { client, residency } of this.occupants.get(gpu) ?? []) {
-      const { demand, resident, stuck } = residency;
-      physical += admitted.has(client) || this.isRunning(client) ? demand : resident - stuck;
-    }
-    // With anti-thrashing off, managed memory is left to the driver.
-    const holders = settings.antiThrash === 'off' ? [] : this.turns.running();
-    return { physical, total: holders.reduce((sum, { tenant }) => sum + managedDemandOf(tenant, gpu), physical) };
-  }
-
-  /** Answers with `room=0` if the process must take a turn first. */
-  private postpone(reservation: Reservation, admitted: ReadonlySet<Client>, cycle: RoomCycle): boolean {
+  /** True if it answered with `room=0`. */
+  private turnAway(reservation: Reservation, occupancy: Occupancy): boolean {
     const { client, gpu, raises, answer } = reservation;
-    if (!client.evicts || this.isRunning(client) || raises.mapped + raises.unswappable === 0) return false;
-    const { physical, total } = this.shortageOn(gpu, admitted, cycle);
     const own = client.residency.get(gpu);
-    const inTheWay = this.occupants.get(gpu)?.some(({ residency }) => residency !== own && residency.resident > 0);
-    const crowdsHolders = total > Math.max(physical, 0) || own?.eviction !== undefined;
-    if (!(physical > 0 && inTheWay) && !(raises.mapped > 0 && crowdsHolders)) return false;
+    const running = occupancy.isRunning(client);
+    if (reservation.short === true && own && running && canWiden(reservation, occupancy)) {
+      reservation.short = 'widened';
+      own.widenMargin(-occupancy.shortageOn(gpu).physical);
+      this.refresh(client.tenant);
+    }
+    const stays = reservation.short ? reservation.short === 'widened' && running : !needsTurn(reservation, occupancy);
+    if (stays) return false;
     own?.postpone(raises.mapped);
     this.refresh(client.tenant);
     this.turns.effects.push({ ...answer, room: false });
     return true;
   }
 
-  /** Makes room for memory that the lock cannot see. False, after an answer with `room=0`, if there is none to make. */
-  private widen(reservation: Reservation, admitted: ReadonlySet<Client>, cycle: RoomCycle): boolean {
-    const { client, gpu, answer } = reservation;
-    const own = client.residency.get(gpu);
-    const spare = -this.shortageOn(gpu, admitted, cycle).physical;
-    const canEvict = this.evictableOn(gpu, admitted).some(({ residency }) => residency.resident > residency.stuck);
-    if (own && this.isRunning(client) && reservation.short !== 'widened' && spare >= 0 && canEvict) {
-      reservation.short = 'widened';
-      own.widenMargin(spare);
-      this.refresh(client.tenant);
-    }
-    if (reservation.short === 'widened' && this.isRunning(client)) return true;
-    this.turns.effects.push({ ...answer, room: false });
-    return false;
-  }
-
-  private evictableOn(gpu: string, admitted: ReadonlySet<Client>): Occupant[] {
-    return this.occupants.get(gpu)?.filter(({ client }) => client.turn === undefined && !admitted.has(client)) ?? [];
-  }
-
-  private evictOn(
-    gpu: string,
-    admitted: ReadonlySet<Client>,
-    cycle: RoomCycle,
-  ): { underWay: boolean; retryAt: number } {
-    const idle = this.evictableOn(gpu, admitted);
-    const plan = planEvictions(this.shortageOn(gpu, admitted, cycle).total, idle, this.turns, cycle.now);
+  private evictOn(gpu: string, occupancy: Occupancy, now: number): EvictionPlan {
+    const plan = planEvictions(occupancy.shortageOn(gpu).total, occupancy.evictableOn(gpu), this.turns, now);
     for (const { client, residency, target } of plan.start) {
       const id = ++this.lastEviction;
-      residency.startEviction(id, target, cycle.now);
+      residency.startEviction(id, target, now);
       this.turns.effects.push({ type: 'evict', client: client.id, id, gpu, resident: target });
     }
     return plan;
   }
 
-  /** True if the room that the tenant lacks can be made once another tenant has drained. */
-  private awaitsDrain(tenant: Tenant, gpu: string, admitted: ReadonlySet<Client>, cycle: RoomCycle): boolean {
-    const drains = ({ client, residency }: Occupant): boolean =>
-      client.tenant !== tenant && client.turn !== undefined && !this.isRunning(client) && residency.resident > 0;
-    return Boolean(this.occupants.get(gpu)?.some(drains)) && this.shortageOn(gpu, admitted, cycle).physical > 0;
-  }
-
-  private grant(tenant: Tenant, clients: readonly Client[], admitted: ReadonlySet<Client>, cycle: RoomCycle): void {
+  private grant({ tenant, clock }: Turn, clients: readonly Client[], occupancy: Occupancy, cycle: Cycle): void {
     for (const [gpu, residency] of clients.flatMap((client) => [...client.residency])) {
-      residency.spareAtGrant = -this.shortageOn(gpu, admitted, cycle).physical;
-      this.turns.held
-        .get(tenant)
-        ?.clock.allow(longestCopyMs(residency.evicted), longestCopyMs(cycle.capacity.sizeOf(tenant)));
+      residency.spareAtGrant = -occupancy.shortageOn(gpu).physical;
+      clock.allow(longestCopyMs(residency.evicted), longestCopyMs(cycle.capacity.sizeOf(tenant)));
     }
     this.turns.grant(tenant, clients, cycle.now);
     if (this.isInUse) this.refresh(tenant);
+  }
+
+  /** True if that moved the end of a turn. */
+  private setClocks(now: number): boolean {
+    let changed = false;
+    for (const { tenant, clock } of this.turns.held.values()) {
+      const { delayMs } = clock;
+      const waits = this.reservations.some(({ client }) => client.tenant === tenant && client.turn !== undefined);
+      clock.setStopped(waits || tenant.some(isRestoring), now);
+      changed ||= clock.delayMs !== delayMs;
+    }
+    return changed;
   }
 }

@@ -9,11 +9,12 @@ import { planPaging, RunHistory } from './paging.js';
 import { Quanta, weightOf } from './quantum.js';
 import { serveQueue, preemptOverflow, type Cycle } from './queue.js';
 import { Capacity } from './capacity.js';
-import { longestCopyMs } from './residency.js';
+import { checkLimits } from './reservation.js';
 import { Room } from './room.js';
 import type { LockSettings } from './settings.js';
-import { bytesOf, bytesOnClaim, MAX_REMEMBERED_TENANTS, Tenant, unswappableOf, usageOf } from './tenant.js';
-import type { BurstCredit, Client, Footprint, Turn } from './tenant.js';
+import { bytesOf, usageOf, type Footprint } from './footprint.js';
+import { MAX_REMEMBERED_TENANTS, Tenant } from './tenant.js';
+import type { BurstCredit, Client, Turn } from './tenant.js';
 import { Turns } from './turns.js';
 
 export interface SchedulerOptions {
@@ -49,7 +50,7 @@ export class LockScheduler {
     (notice) => this.notices.push(notice),
     (tenant) => this.refresh(tenant),
   );
-  private readonly crowding = new CrowdingWatch(this.tenants);
+  private readonly crowding = new CrowdingWatch(this.tenants, (notice) => this.notices.push(notice));
   private readonly clients = new Map<ClientId, Client>();
   /** What the cluster has recorded for each tenant's pod. */
   private readonly pods = new Map<string, { share?: Declared; priority?: number }>();
@@ -85,7 +86,7 @@ export class LockScheduler {
       deadline = this.runCycle(now, undefined);
     }
     // The driver may yet refuse a reservation, and then it has crowded nobody.
-    if (event.type !== 'reserve') this.checkHolders(now);
+    if (event.type !== 'reserve') this.crowding.checkHolders(this.turns.running(), () => this.snapshot(), now);
     return {
       effects: this.turns.effects.splice(0),
       notices: this.notices.splice(0),
@@ -184,43 +185,18 @@ export class LockScheduler {
     if (!turns.waits.has(client.tenant)) return;
     if (now < this.recoveredAt) {
       turns.begin(client.tenant, now);
-      turns.grant(
-        client.tenant,
-        [...client.tenant.clients].filter(({ waiting }) => waiting),
-        now,
-      );
+      const waiting = [...client.tenant.clients].filter((each) => each.waiting);
+      turns.grant(client.tenant, waiting, now);
+    } else if (!this.snapshot().fits(client.tenant, [...turns.held.keys()])) {
+      // This precedes serving the queue, or holders would be preempted for a waiter that is about to be dismissed.
+      turns.dismiss(client);
     }
-    // This precedes serving the queue, or holders would be preempted for a waiter that is about to be dismissed.
-    else if (!this.snapshot().fits(client.tenant, [...turns.held.keys()])) turns.dismiss(client);
   }
 
-  private reserve(
-    client: Client,
-    { id, gpu, usage, short = false }: Extract<ClientEvent, { type: 'reserve' }>,
-    now: number,
-  ): void {
-    const before = client.usage.get(gpu);
-    const others = client.tenant.bytesOfOthers(client, gpu);
-    const grows = bytesOf(usage) > bytesOf(before);
-    const { claim } = usage;
-    const onClaim = claim ? bytesOnClaim(this.clients.values(), client, gpu, claim) : 0;
-    const fits = (taken: number, limit = Infinity): boolean => taken + bytesOf(usage) <= limit;
-    const ok = !grows || (fits(others, client.tenant.limit) && fits(onClaim, claim?.memory));
-    const answer = { type: 'reserved' as const, client: client.id, id, ok, others: claim ? onClaim : others };
-    const raises = {
-      managed: Math.max(usage.managed - (before?.managed ?? 0), 0),
-      mapped: Math.max((usage.mapped ?? 0) - (before?.mapped ?? 0), 0),
-      unswappable: Math.max(unswappableOf(usage) - unswappableOf(before), 0),
-    };
-    if (ok) this.setUsage(client, gpu, usage, now);
-    const raised = ok ? raises.managed + raises.mapped + raises.unswappable : 0;
-    const needsRoom = raised > 0 || (ok && short && client.evicts);
-    if (!needsRoom || !this.room.hold({ client, gpu, raises, short: short && client.evicts, since: now, answer }))
-      this.turns.effects.push(answer);
-    else if (this.room.isInUse) {
-      const maxMs = longestCopyMs(this.snapshot().sizeOf(client.tenant));
-      this.turns.held.get(client.tenant)?.clock.allow(longestCopyMs(raised), maxMs);
-    }
+  private reserve(client: Client, event: Extract<ClientEvent, { type: 'reserve' }>, now: number): void {
+    const reservation = checkLimits(client, event, this.clients.values(), now);
+    if (reservation.answer.ok) this.setUsage(client, event.gpu, event.usage, now);
+    this.room.reserve(reservation, this.snapshot());
   }
 
   private setUsage(client: Client, gpu: string, usage: GpuUsage, now: number): void {
@@ -273,20 +249,6 @@ export class LockScheduler {
     });
   }
 
-  private noteCrowding(tenant: Tenant, gpu: string, capacity: Capacity, now: number): void {
-    const crowding = this.crowding.check(tenant, gpu, capacity, now);
-    if (crowding) this.notices.push(crowding);
-  }
-
-  private checkHolders(now: number): void {
-    if (this.tenants.size < 2 || this.turns.held.size === 0) return;
-    const capacity = this.snapshot();
-    for (const { tenant, opened } of this.turns.running()) {
-      for (const [gpu, { demand }] of tenant.footprints)
-        if (opened && demand > 0) this.noteCrowding(tenant, gpu, capacity, now);
-    }
-  }
-
   /** Follows every event, and returns the next deadline. */
   private runCycle(now: number, actor: Tenant | undefined): number {
     for (;;) {
@@ -317,7 +279,7 @@ export class LockScheduler {
     // a process gets a yield before it can use the memory that caused it.
     const before = turns.effects.length;
     const made = room.make({ ...cycle, settings, recovering });
-    for (const { client, gpu } of made.answered) this.noteCrowding(client.tenant, gpu, cycle.capacity, now);
+    for (const { client, gpu } of made.answered) this.crowding.check(client.tenant, gpu, cycle.capacity, now);
 
     for (const turn of turns.held.values()) for (const gpu of cycle.capacity.gpusOf(turn.tenant)) turn.gpus.add(gpu);
     const deadline = Math.min(next, nextReview, made.deadline, ...[...turns.held.values()].map(graceEnd));

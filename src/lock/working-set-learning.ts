@@ -1,7 +1,8 @@
 import { GiB } from '../model/size.js';
 import { demandOn, type Capacity } from './capacity.js';
 import { ProgressMeter } from './progress-meter.js';
-import { hasEvicted, largestDemand, type Client, type Tenant, type Turn } from './tenant.js';
+import { largestDemand } from './footprint.js';
+import { hasEvicted, type Client, type Tenant, type Turn } from './tenant.js';
 
 const SLOWEST_FAULT_BYTES_PER_MS = (2 * GiB) / 1000;
 const MIN_WARM_UP_MS = 2000;
