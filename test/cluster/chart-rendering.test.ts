@@ -180,3 +180,13 @@ test.each([
 ])('%j is refused', async (values, message) => {
   await expect(render(values)).rejects.toThrow(message);
 });
+
+test.each([
+  [true, false],
+  // `helm upgrade --reuse-values` from an older chart brings no such value.
+  [null, false],
+  [false, true],
+])('daemon.swapMappedMemory %p turns the eviction of mapped memory off: %p', async (swapMappedMemory, off) => {
+  const { containers } = podOf(await render({ daemon: { swapMappedMemory } }), 'daemon').spec;
+  expect(containers[0].args.includes('--no-swap-mapped-memory')).toBe(off);
+});
