@@ -127,8 +127,10 @@ test.each(RUNS.filter((run) => run % 4 === 0))(
       startDaemonProcess({ ...gpus.env, LD_LIBRARY_PATH: PLAIN_SIMGPU }, ['--quantum', '100ms'], socketDir);
     let daemon = await startDaemon();
     const ballast = (1.5 * GiB) / BLOCK;
+    // Each keeps its context: one that has none cannot leave a GPU that filled up while the daemon was away.
+    const without = ['export', 'close', 'fault'];
     const [victim, ...survivors] = [0, 1, 2, 3].map((tenant) => {
-      const script = makeScript(randomFor('tenant', run, tenant), { moves: 80, ballast, without: ['export'] });
+      const script = makeScript(randomFor('tenant', run, tenant), { moves: 80, ballast, without });
       return new Program(path, [script], underLibrary(gpus, daemon.socketDir));
     });
     const random = randomFor('real faults', run);

@@ -287,6 +287,7 @@ function readAndFreeAll(s) {
 export function makeScript(random, { moves, ballast, without = [] }) {
   const s = new Script(random, !without.includes('fault'));
   const handle = s.newNumber();
+  s.call('open', 0);
   s.call('create', handle, 0, ballast, 1);
   s.work(0, 'sweep', s.mapAlone(handle), 0, ballast, 1 + s.below(2000));
   const choices = Object.entries(MOVES)
