@@ -155,6 +155,18 @@ describe('a restore', () => {
     tenant.app.expectedStderr = tenant.app.process.stderr;
   });
 
+  test('works for memory that was made before any daemon had answered', async () => {
+    const late = new FakeDaemon();
+    const tenant = await MappedTenant.start({ env: { GPUBATON_SOCKET_DIR: late.dir } });
+    await tenant.create(GiB);
+    late.on.hello = tenant.daemon.on.hello;
+    tenant.daemon = await late.start();
+    await late.hears('report');
+    expect(tenant.totals()).toMatchObject({ fixed: 0, mapped: GiB });
+    expect(await tenant.evict()).toBeUndefined();
+    expect(tenant.totals().evicted).toBe(GiB);
+  });
+
   test('works under a daemon that does not evict, which is told that the memory is fixed', async () => {
     const tenant = await MappedTenant.start();
     const memory = await tenant.fill(GiB);

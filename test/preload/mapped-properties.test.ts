@@ -127,7 +127,7 @@ test.each(RUNS.filter((run) => run % 4 === 0))(
       startDaemonProcess({ ...gpus.env, LD_LIBRARY_PATH: PLAIN_SIMGPU }, ['--quantum', '100ms'], socketDir);
     let daemon = await startDaemon();
     const ballast = (1.5 * GiB) / BLOCK;
-    // Each keeps its context: one that has none cannot leave a GPU that filled up while the daemon was away.
+    // Memory that is exported, or whose context is broken or gone, may be unable to leave, so the others could starve.
     const without = ['export', 'close', 'fault'];
     const [victim, ...survivors] = [0, 1, 2, 3].map((tenant) => {
       const script = makeScript(randomFor('tenant', run, tenant), { moves: 80, ballast, without });

@@ -17,13 +17,13 @@ static void in_monitor(void (*action)(void)) {
   monitor_leave();
 }
 
-// Sets `swappable` if both the GPU and the daemon allow it.
+// Sets `swappable` if both the GPU and the daemon allow it. One that is away may allow it when it comes.
 static Device *device_for(const CUmemAllocationProp *properties, bool *swappable) {
   if (properties->location.type != CU_MEM_LOCATION_TYPE_DEVICE) return NULL;
   monitor_enter();
   Device *device = device_get(properties->location.id);
   while (daemon_undecided()) monitor_wait(NEVER);
-  *swappable = device && device->can_swap && daemon_evicts();
+  *swappable = device && device->can_swap && (daemon_evicts() || !daemon_connection());
   monitor_leave();
   return device;
 }
