@@ -45,7 +45,7 @@ test.each(['auto', 'off'])(
 
 test('nothing moves while all fit', async () => {
   const node = await startNode();
-  const jobs = [true, true, false].map((mapped) => node.job({ ...BRIEF, memory: 5 * GiB, mapped }));
+  const jobs = [true, true, false].map((mapped) => node.job({ ...BRIEF, memory: 4 * GiB, mapped }));
   expect(await runTogether(jobs)).toMatchObject([CORRECT, CORRECT, CORRECT]);
   // The workload reads back its markers.
   expect((await copiedOut(node))[0]).toBeLessThan(MiB);
