@@ -35,11 +35,14 @@ static CUresult create(Allocation *allocation, unsigned long long flags) {
   return result;
 }
 
+// The daemon evicts up to 2 GiB more each time.
+#define MAX_TRIES_FOR_ROOM 32
+
 // The daemon cannot see other programs' memory, nor a context's true size, so the room that it made may be too little.
 static CUresult create_asking_for_room(Allocation *allocation, unsigned long long flags) {
-  for (;;) {
+  for (unsigned tries = 1;; tries++) {
     CUresult result = create(allocation, flags);
-    if (result != CUDA_ERROR_OUT_OF_MEMORY) return result;
+    if (result != CUDA_ERROR_OUT_OF_MEMORY || tries == MAX_TRIES_FOR_ROOM) return result;
     monitor_enter();
     bool made = accounting_ask_for_more_room(allocation->charge->place.device);
     monitor_leave();
