@@ -3,9 +3,9 @@ import { beforeAll, describe, expect, test } from '@jest/globals';
 import { waitFor } from '../support/processes.js';
 import { NODE_NAME } from './harness/control-plane.js';
 import { GIB, T4 } from './install/gpu-node.js';
-import { OWN_PRELOAD, PRELOADING_IMAGE } from './install/images.js';
+import { OWN_PRELOAD, PRELOADING_IMAGE, WORKLOAD_IMAGE } from './install/images.js';
 import { INSTALL_TIMEOUT_MS, installGpubaton } from './install/installation.js';
-import { COMPLETED, gated, HARDENED, PATIENCE, podOf } from './install/pods.js';
+import { COMPLETED, gated, HARDENED, hasEnded, PATIENCE, podOf } from './install/pods.js';
 import { handovers, overlapping, turnsOf } from './install/turns.js';
 
 let gpubaton;
@@ -56,6 +56,50 @@ test('so do non-root pods with a read-only root, in a restricted namespace', asy
   await expectTurns(pods, { securityContext: HARDENED });
   expect((await pods.get('first')).spec.volumes.filter(({ hostPath }) => hostPath)).toEqual([]);
   await pods.clear();
+});
+
+describe('mapped memory', () => {
+  const SCRIPT = gated('--memory 12Gi --mapped --steps 3');
+  const copiedOut = async () => (await gpubaton.gpus.stats()).gpus[0].copiedToHostBytes;
+
+  test("is swapped into its pod's reservation", async () => {
+    const { pods } = gpubaton;
+    const names = ['one', 'other'];
+    const before = await copiedOut();
+    for (const name of names) {
+      const container = { resources: { limits: { memory: '512Mi' } } };
+      await pods.create(podOf(name, { memory: '12Gi' }, SCRIPT, { container }));
+      await pods.allocated(name);
+    }
+    expect((await copiedOut()) - before).toBeGreaterThan(8 * GIB);
+    await Promise.all(names.map(pods.signal));
+    for (const name of names) expect(await pods.ended(name)).toMatchObject(COMPLETED);
+    await pods.clear();
+  });
+
+  test('stays on the GPU if its cgroup has no room for it, and the crowded neighbour gets an Event', async () => {
+    const { pods } = gpubaton;
+    // The reservation goes to the first container, so the limit of the main one stays as it is.
+    const first = { name: 'first', image: WORKLOAD_IMAGE, command: ['true'] };
+    const tight = podOf('tight', { memory: '12Gi' }, SCRIPT, {
+      container: { resources: { limits: { memory: '512Mi' } } },
+    });
+    tight.spec.containers.unshift(first);
+    await pods.create(tight);
+    const logs = () => gpubaton.cluster.kubectl('logs', 'tight', '--container=main');
+    await waitFor(async () => /^ready$/m.test(await logs()), PATIENCE);
+    await pods.create(podOf('crowded', { memory: '8Gi' }, gated('--memory 8Gi --steps 1')));
+    await pods.allocated('crowded');
+    await pods.signal('crowded');
+    const events = () => gpubaton.cluster.kubectl('get', 'events', '--field-selector=reason=GPUMemoryCrowded');
+    await waitFor(async () => (await events()).includes('pod/crowded'), PATIENCE);
+    expect(await pods.ended('crowded')).toMatchObject(COMPLETED);
+
+    await gpubaton.cluster.kubectl('exec', 'tight', '--container=main', '--', 'touch', '/signals/go').catch(() => {});
+    await pods.until('tight', hasEnded);
+    expect(await logs()).toMatch(/too little host RAM to swap it to[^]*"outcome": ?"ok"/);
+    await pods.clear();
+  });
 });
 
 test("an image's own LD_PRELOAD is loaded beside the library", async () => {
