@@ -4,7 +4,7 @@ import { EXPORTABLE, MappedTenant, POSIX_FD } from './support/mapped-tenant.js';
 import { chanceToMisbehave, GiB, MiB, OUT, OUT_OF_MEMORY } from './support/puppet.js';
 
 const INVALID_VALUE = 1;
-const CAPTURE_UNSUPPORTED = 900;
+const NOT_SUPPORTED = 801;
 const WAITING =
   'waiting for room: swapped-out memory cannot return while memory that cannot move fills the GPU ' +
   '(gpubaton top shows who has it)';
@@ -25,6 +25,17 @@ describe('an eviction', () => {
     await tenant.expectIntact(memory);
     await tenant.reports({ evicted: 0 });
     expect(await onGpu(tenant)).toBe(before);
+  });
+
+  test('reaches memory that was created before the daemon first answered', async () => {
+    const tenant = await MappedTenant.start({ context: false });
+    await tenant.daemon.stop();
+    await tenant.enterContext();
+    await tenant.create(GiB);
+    await tenant.daemon.start();
+    await tenant.daemon.hears('report');
+    expect(await tenant.requestEviction(0)).toBeUndefined();
+    expect(tenant.totals()).toMatchObject({ fixed: 0, evicted: GiB });
   });
 
   test('is refused during a turn', async () => {
@@ -145,6 +156,20 @@ describe('a restore', () => {
     await tenant.expectIntact(memory);
   });
 
+  test('that fails after the application has freed and allocated again gets a line of its own', async () => {
+    const { tenant, memory, neighbour, crowding } = await crowdedOut({ GPUBATON_RESTORE_WAIT_MS: '0' });
+    expect(await tenant.app.call('cuMemsetD32_v2', memory.address, 7, 1)).toEqual([OUT_OF_MEMORY]);
+    await tenant.app.warns(NO_RETURN);
+    await tenant.app.ok('cuMemUnmap', memory.address, memory.bytes);
+    await tenant.app.ok('cuMemRelease', memory.handle);
+    await neighbour.app.ok('cuMemRelease', crowding);
+    const { address } = await tenant.fill(2 * GiB);
+    await tenant.evict();
+    await neighbour.create(2 * GiB);
+    expect(await tenant.app.call('cuMemsetD32_v2', address, 7, 1)).toEqual([OUT_OF_MEMORY]);
+    await tenant.app.warns(NO_RETURN);
+  });
+
   test('needs no daemon', async () => {
     const tenant = await MappedTenant.start({ env: { GPUBATON_DAEMON_WAIT_MS: '50' } });
     const memory = await tenant.fill(GiB);
@@ -226,10 +251,10 @@ describe('exported memory', () => {
     const { handle } = await tenant.fill(GiB);
     const stream = await app.ok('cuStreamCreate', OUT, 1);
     await app.ok('cuStreamBeginCapture_v2', stream, 0);
-    expect(await app.call('cuMemExportToShareableHandle', OUT, handle, POSIX_FD, 0)).toEqual([CAPTURE_UNSUPPORTED, 0]);
+    expect(await app.call('cuMemExportToShareableHandle', OUT, handle, POSIX_FD, 0)).toEqual([NOT_SUPPORTED, 0]);
     await app.warns(
-      'a large allocation cannot be shared for the first time while a stream is capturing; set gpubaton.io/swap: ' +
-        '"false" on the pod, or GPUBATON_SWAP=0',
+      'a large allocation cannot be shared for the first time while a stream is capturing or work does not end; ' +
+        'set gpubaton.io/swap: "false" on the pod, or GPUBATON_SWAP=0',
     );
     await app.ok('cuMemExportToShareableHandle', OUT, await tenant.create(GiB), POSIX_FD, 0);
     await app.ok('cuStreamEndCapture', stream, OUT);

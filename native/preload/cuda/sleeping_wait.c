@@ -1,7 +1,12 @@
 #include "cuda/sleeping_wait.h"
 
+#include <time.h>
+
 #include "cuda/driver.h"
 #include "system/lifecycle.h"
+#include "system/monitor.h"
+
+#define POLL_NS 1000000
 
 // Each wait has an event of its own, so that none outlives its context or is inherited by a fork.
 static CUresult sleep_on_event(CUcontext current) {
@@ -19,4 +24,16 @@ static CUresult sleep_on_event(CUcontext current) {
 CUresult sleep_until_idle(CUcontext current) {
   if (driver_exports[ENTRY_cuCtxRecordEvent] && sleep_on_event(current) == CUDA_SUCCESS) return CUDA_SUCCESS;
   return process_exiting() ? CUDA_ERROR_DEINITIALIZED : REAL(cuCtxSynchronize)();
+}
+
+bool becomes_idle_by(CUcontext current, uint64_t deadline) {
+  CUevent event;
+  if (!driver_exports[ENTRY_cuCtxRecordEvent] || REAL(cuEventCreate)(&event, CU_EVENT_DISABLE_TIMING) != CUDA_SUCCESS)
+    return sleep_until_idle(current) == CUDA_SUCCESS;
+  CUresult result = REAL(cuCtxRecordEvent)(current, event);
+  if (result == CUDA_SUCCESS)
+    while ((result = REAL(cuEventQuery)(event)) == CUDA_ERROR_NOT_READY && now_ms() < deadline)
+      nanosleep(&(struct timespec){.tv_nsec = POLL_NS}, NULL);
+  REAL(cuEventDestroy_v2)(event);
+  return result == CUDA_SUCCESS;
 }

@@ -4,7 +4,7 @@
 
 static Presence presence;
 static uint64_t connections;
-static bool offers_eviction;
+static bool declines_eviction;
 
 Presence daemon_presence(void) { return presence; }
 
@@ -17,11 +17,11 @@ uint64_t daemon_connection(void) { return presence == PRESENT ? connections : 0;
 bool daemon_undecided(void) { return threads_running() && presence == UNDECIDED; }
 bool daemon_given_up(void) { return !threads_running() || presence == GIVEN_UP; }
 
-bool daemon_evicts(void) { return offers_eviction; }
-void daemon_set_evicts(bool evicts) { offers_eviction = evicts; }
+bool daemon_evicts(void) { return !declines_eviction; }
+void daemon_set_evicts(bool evicts) { declines_eviction = !evicts; }
 
 void daemon_reset(void) {
-  offers_eviction = false;
+  declines_eviction = false;
   presence = UNDECIDED;
   connections = 0;
 }

@@ -16,7 +16,8 @@ uint64_t daemon_connection(void);
 bool daemon_undecided(void);
 // True once the daemon has been away for so long that work goes ahead without it.
 bool daemon_given_up(void);
-// Whether the latest daemon offered to have mapped memory evicted. That stands while it is away.
+// Whether the latest daemon offered to have mapped memory evicted. That stands while it is away. Before the first
+// it is true, or a process that starts during a restart of the daemon would pin its memory for life.
 bool daemon_evicts(void);
 void daemon_set_evicts(bool evicts);
 void daemon_reset(void);

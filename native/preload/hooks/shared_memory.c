@@ -5,6 +5,10 @@
 #include "mapped/lifetime.h"
 #include "mapped/residency.h"
 #include "system/log.h"
+#include "system/monitor.h"
+
+// Queued work is kept to about a second, so work that outlasts this is probably waiting for the caller.
+#define MAX_PAUSE_MS 5000
 
 #define WAY_OUT "set gpubaton.io/swap: \"false\" on the pod, or GPUBATON_SWAP=0"
 
@@ -14,8 +18,9 @@ static bool work_may_use(const Allocation *allocation) { return is_in_pieces(all
 static CUresult explain(EvictionOutcome outcome) {
   if (outcome == EVICTED) return CUDA_SUCCESS;
   if (outcome == INTERRUPTED) {
-    log_warning("a large allocation cannot be shared for the first time while a stream is capturing; " WAY_OUT);
-    return CUDA_ERROR_STREAM_CAPTURE_UNSUPPORTED;
+    log_warning("a large allocation cannot be shared for the first time while a stream is capturing or work does not "
+                "end; " WAY_OUT);
+    return CUDA_ERROR_NOT_SUPPORTED;
   }
   log_warning("a large allocation cannot be shared, because it could not be copied through host RAM; raise the "
               "container's memory limit, or " WAY_OUT);
@@ -26,13 +31,14 @@ static CUresult explain(EvictionOutcome outcome) {
 static CUresult join_pieces(Target target) {
   records_lock();
   bool pause = target_find(target, work_may_use);
-  if (pause) {
-    records_unlock();
-    if (!pause_begin()) return explain(INTERRUPTED);
-    records_lock();
-    pause_await_idle();
-  }
   EvictionOutcome outcome = EVICTED;
+  if (pause) {
+    uint64_t deadline = now_ms() + MAX_PAUSE_MS;
+    records_unlock();
+    if (!pause_begin(deadline)) return explain(INTERRUPTED);
+    records_lock();
+    if (!pause_await_idle(deadline)) outcome = INTERRUPTED;
+  }
   for (Allocation *found; outcome == EVICTED && (found = target_find(target, is_in_pieces));)
     outcome = residency_join(found);
   records_unlock();

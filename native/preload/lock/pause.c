@@ -13,26 +13,31 @@ static void set_pause(GatePause pause) {
   turn_update_gate();
 }
 
-bool pause_begin(void) {
+bool pause_begin(uint64_t deadline) {
   monitor_enter();
   while (gate_pause() != NOT_PAUSED) monitor_wait(NEVER);
   set_pause(PAUSING);
-  while (gate_traffic().inside && !captures_open()) monitor_wait(now_ms() + GATE_POLL_MS);
-  bool paused = !captures_open();
+  // A call on its way to wait outside counts as inside for an instant, so the count is read once for each decision.
+  bool inside;
+  while ((inside = gate_traffic().inside) && !captures_open() && now_ms() < deadline)
+    monitor_wait(now_ms() + GATE_POLL_MS);
+  bool paused = !inside && !captures_open();
   set_pause(paused ? PAUSED : NOT_PAUSED);
   monitor_leave();
   return paused;
 }
 
-void pause_await_idle(void) {
+bool pause_await_idle(uint64_t deadline) {
   CUcontext own = NULL;
   REAL(cuCtxGetCurrent)(&own);
   monitor_enter();
   const Context *first = contexts_all();
   monitor_leave();
-  for (const Context *context = first; context; context = context->next)
-    if (REAL(cuCtxSetCurrent)(context->handle) == CUDA_SUCCESS) sleep_until_idle(context->handle);
+  bool idle = true;
+  for (const Context *context = first; context && idle; context = context->next)
+    idle = REAL(cuCtxSetCurrent)(context->handle) != CUDA_SUCCESS || becomes_idle_by(context->handle, deadline);
   REAL(cuCtxSetCurrent)(own);
+  return idle;
 }
 
 void pause_end(void) {

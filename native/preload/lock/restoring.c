@@ -15,13 +15,17 @@ static struct Failures {
 } failures;
 
 CUresult restore_evicted(void) {
-  if (residency_complete()) return CUDA_SUCCESS;
+  if (residency_complete()) {
+    // The application may have freed what could not return.
+    restoring_reset();
+    return CUDA_SUCCESS;
+  }
   monitor_leave();
   records_lock();
   CUresult result = residency_restore();
   records_unlock();
   monitor_enter();
-  if (result == CUDA_SUCCESS) failures = (struct Failures){0};
+  if (result == CUDA_SUCCESS) restoring_reset();
   accounting_report_evictions();
   turn_update_gate();
   return result;
