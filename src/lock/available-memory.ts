@@ -1,3 +1,4 @@
+import { CONTEXT_MEMORY } from '../model/inventory.js';
 import { MiB } from '../model/size.js';
 import type { Capacity } from './capacity.js';
 import type { ClientId } from './events.js';
@@ -5,7 +6,9 @@ import { bytesOf } from './footprint.js';
 import type { Client } from './tenant.js';
 
 /** For what no process reports: loaded kernels, their stacks, and the unused ends of 2 MiB blocks. */
-export const FREE_MEMORY_MARGIN = 256 * MiB;
+export const UNREPORTED_MEMORY = 256 * MiB;
+/** A program that fills what is free must not keep the next two processes from making their contexts. */
+export const FREE_MEMORY_MARGIN = UNREPORTED_MEMORY + 2 * CONTEXT_MEMORY;
 
 export interface MemoryQuery {
   tenant: string;

@@ -39,8 +39,8 @@ export const EVICTION_OUTCOMES = ['done', 'cancelled', ...EVICTION_REFUSALS, 'un
 
 export type ClientEvent =
   | { type: 'report'; gpu: string; usage: GpuUsage }
-  /** `short`: the driver has refused mapped memory that the totals already include. */
-  | { type: 'reserve'; id: number; gpu: string; usage: GpuUsage; short?: boolean }
+  /** `short`: the driver has refused memory that the totals already include. `capturing`: it cannot yield yet. */
+  | { type: 'reserve'; id: number; gpu: string; usage: GpuUsage; short?: boolean; capturing?: boolean }
   | { type: 'acquire' }
   | { type: 'resume' }
   | { type: 'release'; turn: number }
@@ -69,8 +69,8 @@ export type TurnEnding = (typeof TURN_ENDINGS)[number];
 export type Reply =
   | { type: 'grant'; turn: number; prefetch?: boolean }
   | { type: 'yield'; turn: number }
-  /** `room: false` tells the process to take a turn before it allocates, or after `short`, to give up. */
-  | { type: 'reserved'; id: number; ok: boolean; others: number; room?: false }
+  /** `room: false` tells the process to take a turn before it allocates, or after `short` in a turn, to give up. */
+  | { type: 'reserved'; id: number; ok: boolean; others: number; room?: false; strandsNeighbour?: true }
   | { type: 'evict'; id: number; gpu: string; resident: number };
 
 export interface EndedTurn {

@@ -2,7 +2,7 @@ import { managedDemandOf } from './footprint.js';
 import type { Cycle } from './queue.js';
 import type { Residency } from './residency.js';
 import type { AntiThrashMode } from './settings.js';
-import type { Client, Tenant } from './tenant.js';
+import { cannotYield, type Client, type Tenant } from './tenant.js';
 
 /** A process's mapped memory on the GPU in question. */
 export interface Occupant {
@@ -32,8 +32,9 @@ export class Occupancy {
     return this.occupants.get(gpu) ?? [];
   }
 
-  /** True if the process has a grant, and has not been told to yield. */
+  /** True if the process has a grant, and has not been told to yield or cannot yet. */
   isRunning(client: Client): boolean {
+    if (cannotYield(client)) return true;
     return client.turn !== undefined && !this.cycle.turns.held.get(client.tenant)?.yielding;
   }
 
@@ -52,6 +53,14 @@ export class Occupancy {
     // With anti-thrashing off, managed memory is left to the driver.
     const holders = this.mode === 'off' ? [] : turns.running();
     return { physical, total: holders.reduce((sum, { tenant }) => sum + managedDemandOf(tenant, gpu), physical) };
+  }
+
+  /** Once mapped memory overflows, nothing but `slackBytes` would leave the holders room to load their kernels. */
+  bytesToEvict(gpu: string, slackBytes: number): number {
+    const { physical, total } = this.shortageOn(gpu);
+    const overflows = total > 0 || this.evictableOn(gpu).some(({ residency }) => residency.resident < residency.mapped);
+    const hasHolder = this.cycle.turns.running().some(({ tenant }) => tenant.footprints.has(gpu));
+    return overflows && hasHolder ? Math.max(total, physical + slackBytes) : total;
   }
 
   /** True if the room that the tenant lacks can be made once another tenant has drained. */

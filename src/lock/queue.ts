@@ -3,7 +3,7 @@ import { selectVictims, type VictimCandidate } from './preemption.js';
 import { demandOn, type Capacity } from './capacity.js';
 import { mustDrainFirst } from './siblings.js';
 import { hasGrown } from './footprint.js';
-import { expiryOf, type Paging, type Tenant, type Wait } from './tenant.js';
+import { cannotYield, expiryOf, type Paging, type Tenant, type Wait } from './tenant.js';
 import type { Turns } from './turns.js';
 
 /** What one scheduling cycle works on. */
@@ -89,8 +89,9 @@ export function preemptOverflow({ turns, capacity, now }: Cycle, grower: Tenant 
     .running()
     .map(({ tenant }) => tenant)
     .sort((a, b) => size(b) - size(a));
+  const committed = [...turns.held.keys()].filter((tenant) => tenant.some(cannotYield));
   for (const tenant of holders) {
-    if (capacity.fits(tenant, holders)) continue;
+    if (capacity.fits(tenant, committed.length > 0 ? [...new Set([...holders, ...committed])] : holders)) continue;
     turns.askToYield(tenant, now, tenant === grower ? 'outgrew' : 'crowded');
     holders = without(holders, [tenant]);
   }

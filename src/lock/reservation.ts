@@ -1,7 +1,8 @@
 // Decides a process's request for more memory: first by its limits, and then by the room on the GPU.
+import type { Capacity } from './capacity.js';
 import type { ClientEvent, Effect, GpuUsage } from './events.js';
 import { bytesOf, bytesOnClaim, unswappableOf } from './footprint.js';
-import type { Occupancy } from './occupancy.js';
+import type { Occupancy, Occupant } from './occupancy.js';
 import type { Client } from './tenant.js';
 
 export interface Reservation {
@@ -45,6 +46,19 @@ export function checkLimits(
   };
 }
 
+/** Refuses unswappable memory that would keep another tenant's mapped memory off the GPU for good. */
+export function protectNeighbours(
+  { client: asker, gpu, raises, answer }: Reservation,
+  occupants: readonly Occupant[],
+  capacity: Capacity,
+): void {
+  const isStranded = ({ client, residency: { mapped, stuck } }: Occupant): boolean => {
+    const spare = capacity.freeOn(gpu) + stuck - mapped;
+    return client.tenant !== asker.tenant && mapped > stuck && spare >= 0 && spare < raises.unswappable;
+  };
+  if (answer.ok && occupants.some(isStranded)) Object.assign(answer, { ok: false, strandsNeighbour: true });
+}
+
 /** True if a process that is not running must take a turn before it allocates. */
 export function needsTurn({ client, gpu, raises }: Reservation, occupancy: Occupancy): boolean {
   if (!client.evicts || occupancy.isRunning(client) || raises.mapped + raises.unswappable === 0) return false;
@@ -59,7 +73,16 @@ export function needsTurn({ client, gpu, raises }: Reservation, occupancy: Occup
 export const waitsForRoom = ({ client, raises }: Reservation, occupancy: Occupancy): boolean =>
   occupancy.isRunning(client) || (!client.evicts && raises.unswappable > 0);
 
-/** True if there seemed to be room for what the driver refused, and more can be evicted. */
-export const canWiden = ({ gpu }: Reservation, occupancy: Occupancy): boolean =>
-  occupancy.shortageOn(gpu).physical <= 0 &&
-  occupancy.evictableOn(gpu).some(({ residency }) => residency.resident > residency.stuck);
+/** True if mapped memory could leave for the process: any other tenant's, or that of a sibling without a grant. */
+export const canEvictFor = ({ client: asker, gpu }: Reservation, occupancy: Occupancy): boolean =>
+  occupancy.on(gpu).some(({ client, residency }) => {
+    const canLeave = client !== asker && (client.tenant !== asker.tenant || client.turn === undefined);
+    return canLeave && residency.resident > residency.stuck;
+  });
+
+/** True if there seemed to be room for what the driver refused a running process, and more can be made. */
+export const canWiden = (reservation: Reservation, occupancy: Occupancy): boolean =>
+  reservation.short === true &&
+  occupancy.isRunning(reservation.client) &&
+  occupancy.shortageOn(reservation.gpu).physical <= 0 &&
+  canEvictFor(reservation, occupancy);

@@ -71,7 +71,8 @@ export class Residency {
     this.vacated = granted ? Math.min(this.vacated, evicted) : evicted;
     this.unallocated = Math.min(this.unallocated, evicted);
     if (this.eviction) this.eviction.heardAt = now;
-    if (mapped === 0) [this.refusal, this.margin] = [undefined, 0];
+    if (mapped === 0) this.refusal = undefined;
+    if (mapped === 0 && !granted) this.margin = 0;
     return copied;
   }
 
@@ -97,7 +98,8 @@ export class Residency {
 
   /** Memory that is still evicted at a release that nobody asked for did not fit. */
   onRelease(asked: boolean): void {
-    if (this.evicted === 0) this.margin = Math.min(this.margin, MAX_LASTING_MARGIN);
+    if (this.mapped === 0) this.margin = 0;
+    else if (this.evicted === 0) this.margin = Math.min(this.margin, MAX_LASTING_MARGIN);
     else if (!asked && this.spareAtGrant >= 0) this.widenMargin(this.spareAtGrant);
     this.spareAtGrant = -1;
   }

@@ -3,7 +3,7 @@ import type { EvictionRefusal, GpuUsage, Notice } from './events.js';
 import { planEvictions, type EvictionPlan } from './eviction.js';
 import { Occupancy, type Occupant } from './occupancy.js';
 import type { Cycle } from './queue.js';
-import { canWiden, needsTurn, raisedBy, waitsForRoom, type Reservation } from './reservation.js';
+import { canEvictFor, canWiden, needsTurn, raisedBy, waitsForRoom, type Reservation } from './reservation.js';
 import { longestCopyMs, Residency } from './residency.js';
 import type { LockSettings } from './settings.js';
 import { admitProcesses } from './siblings.js';
@@ -17,6 +17,7 @@ export interface RoomCycle extends Cycle {
   settings: LockSettings;
   /** The daemon has just started, so it may not know of all the memory yet. */
   recovering: boolean;
+  slackBytes: number;
 }
 
 /** Evicts mapped memory to make room for holders, and holds back their grants and answers until it is made. */
@@ -37,13 +38,13 @@ export class Room {
     return this.occupants.size > 0;
   }
 
+  occupantsOf(gpu: string): readonly Occupant[] {
+    return this.occupants.get(gpu) ?? [];
+  }
+
   setUsage(client: Client, gpu: string, { mapped = 0, evicted = 0 }: GpuUsage, now: number): void {
-    let residency = client.residency.get(gpu);
-    if (!residency) {
-      if (mapped === 0) return;
-      client.residency.set(gpu, (residency = new Residency()));
-      this.occupants.set(gpu, [...(this.occupants.get(gpu) ?? []), { client, residency }]);
-    }
+    if (mapped === 0 && !client.residency.has(gpu)) return;
+    const residency = this.residencyOf(client, gpu);
     const copied = residency.update(mapped, Math.min(evicted, mapped), client.turn !== undefined, now);
     if (copied.evicted > 0) this.notify({ type: 'copied', direction: 'out', bytes: copied.evicted });
     if (copied.restored > 0) this.notify({ type: 'copied', direction: 'in', bytes: copied.restored });
@@ -93,18 +94,24 @@ export class Room {
   }
 
   /** Returns the reservations that it answered without `room=0`, and the next deadline. */
-  make(cycle: RoomCycle): { answered: Reservation[]; clocksChanged: boolean; deadline: number } {
+  make(cycle: RoomCycle): { answered: Reservation[]; changed: boolean; deadline: number } {
     const { settings, capacity, now } = cycle;
     const { admitted, deadline } = admitProcesses(cycle, settings.quantumMs);
     const occupancy = new Occupancy(this.occupants, admitted, cycle, settings.antiThrash);
     const deadlines = [deadline];
+    // The holders may no longer fit together once a margin has grown, so the cycle then starts again.
+    const refused = this.reservations.find((reservation) => canWiden(reservation, occupancy));
+    if (refused) {
+      this.widen(refused, occupancy);
+      return { answered: [], changed: true, deadline };
+    }
     // 1. Turn away the reservations for which no room will be made now.
     this.reservations = this.reservations.filter((reservation) => !this.turnAway(reservation, occupancy));
 
     // 2. Evict what does not fit.
     const unsettled = new Set<string>();
     for (const gpu of this.occupants.keys()) {
-      const { underWay, retryAt } = this.evictOn(gpu, occupancy, now);
+      const { underWay, retryAt } = this.evictOn(gpu, occupancy, cycle);
       if (underWay) unsettled.add(gpu);
       deadlines.push(retryAt);
     }
@@ -131,7 +138,23 @@ export class Room {
     this.turns.effects.push(...answered.map(({ answer }) => answer));
 
     // 4. Stop the clocks of the turns that wait for copies.
-    return { answered, clocksChanged: this.setClocks(now), deadline: Math.min(...deadlines) };
+    return { answered, changed: this.setClocks(now), deadline: Math.min(...deadlines) };
+  }
+
+  private residencyOf(client: Client, gpu: string): Residency {
+    let residency = client.residency.get(gpu);
+    if (!residency) {
+      client.residency.set(gpu, (residency = new Residency()));
+      this.occupants.set(gpu, [...this.occupantsOf(gpu), { client, residency }]);
+    }
+    return residency;
+  }
+
+  private widen(reservation: Reservation, occupancy: Occupancy): void {
+    const { client, gpu } = reservation;
+    reservation.short = 'widened';
+    this.residencyOf(client, gpu).widenMargin(-occupancy.shortageOn(gpu).physical);
+    this.refresh(client.tenant);
   }
 
   /** True if it answered with `room=0`. */
@@ -139,21 +162,18 @@ export class Room {
     const { client, gpu, raises, answer } = reservation;
     const own = client.residency.get(gpu);
     const running = occupancy.isRunning(client);
-    if (reservation.short === true && own && running && canWiden(reservation, occupancy)) {
-      reservation.short = 'widened';
-      own.widenMargin(-occupancy.shortageOn(gpu).physical);
-      this.refresh(client.tenant);
-    }
     const stays = reservation.short ? reservation.short === 'widened' && running : !needsTurn(reservation, occupancy);
     if (stays) return false;
     own?.postpone(raises.mapped);
     this.refresh(client.tenant);
-    this.turns.effects.push({ ...answer, room: false });
+    // A turn is no help to a process that the driver has refused, if there is nothing to evict.
+    const ok = !reservation.short || running || canEvictFor(reservation, occupancy);
+    this.turns.effects.push({ ...answer, ok, room: false });
     return true;
   }
 
-  private evictOn(gpu: string, occupancy: Occupancy, now: number): EvictionPlan {
-    const plan = planEvictions(occupancy.shortageOn(gpu).total, occupancy.evictableOn(gpu), this.turns, now);
+  private evictOn(gpu: string, occupancy: Occupancy, { now, slackBytes }: RoomCycle): EvictionPlan {
+    const plan = planEvictions(occupancy.bytesToEvict(gpu, slackBytes), occupancy.evictableOn(gpu), this.turns, now);
     for (const { client, residency, target } of plan.start) {
       const id = ++this.lastEviction;
       residency.startEviction(id, target, now);

@@ -9,7 +9,7 @@ import { planPaging, RunHistory } from './paging.js';
 import { Quanta, weightOf } from './quantum.js';
 import { serveQueue, preemptOverflow, type Cycle } from './queue.js';
 import { Capacity } from './capacity.js';
-import { checkLimits } from './reservation.js';
+import { checkLimits, protectNeighbours } from './reservation.js';
 import { Room } from './room.js';
 import type { LockSettings } from './settings.js';
 import { bytesOf, usageOf, type Footprint } from './footprint.js';
@@ -23,6 +23,8 @@ export interface SchedulerOptions {
   clock: () => number;
   /** For this long after the start, only processes that were already running are granted the lock. */
   recoveryMs?: number;
+  /** What stays unused on a GPU from which mapped memory is evicted. */
+  slackBytes?: number;
 }
 
 export interface TenantView {
@@ -57,13 +59,15 @@ export class LockScheduler {
   /** Kept for tenants that have disconnected, so that a new process for each burst earns no extra credit. */
   private readonly credits = new LRUCache<string, BurstCredit>({ max: MAX_REMEMBERED_TENANTS });
   private readonly clock: () => number;
+  private readonly slackBytes: number;
   private recoveredAt: number;
   private sizes: ReadonlyMap<string, number> = new Map();
   private settings: LockSettings;
 
-  constructor({ settings, clock, recoveryMs = 0 }: SchedulerOptions) {
+  constructor({ settings, clock, recoveryMs = 0, slackBytes = 0 }: SchedulerOptions) {
     this.settings = settings;
     this.clock = clock;
+    this.slackBytes = slackBytes;
     this.recoveredAt = clock() + recoveryMs;
   }
 
@@ -195,6 +199,10 @@ export class LockScheduler {
 
   private reserve(client: Client, event: Extract<ClientEvent, { type: 'reserve' }>, now: number): void {
     const reservation = checkLimits(client, event, this.clients.values(), now);
+    if (this.room.isInUse) {
+      protectNeighbours(reservation, this.room.occupantsOf(event.gpu), this.snapshot());
+      client.committedIn = event.capturing || event.short ? client.turn : undefined;
+    }
     if (reservation.answer.ok) this.setUsage(client, event.gpu, event.usage, now);
     this.room.reserve(reservation, this.snapshot());
   }
@@ -278,11 +286,11 @@ export class LockScheduler {
     // 5. Evict mapped memory, and send the grants and answers that have room. The answers follow the yields, so that
     // a process gets a yield before it can use the memory that caused it.
     const before = turns.effects.length;
-    const made = room.make({ ...cycle, settings, recovering });
+    const made = room.make({ ...cycle, settings, recovering, slackBytes: this.slackBytes });
     for (const { client, gpu } of made.answered) this.crowding.check(client.tenant, gpu, cycle.capacity, now);
 
     for (const turn of turns.held.values()) for (const gpu of cycle.capacity.gpusOf(turn.tenant)) turn.gpus.add(gpu);
     const deadline = Math.min(next, nextReview, made.deadline, ...[...turns.held.values()].map(graceEnd));
-    return { deadline, again: room.isInUse && (turns.effects.length > before || made.clocksChanged) };
+    return { deadline, again: room.isInUse && (turns.effects.length > before || made.changed) };
   }
 }

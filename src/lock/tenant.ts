@@ -28,6 +28,8 @@ export interface Client {
   restoringSince?: number;
   /** The number of its current grant. Absent once the process has released it. */
   turn?: number;
+  /** The grant during which it last asked for room that it cannot wait a turn for. */
+  committedIn?: number;
   revokedTurn?: number;
   meter?: ProgressMeter;
   /** The grant came at the start of the tenant's turn, so this process paid the cost of the switch. */
@@ -90,6 +92,9 @@ export const hasEvicted = ({ residency }: Client): boolean =>
 
 export const isRestoring = ({ turn, restoringSince }: Client): boolean =>
   turn !== undefined && restoringSince !== undefined;
+
+/** A capture, or a call that the driver has just refused, needs its room even after a request to yield. */
+export const cannotYield = ({ turn, committedIn }: Client): boolean => turn !== undefined && turn === committedIn;
 
 /** The unit that holds the lock: a pod, or a process outside any pod. */
 export class Tenant {

@@ -1,4 +1,5 @@
 import { expect, test } from '@jest/globals';
+import { UNREPORTED_MEMORY } from '../../src/lock/available-memory.js';
 import { CONTEXT_MEMORY } from '../../src/model/inventory.js';
 import { GiB, MiB } from '../../src/model/size.js';
 import { runTogether } from '../../src/tools/workload/workload.js';
@@ -12,6 +13,7 @@ const SERVER = { ...MAPPED, steps: 1, pauseMs: 3_600_000 };
 const OVERFLOW = 2 * (12 * GiB + CONTEXT_MEMORY) - (16 * GiB - 393 * MiB);
 /** The library moves whole pieces. */
 const PIECE = 64 * MiB;
+const MAX_MOVED = OVERFLOW + UNREPORTED_MEMORY + PIECE;
 
 async function idleServer(node, options = {}) {
   const server = node.job({ ...SERVER, ...options });
@@ -38,7 +40,7 @@ test.each(['auto', 'off'])(
     const [copied] = await copiedOut(node);
     expect(turns.map(({ why }) => why)).toContain('preempted');
     expect(copied).toBeGreaterThanOrEqual(OVERFLOW);
-    expect(copied).toBeLessThan(turns.length * (OVERFLOW + PIECE));
+    expect(copied).toBeLessThan(turns.length * MAX_MOVED);
     expect(await node.overlaps()).toEqual([0]);
   },
 );
@@ -57,7 +59,7 @@ test('an idle server makes room for a managed trainer, and no more', async () =>
   expect(await run(node.job(BRIEF))).toMatchObject(CORRECT);
   const evicted = await node.evictedBytes(server);
   expect(evicted).toBeGreaterThanOrEqual(OVERFLOW);
-  expect(evicted).toBeLessThan(OVERFLOW + PIECE);
+  expect(evicted).toBeLessThan(MAX_MOVED);
   expect((await node.gpus.stats()).gpus[0].evictedBytes).toBe(0);
 });
 

@@ -172,10 +172,19 @@ describe('a reservation', () => {
     ['of fixed memory', 0, 5, false],
   ])('%s outside a turn evicts nothing for mapped memory', (_, mapped, fixed, room) => {
     const bench = new Bench();
-    const [a, b] = [mapper(bench, 'a', 12), mapper(bench, 'b', 0)];
+    const [a, , b] = [mapper(bench, 'a', 10), mapper(bench, 'other', 2), mapper(bench, 'b', 0)];
     b.asks(mapped, fixed);
     expect([b.heard.length, b.heard[0].ok, b.heard[0].room]).toEqual([1, true, room]);
-    expect(targets(a)).toEqual(fixed ? [11] : []);
+    expect(targets(a)).toEqual(fixed ? [9] : []);
+  });
+
+  test("of fixed memory that would keep a neighbour's mapped memory off the GPU is refused", () => {
+    const bench = new Bench();
+    const [a, b] = [mapper(bench, 'a', 12), mapper(bench, 'b', 0)];
+    b.asks(0, 5);
+    b.asks(0, 4);
+    expect(b.heard).toMatchObject([{ ok: false, strandsNeighbour: true }, { ok: true }]);
+    expect(targets(a)).toEqual([]);
   });
 
   test("that would crowd a holder's managed memory needs a turn, and counts as evicted", () => {
@@ -199,9 +208,9 @@ describe('a reservation', () => {
     ['an older library outside a turn', (bench) => bench.connect('b'), { fixed: 6 * GiB }],
   ])('by %s is answered after the eviction', (_, start, usage) => {
     const bench = new Bench();
-    const [a, b] = [mapper(bench, 'a', 12), start(bench)];
+    const [a, , b] = [mapper(bench, 'a', 10), mapper(bench, 'other', 2), start(bench)];
     b.send({ type: 'reserve', id: 7, gpu: 'g0', usage: { managed: 0, fixed: 0, contexts: 0, ...usage } });
-    expect([targets(a), heard(b, 'reserved')]).toEqual([[10], []]);
+    expect([targets(a), heard(b, 'reserved')]).toEqual([[8], []]);
     a.answer();
     expect(heard(b, 'reserved')).toEqual([{ type: 'reserved', client: b.id, id: 7, ok: true, others: 0 }]);
   });

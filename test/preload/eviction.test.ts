@@ -205,8 +205,8 @@ describe('a restore', () => {
 });
 
 test('without eviction, a refused allocation gets one line', async () => {
-  const { app } = await MappedTenant.start({ on: { hello: (_fields, reply) => reply('welcome version=1') } });
-  await app.ok('cuMemCreate', OUT, 2 * GiB, EXPORTABLE, 0);
+  const { app, gpus } = await MappedTenant.start({ on: { hello: (_fields, reply) => reply('welcome version=1') } });
+  await (await MappedTenant.start({ gpus })).create(2 * GiB);
   for (const bytes of [2 * GiB, 1.5 * GiB])
     expect(await app.call('cuMemCreate', OUT, bytes, EXPORTABLE, 0)).toEqual([OUT_OF_MEMORY, 0]);
   await app.warns(

@@ -70,5 +70,5 @@ test('the last answer outlives the daemon, and one that gives none leads to an e
   const reports = daemon.heard('report').length;
   await daemon.start();
   await daemon.hears('report', reports + 1);
-  expect(await freeOf(app)).toBe(16 * GiB - 3 * CONTEXT_MEMORY - FREE_MEMORY_MARGIN);
+  expect(await freeOf(app)).toBe(16 * GiB - CONTEXT_MEMORY - FREE_MEMORY_MARGIN);
 });

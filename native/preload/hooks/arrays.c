@@ -1,6 +1,6 @@
 // Arrays, which cannot be swapped. The driver does not say how it lays them out, so the charge is their texels' size.
 #include "cuda/driver.h"
-#include "memory/allocation.h"
+#include "hooks/allocating.h"
 #include "system/numbers.h"
 
 static uint64_t texel_bytes(CUarray_format format, unsigned channels) {

@@ -3,14 +3,16 @@
 #include "cuda/driver.h"
 #include "daemon/presence.h"
 #include "lock/drain.h"
+#include "lock/room_search.h"
 #include "memory/accounting.h"
+#include "memory/available.h"
 #include "system/monitor.h"
-#include "upcalls.h"
 
 typedef struct {
   CUdevice ordinal;
   bool primary;
-  Device *expected_on; // NULL unless the daemon was asked for room
+  RoomSearch search; // its device is NULL unless the daemon was asked for room
+  CUresult refusal;
 } Creation;
 
 static bool has_primary(CUdevice ordinal) {
@@ -22,17 +24,20 @@ static bool has_primary(CUdevice ordinal) {
 static Creation begin_creation(CUdevice ordinal, bool primary) {
   monitor_enter();
   Device *device = primary && has_primary(ordinal) ? NULL : device_get(ordinal);
-  bool lacks_room = device && accounting_expect_context(device) == CHARGED_WITHOUT_ROOM;
+  Charge charge = device ? accounting_expect_context(device) : CHARGED;
+  if (charge == OVER_LIMIT) accounting_explain_refusal(device, CONTEXT_BYTES);
   monitor_leave();
-  if (lacks_room) wait_for_room();
-  return (Creation){ordinal, primary, device};
+  Creation creation = {
+      ordinal, primary, {.device = device}, charge == OVER_LIMIT ? CUDA_ERROR_OUT_OF_MEMORY : CUDA_SUCCESS};
+  if (charge == CHARGED_WITHOUT_ROOM) creation.search.pass = gate_enter_for_room();
+  return creation;
 }
 
 static CUresult finish_creation(Creation creation, CUresult result, const CUcontext *handle) {
   monitor_enter();
   // A new context may get the handle of one that is just being destroyed, whose record has to go first.
   while (result == CUDA_SUCCESS && !creation.primary && context_find(*handle) && drain_paused()) monitor_wait(NEVER);
-  Device *device = creation.expected_on;
+  Device *device = creation.search.device;
   unsigned announced = device ? device->contexts + device->expected_contexts-- : 0;
   Context *context = result == CUDA_SUCCESS ? context_add(*handle, creation.ordinal, creation.primary) : NULL;
   if (context) context->references++;
@@ -41,21 +46,13 @@ static CUresult finish_creation(Creation creation, CUresult result, const CUcont
   return result;
 }
 
-// An eviction may have a context of its own in the room that was kept for this one. A turn comes after it has ended.
-static bool waited_for_room(Creation creation, CUresult result) {
-  if (result != CUDA_ERROR_OUT_OF_MEMORY || !creation.expected_on) return false;
-  monitor_enter();
-  bool evicts = daemon_evicts();
-  monitor_leave();
-  if (evicts) wait_for_room();
-  return evicts;
-}
-
-// This is a macro because `call` may be made twice.
-#define RETURN_CREATED(primary, call)                   \
-  Creation creation = begin_creation(ordinal, primary); \
-  CUresult result = call;                               \
-  return finish_creation(creation, waited_for_room(creation, result) ? call : result, handle)
+// It is a macro because the call may be repeated. It uses the hook's `ordinal` and `handle`.
+#define RETURN_CREATED(primary, call)                                          \
+  Creation creation = begin_creation(ordinal, primary);                        \
+  CUresult result = creation.refusal;                                          \
+  if (result == CUDA_SUCCESS)                                                  \
+    while (room_search_continues(&creation.search, result = (call))) continue; \
+  return finish_creation(creation, result, handle)
 
 CUresult cuCtxCreate_v2(CUcontext *handle, unsigned flags, CUdevice ordinal) {
   RETURN_CREATED(false, REAL(cuCtxCreate_v2)(handle, flags, ordinal));

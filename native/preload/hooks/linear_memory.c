@@ -2,7 +2,7 @@
 #include "hooks/linear_memory.h"
 
 #include "cuda/driver.h"
-#include "memory/allocation.h"
+#include "hooks/allocating.h"
 #include "memory/available.h"
 #include "system/config.h"
 #include "system/monitor.h"

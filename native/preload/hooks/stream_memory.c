@@ -3,8 +3,8 @@
 // those from a pool that is not on the stream's GPU, since managed pages would move there; those from a pool that is
 // not convertible; and those on a GPU that cannot swap.
 #include "cuda/driver.h"
+#include "hooks/allocating.h"
 #include "hooks/linear_memory.h"
-#include "memory/allocation.h"
 #include "memory/deferred.h"
 #include "memory/driver_pools.h"
 #include "memory/reuse.h"

@@ -4,7 +4,7 @@
 #include "cuda/driver.h"
 #include "daemon/presence.h"
 #include "lock/eviction.h"
-#include "lock/gate.h"
+#include "lock/room_search.h"
 #include "mapped/lifetime.h"
 #include "memory/accounting.h"
 #include "memory/allocation.h"
@@ -35,28 +35,16 @@ static CUresult create(Allocation *allocation, unsigned long long flags) {
   return result;
 }
 
-// The daemon evicts up to 2 GiB more each time.
-#define MAX_TRIES_FOR_ROOM 32
-
-// The daemon cannot see other programs' memory, nor a context's true size, so the room that it made may be too little.
-static CUresult create_asking_for_room(Allocation *allocation, unsigned long long flags) {
-  for (unsigned tries = 1;; tries++) {
-    CUresult result = create(allocation, flags);
-    if (result != CUDA_ERROR_OUT_OF_MEMORY || tries == MAX_TRIES_FOR_ROOM) return result;
-    monitor_enter();
-    bool made = accounting_ask_for_more_room(allocation->charge->place.device);
-    monitor_leave();
-    if (!made) return result;
-  }
-}
-
 // A grant comes with room for all of the tenant's mapped memory, and so for this.
 static CUresult create_in_turn(Allocation *allocation, unsigned long long flags) {
   GatePass pass = gate_enter_for_room();
-  CUresult result = pass.error ? pass.error : create_asking_for_room(allocation, flags);
+  // This function leaves the gate itself, since no eviction may begin before the accounts are right.
+  RoomSearch search = {.device = allocation->charge->place.device};
+  CUresult result = pass.error;
+  if (result == CUDA_SUCCESS)
+    while (room_search_continues(&search, result = create(allocation, flags))) continue;
   monitor_enter();
-  if (allocation->charge->awaits_room)
-    accounting_stop_awaiting_room(allocation->charge->place.device, allocation->bytes);
+  if (allocation->charge->awaits_room) accounting_stop_awaiting_room(search.device, allocation->bytes);
   monitor_leave();
   gate_leave(pass);
   return result;
@@ -86,6 +74,9 @@ CUresult cuMemCreate(CUmemGenericAllocationHandle *handle, size_t bytes, const C
   CUresult result = charge && !charge->awaits_room ? create(allocation, flags) : CUDA_ERROR_OUT_OF_MEMORY;
   if (piece_bytes) in_monitor(eviction_resume);
   if (piece_bytes && charge && result == CUDA_ERROR_OUT_OF_MEMORY) result = create_in_turn(allocation, flags);
+  if (!piece_bytes && charge)
+    for (RoomSearch search = {.device = device}; room_search_continues(&search, result);)
+      result = create(allocation, flags);
 
   if (charge) explain(result, device, bytes);
   if (result == CUDA_SUCCESS) {

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "cuda/captures.h"
 #include "daemon/link.h"
 #include "daemon/presence.h"
 #include "memory/totals_text.h"
@@ -20,7 +21,8 @@ static struct Request {
   uint64_t id;
   Device *device; // NULL when no request is pending
   enum { UNANSWERED, GRANTED, REFUSED } answer;
-  bool lacks_room; // the daemon allows it, but only a turn will make room for it
+  bool strands_neighbour; // the daemon refuses it, because a neighbour's mapped memory could then never return
+  bool lacks_room;        // the daemon allows it, but only a turn will make room for it
 } request;
 
 static bool reports_waiting, refusal_explained;
@@ -70,10 +72,11 @@ void accounting_on_connect(void) {
 
 bool accounting_awaits_answer(void) { return request.device && request.answer == UNANSWERED; }
 
-void accounting_on_answer(uint64_t id, bool granted, bool has_room, uint64_t others) {
+void accounting_on_answer(uint64_t id, Answer answer, uint64_t others) {
   if (!accounting_awaits_answer() || id != request.id) return;
-  request.answer = granted ? GRANTED : REFUSED;
-  request.lacks_room = !has_room;
+  request.answer = answer.granted ? GRANTED : REFUSED;
+  request.strands_neighbour = answer.strands_neighbour;
+  request.lacks_room = answer.lacks_room;
   request.device->others = others;
   monitor_notify();
 }
@@ -91,7 +94,9 @@ void accounting_report_now(Device *device) {
 static bool reserve_with(Device *device, Totals wanted, const char *fields) {
   request = (struct Request){.id = request.id + 1, .device = device};
   uint64_t connection = daemon_connection();
-  if (connection) link_send("reserve id=%" PRIu64 " %s%s", request.id, totals_text(device, wanted).text, fields);
+  const char *capturing = daemon_evicts() && captures_open() ? " capturing=1" : "";
+  if (connection)
+    link_send("reserve id=%" PRIu64 " %s%s%s", request.id, totals_text(device, wanted).text, fields, capturing);
   while (request.answer == UNANSWERED && connection && connection == daemon_connection()) monitor_wait(NEVER);
 
   bool granted = request.answer == UNANSWERED ? charged(wanted) <= room_of(device) : request.answer == GRANTED;
@@ -105,6 +110,8 @@ static bool reserve_with(Device *device, Totals wanted, const char *fields) {
 }
 
 static bool reserve(Device *device, Totals wanted) { return reserve_with(device, wanted, ""); }
+
+static Charge last_grant(void) { return request.lacks_room ? CHARGED_WITHOUT_ROOM : CHARGED; }
 
 static bool grow(Device *device, MemoryKind kind, uint64_t bytes) {
   Totals exact = device->used, rounded = device->reserved;
@@ -127,6 +134,7 @@ static void trim(Device *device) {
 
 Charge accounting_charge(Device *device, MemoryKind kind, uint64_t bytes) {
   wait_until_free_to_ask();
+  request.strands_neighbour = false;
   if (plus(charged(device->used), bytes) > limit_of(device)) return OVER_LIMIT;
   bool must_ask = device->used.of[kind] + bytes > device->reserved.of[kind];
   if (must_ask && !grow(device, kind, bytes)) return OVER_LIMIT;
@@ -170,7 +178,7 @@ Charge accounting_expect_context(Device *device) {
   device->expected_contexts++;
   if (!daemon_evicts()) return CHARGED;
   accounting_refresh(device);
-  return request.lacks_room ? CHARGED_WITHOUT_ROOM : CHARGED;
+  return request.answer == REFUSED ? OVER_LIMIT : last_grant();
 }
 
 void accounting_refund(Device *device, MemoryKind kind, uint64_t bytes) {
@@ -183,6 +191,13 @@ void accounting_refund(Device *device, MemoryKind kind, uint64_t bytes) {
 void accounting_explain_refusal(const Device *device, uint64_t bytes) {
   if (refusal_explained) return;
   refusal_explained = true;
+  if (request.strands_neighbour) {
+    log_warning(
+        "out of memory on GPU %d: %s more that cannot be swapped would leave no room for another tenant's mapped "
+        "memory; use another GPU, or give that tenant a lower gpubaton.io/memory",
+        device->ordinal, size_text(bytes).text);
+    return;
+  }
   // Most refusals need no request, so the daemon would not hear of them otherwise.
   if (daemon_connection() && !link_congested()) link_send("refused gpu=%s", device->uuid);
   SizeText asked = size_text(bytes), used = size_text(charged(device->used)), limit = size_text(limit_of(device));
@@ -211,13 +226,13 @@ void accounting_refresh(Device *device) {
   trim(device);
 }
 
-bool accounting_ask_for_more_room(Device *device) {
+Charge accounting_ask_for_more_room(Device *device) {
   wait_until_free_to_ask();
-  if (!daemon_connection() || !daemon_evicts()) return false;
+  if (!daemon_connection() || !daemon_evicts()) return OVER_LIMIT;
   reserve_with(device, device->reserved, " short=1");
-  bool made = request.answer == GRANTED && !request.lacks_room;
+  Charge answer = request.answer == GRANTED ? last_grant() : OVER_LIMIT;
   trim(device);
-  return made;
+  return answer;
 }
 
 void accounting_set_contexts(Device *device, unsigned contexts) {

@@ -16,8 +16,8 @@ void accounting_add_imported(Device *device, uint64_t bytes);
 
 // For MAPPED memory that was charged without room, once the driver has been asked for it.
 void accounting_stop_awaiting_room(Device *device, uint64_t bytes);
-// The driver has refused mapped memory that is charged, during a turn. True if the daemon has evicted more since.
-bool accounting_ask_for_more_room(Device *device);
+// The driver has refused memory that is charged. CHARGED if the daemon has evicted more since.
+Charge accounting_ask_for_more_room(Device *device);
 void accounting_refund(Device *device, MemoryKind kind, uint64_t bytes);
 // Prints why a charge failed, once for a run of failures: allocators retry with ever smaller sizes.
 void accounting_explain_refusal(const Device *device, uint64_t bytes);
@@ -25,7 +25,10 @@ void accounting_explain_refusal(const Device *device, uint64_t bytes);
 void accounting_refresh(Device *device);
 
 bool accounting_awaits_answer(void);
-void accounting_on_answer(uint64_t id, bool granted, bool has_room, uint64_t others);
+typedef struct {
+  bool granted, lacks_room, strands_neighbour;
+} Answer;
+void accounting_on_answer(uint64_t id, Answer answer, uint64_t others);
 void accounting_on_connect(void);
 // The first two send their reports when the link is free. The third waits for a pending request, and then sends.
 void accounting_report(Device *device);

@@ -8,19 +8,6 @@ Block *block_charge(Place place, MemoryKind kind, uint64_t bytes);
 void block_keep(Block *block, KeySpace space, uint64_t key);
 void block_discard(Block *block);
 
-// The end of every allocating hook: calls the driver if the charge succeeded, and records or refunds the block.
-// It is a macro because `key` can be read only after a successful call.
-#define RETURN_ALLOCATED(block, call, space, key)  \
-  do {                                             \
-    if (!(block)) return CUDA_ERROR_OUT_OF_MEMORY; \
-    CUresult outcome = (call);                     \
-    if (outcome == CUDA_SUCCESS)                   \
-      block_keep(block, space, key);               \
-    else                                           \
-      block_discard(block);                        \
-    return outcome;                                \
-  } while (0)
-
 // These two go around the driver's call to free. The block leaves the table first, because another thread may
 // be given its address as soon as the driver has it back. NULL stands for a block that we do not know.
 Block *block_take(KeySpace space, uint64_t key);

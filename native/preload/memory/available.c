@@ -7,9 +7,7 @@
 #include "system/numbers.h"
 
 // The daemon's FREE_MEMORY_MARGIN, for when it has not answered.
-#define MARGIN_BYTES (256 * MIB)
-// Without that answer the neighbours are unknown, so there is room left for this many of their contexts.
-#define ASSUMED_NEIGHBOURS 2
+#define MARGIN_BYTES (256 * MIB + 2 * CONTEXT_BYTES)
 
 void available_refresh(Device *device) {
   while (daemon_undecided()) monitor_wait(NEVER);
@@ -29,7 +27,7 @@ void available_on_answer(Device *device, uint64_t bytes) {
 uint64_t own_bytes(const Device *device) { return minus(charged(device->used), device->deferred); }
 
 static uint64_t estimate(const Device *device) {
-  uint64_t held_back = (max(device->contexts, 1) + ASSUMED_NEIGHBOURS) * CONTEXT_BYTES + MARGIN_BYTES;
+  uint64_t held_back = max(device->contexts, 1) * CONTEXT_BYTES + MARGIN_BYTES;
   // On a small GPU the guess must not take most of the memory.
   return minus(device->size - min(held_back, device->size / 2), device->others);
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "cuda/devices.h"
+#include "system/numbers.h"
 
 // What a context takes from the GPU for itself: the daemon's CONTEXT_MEMORY.
 #define CONTEXT_BYTES (300 * MIB)

@@ -75,7 +75,11 @@ static void on_line(const char *line) {
       eviction_on_request(device_in(line), number, value);
   } else if (has_verb(line, "reserved")) {
     if (field(line, " id=", &number) && field(line, " ok=", &value) && field(line, " others=", &others))
-      accounting_on_answer(number, value != 0, switch_field(line, " room=", true), others);
+      accounting_on_answer(number,
+                           (Answer){.granted = value != 0,
+                                    .lacks_room = !switch_field(line, " room=", true),
+                                    .strands_neighbour = switch_field(line, " neighbour=", false)},
+                           others);
   }
 }
 

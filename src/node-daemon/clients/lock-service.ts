@@ -2,7 +2,7 @@ import { usableBytes, type Gpu } from '../../model/inventory.js';
 import type { Logger } from '../../system/log.js';
 import { logNotices } from './notices.js';
 import { podTenant, readTenantId } from './identity.js';
-import type { MemoryAnswer, MemoryQuery } from '../../lock/available-memory.js';
+import { UNREPORTED_MEMORY, type MemoryAnswer, type MemoryQuery } from '../../lock/available-memory.js';
 import type { ClientEvent, ClientId, Declared, EndedTurn, LockEvent, Notice, Reply } from '../../lock/events.js';
 import { LockScheduler, type TenantView } from '../../lock/scheduler.js';
 import { changeSettings, type LockSettings } from '../../lock/settings.js';
@@ -71,7 +71,7 @@ export class LockService {
     /** Whether to agree when a library offers to evict its mapped memory. */
     readonly swapsMappedMemory = true,
   ) {
-    this.scheduler = new LockScheduler({ settings, clock, recoveryMs: RECOVERY_MS });
+    this.scheduler = new LockScheduler({ settings, clock, recoveryMs: RECOVERY_MS, slackBytes: UNREPORTED_MEMORY });
     this.observe({ noticed: logNotices(log, (tenant) => this.nameOf(tenant)) });
   }
 

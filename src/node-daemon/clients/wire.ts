@@ -74,12 +74,13 @@ const SCHEMAS = new Map<string, z.ZodType<Request>>([
   [
     'reserve',
     usageSchema
-      .extend({ id: serial, short: z.string().optional() })
+      .extend({ id: serial, short: z.string().optional(), capturing: z.string().optional() })
       .transform((fields) => ({
         type: 'reserve' as const,
         id: fields.id,
         ...readUsage(fields),
         ...(fields.short === '1' && { short: true }),
+        ...(fields.capturing === '1' && { capturing: true }),
       })),
   ],
   [
@@ -120,7 +121,7 @@ export function formatReply(reply: Reply): string {
     case 'yield':
       return `yield turn=${reply.turn}`;
     case 'reserved':
-      return `reserved id=${reply.id} ok=${Number(reply.ok)} others=${Math.min(reply.others, Number.MAX_SAFE_INTEGER)}${reply.room === false ? ' room=0' : ''}`;
+      return `reserved id=${reply.id} ok=${Number(reply.ok)} others=${Math.min(reply.others, Number.MAX_SAFE_INTEGER)}${reply.room === false ? ' room=0' : ''}${reply.strandsNeighbour ? ' neighbour=1' : ''}`;
     case 'evict':
       return `evict id=${reply.id} gpu=${reply.gpu} resident=${reply.resident}`;
   }

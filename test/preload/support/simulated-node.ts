@@ -63,6 +63,7 @@ export async function simulatedNode(specs = [{ ...T4, reserved: RESERVED }]) {
     const env = { GPUBATON_SOCKET_DIR: directory, ...podEnv };
     return {
       cuda: (ordinal = 0) => withContext(puppetOn(gpus, [CUDA, NVML], env), ordinal),
+      start: () => puppetOn(gpus, [CUDA], env),
       monitor: (extra = {}) => puppetOn(gpus, [NVML], { ...env, ...extra }),
     };
   }
