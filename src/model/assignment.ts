@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { devicePrefix, visibleDevices } from './cdi.js';
+import { MIN_COMPUTE } from './compute.js';
 import { tryParseJson } from './json.js';
 import { WRITTEN_ANNOTATIONS, type Annotations } from './names.js';
 import { DEFAULT_ACTIVITY, readRequest, type Share } from './request.js';
@@ -17,11 +18,19 @@ const storedShare = z.object({
   workingSet: z.int().positive().optional(),
   swap: z.literal(false).optional().catch(undefined),
   activity: z.number().positive().max(1),
+  compute: z.number().min(MIN_COMPUTE).max(1).optional().catch(undefined),
   maxThrashRisk: z.number().min(0).max(1).optional(),
 });
 
-function onlyShare({ memory, workingSet, activity, maxThrashRisk, swap }: Share): Share {
-  return { memory, workingSet, activity, maxThrashRisk, ...(swap === false && { swap }) };
+function onlyShare({ memory, workingSet, activity, maxThrashRisk, swap, compute }: Share): Share {
+  return {
+    memory,
+    workingSet,
+    activity,
+    maxThrashRisk,
+    ...(swap === false && { swap }),
+    ...(compute !== undefined && { compute }),
+  };
 }
 
 /**

@@ -8,6 +8,7 @@ export const REQUEST_ANNOTATIONS = {
   workingSet: 'gpubaton.io/working-set',
   swap: 'gpubaton.io/swap',
   activity: 'gpubaton.io/activity',
+  compute: 'gpubaton.io/compute',
   gpus: 'gpubaton.io/gpus',
   gpuModel: 'gpubaton.io/gpu-model',
   maxThrashRisk: 'gpubaton.io/max-thrash-risk',

@@ -1,3 +1,4 @@
+import { parseCompute } from './compute.js';
 import { parseFraction } from './fraction.js';
 import { ANNOTATION_PREFIX, REQUEST_ANNOTATIONS as KEYS, WRITTEN_ANNOTATIONS, type Annotations } from './names.js';
 import { nearest } from './nearest.js';
@@ -14,6 +15,8 @@ export interface Share {
   swap?: false;
   /** Share of time on the GPU, above 0 and at most 1. */
   activity: number;
+  /** The most of each GPU's time that it may take, from 0.01 to 1; absent for no limit. */
+  compute?: number;
   maxThrashRisk?: number;
 }
 
@@ -117,10 +120,12 @@ export function readRequest(annotations: Annotations = {}): RequestReading {
   if (!swaps && workingSet !== undefined) {
     warnings.push(`${KEYS.workingSet} has no effect with ${KEYS.swap}: "false", since all memory stays on the GPU`);
   }
+  const compute = read(KEYS.compute, parseCompute);
   const request: GpuRequest = {
     memory,
     ...(swaps ? { workingSet } : { swap: false }),
     activity: read(KEYS.activity, parseActivity) ?? DEFAULT_ACTIVITY,
+    ...(compute !== undefined && { compute }),
     maxThrashRisk: read(KEYS.maxThrashRisk, parseFraction),
     gpus: read(KEYS.gpus, parseGpuCount) ?? 1,
     models: read(KEYS.gpuModel, parseList) ?? [],
