@@ -8,8 +8,8 @@ export interface Lock {
 
 export interface Policy {
   createLock(clock: () => number): Lock;
-  /** When a holder whose work drained at `drainedAt` lets go, if no more comes. */
-  releaseAt(drainedAt: number): number;
+  /** When a holder whose last submission, made at `submittedAt`, drained at `drainedAt` lets go, if no more comes. */
+  releaseAt(drainedAt: number, submittedAt: number): number;
 }
 
 const IDLE_MS = 80;
@@ -53,10 +53,11 @@ const allAtOnce: Lock = {
   }),
 };
 
-/** nvshare's library looks every 5 s, and lets go once a whole interval has had no work. */
+/** nvshare's library looks every 5 s from its last submission, and lets go when it finds the GPU idle. */
 export function nvshare(quantumSeconds: number | 'off'): Policy {
   return {
     createLock: (clock) => (quantumSeconds === 'off' ? allAtOnce : oneAtATime(quantumSeconds * 1000, clock)),
-    releaseAt: (drainedAt) => (Math.ceil(drainedAt / NVSHARE_CHECK_MS) + 1) * NVSHARE_CHECK_MS,
+    releaseAt: (drainedAt, submittedAt) =>
+      submittedAt + Math.max(Math.ceil((drainedAt - submittedAt) / NVSHARE_CHECK_MS), 1) * NVSHARE_CHECK_MS,
   };
 }

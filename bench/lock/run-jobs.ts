@@ -72,11 +72,12 @@ class Process {
   private launch(ms: number, waitedMs: number): void {
     this.busy = true;
     this.gpu.cancel(this.idleTimer);
+    const submittedAt = this.gpu.now;
     this.gpu.submit(this.seat, { ms, bytes: this.job.workingSet ?? this.job.memory }, () => {
       this.busy = false;
       this.countWork();
       if (this.ending) this.release();
-      else this.idleTimer = this.gpu.at(this.policy.releaseAt(this.gpu.now), () => this.release());
+      else this.idleTimer = this.gpu.at(this.policy.releaseAt(this.gpu.now, submittedAt), () => this.release());
       this.proceed(waitedMs);
     });
   }
