@@ -126,6 +126,7 @@ test.each(RUNS.filter((run) => run % 4 === 0))(
     const startDaemon = (socketDir) =>
       startDaemonProcess({ ...gpus.env, LD_LIBRARY_PATH: PLAIN_SIMGPU }, ['--quantum', '100ms'], socketDir);
     let daemon = await startDaemon();
+    expect(daemon.stderr).toContain('"listening"');
     const ballast = (1.5 * GiB) / BLOCK;
     // Memory that is exported, or whose context is broken or gone, may be unable to leave, so the others could starve.
     const without = ['export', 'close', 'fault'];
