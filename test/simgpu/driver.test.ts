@@ -45,15 +45,16 @@ test('cuGetProcAddress picks by version and stream, and never gives out a preloa
   expect(found.trim().split('\n')).toEqual(Object.values(answers));
 });
 
-test('a switch between 15.3 GB jobs takes 2.3 to 3 simulated seconds, and less by prefetch', async () => {
+test('a switch between 15.3 GB jobs takes 2.3 to 3 simulated seconds, by faults or by prefetch', async () => {
   const [faulting, prefetching] = [await machine(), await machine()];
   await output('take_turns', faulting.env);
   await output('take_turns', { ...prefetching.env, PREFETCH: '1' });
-  const [slow, fast] = [await faulting.gpu(), await prefetching.gpu()];
-  expect(slow.pagingSeconds / 5).toBeGreaterThan(2.3);
-  expect(slow.pagingSeconds / 5).toBeLessThan(3);
-  expect(fast.pagingSeconds).toBeLessThan(slow.pagingSeconds);
-  expect(fast.faultedBytes).toBe(0);
+  const [faulted, prefetched] = [await faulting.gpu(), await prefetching.gpu()];
+  for (const { pagingSeconds } of [faulted, prefetched]) {
+    expect(pagingSeconds / 5).toBeGreaterThan(2.3);
+    expect(pagingSeconds / 5).toBeLessThan(3);
+  }
+  expect(prefetched.faultedBytes).toBe(0);
 });
 
 describe('which GPUs a process sees', () => {

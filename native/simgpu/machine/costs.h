@@ -10,11 +10,13 @@
 #define TIME_SLICE_SECONDS 2e-3
 #define LAUNCH_SECONDS 5e-6
 
-/* A fault that evicts runs at 5.5 GiB/s, so swapping one 15.3 GB job for another takes 2.6 s, as nvshare's published
- * run times imply. Its profiler traces show less (2.3 GiB/s); only their ratio of paging with and without eviction is
- * kept. There is no rate for thrashing: that is these same faults, on every pass. */
-#define FAULT_RATE (6.5 * GIB)
-#define EVICTION_RATE (36.0 * GIB)
+/* A block's eviction and its successor's arrival take their times one after the other. Eviction is no faster than the
+ * bus, and faults no faster than the prefetch in nvshare's profiler traces. Within those bounds these rates come
+ * closest to its published run times: swapping one 15.3 GB job for another takes 2.9 s. The traces show far slower
+ * faults, which a machine can choose. There is no rate for thrashing: that is these same faults, on every pass. */
+#define FAULT_RATE (8.5 * GIB)
+#define SLOW_FAULT_RATE (2.7 * GIB)
+#define EVICTION_RATE (12.0 * GIB)
 #define PREFETCH_RATE (8.5 * GIB)
 
 #define BUS_COPY_RATE (12.0 * GIB)

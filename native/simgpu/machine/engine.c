@@ -12,7 +12,13 @@ static double seconds_a_block(const struct job *job) {
   return blocks_of(job) ? job->seconds / (double)blocks_of(job) : 0;
 }
 
+static uint64_t nth_backwards(uint64_t count, uint64_t piece, uint64_t n) {
+  uint64_t start = (count - 1 - n) / piece * piece, end = start + piece < count ? start + piece : count;
+  return start + n - (count - end);
+}
+
 static uint64_t nth_block(const struct job *job, uint64_t n) {
+  if (job->backwards_by) n = nth_backwards(blocks_of(job), job->backwards_by, n);
   const struct block_range *ranges = job->ranges;
   return n < ranges[0].count ? ranges[0].first + n : ranges[1].first + n - ranges[0].count;
 }

@@ -50,6 +50,7 @@ void gpu_state_init(struct gpu *gpu) {
   struct gpu_state *state = state_of(guard_of(gpu, 0));
   memset(state, 0, state_size(gpu->memory));
   state->memory = gpu->memory;
+  state->slow_faults = machine->slow_faults;
   residency_rebuild(state);
 }
 

@@ -28,6 +28,8 @@ struct job {
   double seconds;
   /* The managed blocks that it sweeps, evenly over its run. */
   struct block_range ranges[2];
+  /* If not 0, the sweep takes pieces of this many blocks from the last to the first, and goes forwards within each. */
+  uint64_t backwards_by;
 };
 
 struct job_slot {
@@ -63,7 +65,7 @@ struct counters {
   double spinning_seconds;
 };
 
-/* Room for one managed block. Frames are numbered from 1; frame 0 heads the list, oldest migration first. */
+/* Room for one managed block. Frames are numbered from 1; frame 0 heads the list, oldest migration or prefetch first. */
 struct frame {
   uint64_t block;
   uint64_t migration; /* 0 while the frame is empty */
@@ -76,6 +78,7 @@ struct frame {
 
 struct gpu_state {
   uint64_t memory;
+  bool slow_faults;
   struct counters counters;
 
   struct holding holdings[MAX_PROCESSES];

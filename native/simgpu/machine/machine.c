@@ -18,7 +18,7 @@
 #define SHORTEST_SLEEP 100e-6
 #define LONGEST_SLEEP 0.05
 
-static const char FORMAT[sizeof machine->format] = "simgpu state 4";
+static const char FORMAT[sizeof machine->format] = "simgpu state 5";
 
 struct machine *machine;
 /* Never closed, since closing any descriptor of the file would give up this process's seat. */

@@ -47,6 +47,7 @@ struct machine {
   double speed;
   double epoch;
   bool by_device_nodes;
+  bool slow_faults;
   _Atomic bool unloaded;
   _Atomic uint64_t unsupported_calls;
   unsigned gpu_count;

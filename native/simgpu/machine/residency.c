@@ -14,15 +14,30 @@ static uint32_t *link_to(struct gpu_state *state, unsigned seat, uint64_t block)
   return link;
 }
 
+static void link_as_newest(struct frame *frames, uint32_t index) {
+  frames[index].newer = 0;
+  frames[index].older = frames[0].older;
+  frames[frames[0].older].newer = index;
+  frames[0].older = index;
+}
+
+static void unlink_from_order(struct frame *frames, uint32_t index) {
+  frames[frames[index].older].newer = frames[index].newer;
+  frames[frames[index].newer].older = frames[index].older;
+}
+
+static void refresh(struct gpu_state *state, uint32_t index) {
+  state->frames[index].migration = ++state->migrations;
+  unlink_from_order(state->frames, index);
+  link_as_newest(state->frames, index);
+}
+
 static void enlist_as_newest(struct gpu_state *state, uint32_t index) {
-  struct frame *frames = state->frames, *frame = &frames[index];
+  struct frame *frame = &state->frames[index];
   uint32_t *bucket = bucket_of(state, frame->seat, frame->block);
   frame->next_in_bucket = *bucket;
   *bucket = index;
-  frame->newer = 0;
-  frame->older = frames[0].older;
-  frames[frame->older].newer = index;
-  frames[0].older = index;
+  link_as_newest(state->frames, index);
   state->resident_blocks++;
 }
 
@@ -37,8 +52,7 @@ static void vacate(struct gpu_state *state, uint32_t index) {
   uint32_t *link = bucket_of(state, frame->seat, frame->block);
   while (*link != index) link = &frames[*link].next_in_bucket;
   *link = frame->next_in_bucket;
-  frames[frame->older].newer = frame->newer;
-  frames[frame->newer].older = frame->older;
+  unlink_from_order(frames, index);
   state->resident_blocks--;
   enlist_as_empty(state, index);
 }
@@ -58,8 +72,12 @@ static unsigned evict_down_to(struct gpu_state *state, uint64_t blocks) {
 void residency_trim(struct gpu_state *state) { evict_down_to(state, capacity(state)); }
 
 double residency_touch(struct gpu_state *state, unsigned seat, uint64_t block, bool prefetch) {
-  if (*link_to(state, seat, block)) return 0;
-  double seconds = BLOCK_BYTES / (prefetch ? PREFETCH_RATE : FAULT_RATE);
+  uint32_t resident = *link_to(state, seat, block);
+  /* The driver never learns of an access to a resident block, but it does see a prefetch of one. */
+  if (resident && prefetch) refresh(state, resident);
+  if (resident) return 0;
+  double fault_rate = state->slow_faults ? SLOW_FAULT_RATE : FAULT_RATE;
+  double seconds = BLOCK_BYTES / (prefetch ? PREFETCH_RATE : fault_rate);
   if (capacity(state) > 0) {
     seconds += evict_down_to(state, capacity(state) - 1) * (BLOCK_BYTES / EVICTION_RATE);
     uint32_t index = state->first_empty_frame;

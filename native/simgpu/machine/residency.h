@@ -3,7 +3,7 @@
 
 #include "gpu_state.h"
 
-/* Brings a block in if need be, and gives the seconds that took. */
+/* Brings a block in if need be, and gives the seconds that took. A prefetch makes a resident block the newest. */
 double residency_touch(struct gpu_state *state, unsigned seat, uint64_t block, bool prefetch);
 /* Evicts until the managed blocks fit beside the unswappable memory. */
 void residency_trim(struct gpu_state *state);

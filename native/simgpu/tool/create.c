@@ -14,6 +14,12 @@ static double speed_from(const char *value) {
   return speed;
 }
 
+static bool rates_are_slow(const char *value) {
+  bool slow = strcmp(value, "slow") == 0;
+  if (!slow && strcmp(value, "calibrated") != 0) refuse("--rates \"%s\" must be calibrated or slow.", value);
+  return slow;
+}
+
 static unsigned minor_from(const char *value) {
   uint64_t minor;
   if (!parse_count(value, &minor) || minor > MAX_MINOR)
@@ -41,6 +47,8 @@ void create_machine(char **arguments) {
   for (const char *flag; (flag = *arguments++);) {
     if (strcmp(flag, "--speed") == 0) {
       description.speed = speed_from(take_value(&arguments));
+    } else if (strcmp(flag, "--rates") == 0) {
+      description.slow_faults = rates_are_slow(take_value(&arguments));
     } else if (strcmp(flag, "--device-nodes") == 0) {
       description.by_device_nodes = true;
     } else if (strcmp(flag, "--gpu") == 0) {

@@ -9,8 +9,8 @@
 
 static const char USAGE[] =
     "Usage: simgpu COMMAND, on the state file that SIMGPU_STATE names\n"
-    "  create [--speed N] [--device-nodes] [--gpu MODEL DEVICE [--minor N] [--compute-mode MODE]\n"
-    "                                       [--mig-mode] [--mig PROFILE DEVICE]...]...\n"
+    "  create [--speed N] [--rates calibrated|slow] [--device-nodes]\n"
+    "         [--gpu MODEL DEVICE [--minor N] [--compute-mode MODE] [--mig-mode] [--mig PROFILE DEVICE]...]...\n"
     "                         where DEVICE is --memory SIZE [--reserved SIZE] [--uuid UUID]\n"
     "                                         [--no-managed-memory] [--no-memory-figure]\n"
     "  fail GPU               the GPU, by index or UUID, falls off the bus\n"

@@ -122,10 +122,12 @@ export async function createSimulatedGpus(options: {
   directory: string;
   gpus: readonly SimulatedGpuSpec[];
   speed?: number;
+  /** How fast pages fault in. By default as calibrated. */
+  rates?: 'calibrated' | 'slow';
   /** Processes see the GPUs whose device nodes they may open, and NVIDIA_VISIBLE_DEVICES is ignored. */
   deviceNodes?: boolean;
 }): Promise<SimulatedGpus> {
-  const { directory, gpus, speed = 1, deviceNodes = false } = options;
+  const { directory, gpus, speed = 1, rates, deviceNodes = false } = options;
   const env = { LD_LIBRARY_PATH: SIMGPU_DIR, SIMGPU_STATE: resolve(directory, 'simgpu.state') };
   const command = async (...args: string[]): Promise<void> => {
     await runTool(env, args);
@@ -133,7 +135,11 @@ export async function createSimulatedGpus(options: {
   const stats = async (): Promise<SimulatedStats> => statsSchema.parse(JSON.parse(await runTool(env, ['stats'])));
 
   await mkdir(directory, { recursive: true });
-  const machineArguments = [...option('--speed', speed), ...(deviceNodes ? ['--device-nodes'] : [])];
+  const machineArguments = [
+    ...option('--speed', speed),
+    ...option('--rates', rates),
+    ...(deviceNodes ? ['--device-nodes'] : []),
+  ];
   await command('create', ...machineArguments, ...gpus.flatMap(gpuArguments));
   return {
     env,

@@ -38,7 +38,7 @@ test.concurrent(
     expect([code, of.data.status, of.turns.status]).toEqual([0, 'ok', 'ok']);
     expect(about['driver library']).toMatch(/^<(gpubaton|dir)>\/.*libcuda\.so\.1$/);
     // The host's delays can only lower a rate, so the model's own are upper bounds.
-    expect(measurements.faultBytesPerSecond).toBeLessThan(6.6 * GiB);
+    expect(measurements.faultBytesPerSecond).toBeLessThan(8.6 * GiB);
     expect(measurements.prefetchBytesPerSecond).toBeLessThan(8.6 * GiB);
     expect(of.eviction).toMatchObject({ status: 'ok', message: expect.stringContaining('every byte was right') });
     expect(measurements.evictedBytes).toBe(256 * MiB);
