@@ -5,7 +5,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { LIBRARY_ENV } from '#gpubaton/model/library-env.js';
-import { GiB } from '#gpubaton/model/size.js';
+import { GiB, MiB } from '#gpubaton/model/size.js';
 import { LIBRARY_PATH, PACKAGE_ROOT } from '#gpubaton/system/native/paths.js';
 import { controlClient } from '#gpubaton/tools/daemon-client/local.js';
 import { createSimulatedGpus } from '#gpubaton/tools/workload/simulated-gpu.js';
@@ -52,6 +52,7 @@ interface Node {
   /** Puts a program on the node's GPU, under the library. */
   env: NodeJS.ProcessEnv;
   untilIdle(): Promise<void>;
+  busySeconds(): Promise<number>;
 }
 
 /** A new GPU of 16 GiB under the daemon. */
@@ -68,6 +69,7 @@ export function onNode<T>(rig: Rig, { speed, daemonFlags }: NodeOptions, work: (
     return work({
       speed,
       env: { ...env, LD_PRELOAD: LIBRARY_PATH, [LIBRARY_ENV.socketDir]: workshop.socketDir },
+      busySeconds: async () => (await machine.stats()).gpus.reduce((sum, gpu) => sum + gpu.busySeconds, 0),
       async untilIdle() {
         while (await isBusy()) await sleep(50);
       },
@@ -75,11 +77,23 @@ export function onNode<T>(rig: Rig, { speed, daemonFlags }: NodeOptions, work: (
   });
 }
 
-/** The simulated seconds that a trainer on managed memory takes, from its first wait for the GPU to its result. */
-export async function train(node: Node, memory: number): Promise<number> {
+/** In simulated seconds. */
+export interface Run {
+  /** From the trainer's first wait for the GPU to its result. */
+  elapsed: number;
+  /** The GPU's time on kernels, paging and anyone's copies meanwhile, which load on the host does not change. */
+  busy: number;
+}
+
+/** Runs a trainer on managed memory. */
+export async function train(node: Node, memory: number): Promise<Run> {
+  // A new daemon is slow to give its first turn, which would flatter any comparison with the trainer alone.
+  await runWorkload({ memory: 2 * MiB, steps: 1, kernelMs: 1 }, node.env);
+  await node.untilIdle();
+  const busyBefore = await node.busySeconds();
   const result = await runWorkload({ memory, steps: STEPS, kernelMs: KERNEL_MS, timeScale: node.speed }, node.env);
   if (result.outcome !== 'ok' || result.stderr) throw new Error(`the trainer: ${result.outcome} ${result.stderr}`);
-  return result.seconds;
+  return { elapsed: result.seconds, busy: (await node.busySeconds()) - busyBefore };
 }
 
 /** Runs `work` beside a server. `request` gives the simulated seconds that the server took to answer. */

@@ -1,6 +1,6 @@
 import { GiB } from '#gpubaton/model/size.js';
 import type { Benchmark, Figure } from '../benchmark.js';
-import { buildRig, onNode, train, withServer, type NodeOptions, type Rig } from '../idle-server/scenario.js';
+import { buildRig, onNode, train, withServer, type NodeOptions, type Rig, type Run } from '../idle-server/scenario.js';
 import { compilerObstacle, Workshop } from '../library/workshop.js';
 
 /** In GiB a second. The simulated GPU's own bus copies 12. */
@@ -15,14 +15,14 @@ const TARGET = 1.1;
 
 /** In simulated seconds. */
 interface Times {
-  beside: number;
+  beside: Run;
   usualRequest: number;
   nextRequest: number;
 }
 
 interface Point extends Times {
   name: string;
-  alone: number;
+  alone: Run;
   /** Times the trainer alone. */
   withoutEviction: number;
 }
@@ -42,7 +42,7 @@ function besideServer(rig: Rig, options: NodeOptions, { cache, trainer }: typeof
 }
 
 async function sweepSizes(rig: Rig, busRate: number): Promise<Point[]> {
-  const baselines = new Map<number, number>();
+  const baselines = new Map<number, Run>();
   const points = [];
   for (const sizes of SIZES) {
     const { cache, trainer } = sizes;
@@ -55,19 +55,20 @@ async function sweepSizes(rig: Rig, busRate: number): Promise<Point[]> {
       name: `cache ${cache} GiB, trainer ${trainer} GiB, bus ${busRate} GiB/s`,
       alone,
       ...(await besideServer(rig, USUAL, sizes)),
-      withoutEviction: unevicted.beside / alone,
+      withoutEviction: unevicted.beside.elapsed / alone.elapsed,
     });
   }
   return points;
 }
 
-const slowdown = ({ beside, alone }: Point): number => beside / alone;
+const slowdown = ({ beside, alone }: Point): number => beside.elapsed / alone.elapsed;
 
 function describe(point: Point): Figure {
+  const copying = point.beside.busy - point.alone.busy;
   return {
     work: point.name,
-    baseline: `alone ${point.alone.toFixed(1)} s; eviction off ${point.withoutEviction.toFixed(1)} times`,
-    measured: `${slowdown(point).toFixed(2)} times; next request ${point.nextRequest.toFixed(1)} s`,
+    baseline: `alone ${point.alone.elapsed.toFixed(1)} s; eviction off ${point.withoutEviction.toFixed(1)} times`,
+    measured: `${slowdown(point).toFixed(2)} times; GPU time +${copying.toFixed(1)} s; next request ${point.nextRequest.toFixed(1)} s`,
     target: 'within 10%',
     met: slowdown(point) <= TARGET,
     simulated: true,
@@ -76,11 +77,11 @@ function describe(point: Point): Figure {
 
 function describeWorst(points: readonly Point[]): Figure[] {
   const worst = points.reduce((a, b) => (slowdown(b) > slowdown(a) ? b : a));
-  const delay = worst.beside - worst.alone;
+  const delay = worst.beside.elapsed - worst.alone.elapsed;
   return [
     {
       work: `the worst, ${worst.name}: the trainer's delay`,
-      baseline: `alone ${worst.alone.toFixed(1)} s`,
+      baseline: `alone ${worst.alone.elapsed.toFixed(1)} s`,
       measured: `${delay.toFixed(1)} s, which is 10% of a run of ${(delay / (TARGET - 1)).toFixed(0)} s`,
     },
     {
