@@ -64,7 +64,7 @@ async function sweepSizes(rig: Rig, busRate: number): Promise<Point[]> {
 const slowdown = ({ beside, alone }: Point): number => beside.elapsed / alone.elapsed;
 
 function describe(point: Point): Figure {
-  const copying = point.beside.busy - point.alone.busy;
+  const copying = Math.round((point.beside.busy - point.alone.busy) * 10) / 10;
   return {
     work: point.name,
     baseline: `alone ${point.alone.elapsed.toFixed(1)} s; eviction off ${point.withoutEviction.toFixed(1)} times`,
