@@ -20,9 +20,10 @@ const storedShare = z.object({
   activity: z.number().positive().max(1),
   compute: z.number().min(MIN_COMPUTE).max(1).optional().catch(undefined),
   maxThrashRisk: z.number().min(0).max(1).optional(),
+  group: z.string().optional().catch(undefined),
 });
 
-function onlyShare({ memory, workingSet, activity, maxThrashRisk, swap, compute }: Share): Share {
+function onlyShare({ memory, workingSet, activity, maxThrashRisk, swap, compute, group }: Share): Share {
   return {
     memory,
     workingSet,
@@ -30,6 +31,7 @@ function onlyShare({ memory, workingSet, activity, maxThrashRisk, swap, compute 
     maxThrashRisk,
     ...(swap === false && { swap }),
     ...(compute !== undefined && { compute }),
+    ...(group !== undefined && { group }),
   };
 }
 

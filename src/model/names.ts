@@ -12,6 +12,7 @@ export const REQUEST_ANNOTATIONS = {
   gpus: 'gpubaton.io/gpus',
   gpuModel: 'gpubaton.io/gpu-model',
   maxThrashRisk: 'gpubaton.io/max-thrash-risk',
+  group: 'gpubaton.io/group',
   containers: 'gpubaton.io/containers',
 } as const;
 

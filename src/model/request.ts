@@ -1,5 +1,6 @@
 import { parseCompute } from './compute.js';
 import { parseFraction } from './fraction.js';
+import { parseGroup } from './group.js';
 import { ANNOTATION_PREFIX, REQUEST_ANNOTATIONS as KEYS, WRITTEN_ANNOTATIONS, type Annotations } from './names.js';
 import { nearest } from './nearest.js';
 import { formatSize, parseSize } from './size.js';
@@ -18,6 +19,10 @@ export interface Share {
   /** The most of each GPU's time that it may take, from 0.01 to 1; absent for no limit. */
   compute?: number;
   maxThrashRisk?: number;
+  /** The job that it is a rank of. It comes with a `maxThrashRisk` of 0, which is all that older extenders know of it. */
+  group?: string;
+  /** It looks like a rank of a distributed job, or says that it is one. Placement reads this from the pod. */
+  rank?: true;
 }
 
 export interface GpuRequest extends Share {
@@ -121,12 +126,20 @@ export function readRequest(annotations: Annotations = {}): RequestReading {
     warnings.push(`${KEYS.workingSet} has no effect with ${KEYS.swap}: "false", since all memory stays on the GPU`);
   }
   const compute = read(KEYS.compute, parseCompute);
+  const group = read(KEYS.group, parseGroup);
+  const maxThrashRisk = read(KEYS.maxThrashRisk, parseFraction);
+  if (group !== undefined && maxThrashRisk) {
+    warnings.push(`${KEYS.maxThrashRisk} has no effect with ${KEYS.group}, since a rank accepts no thrash risk`);
+  }
+  if (group !== undefined && (compute ?? 1) < 1) {
+    warnings.push(`${KEYS.compute} pauses this rank, and the rest of its ${KEYS.group} waits for it; remove the cap`);
+  }
   const request: GpuRequest = {
     memory,
     ...(swaps ? { workingSet } : { swap: false }),
     activity: read(KEYS.activity, parseActivity) ?? DEFAULT_ACTIVITY,
     ...(compute !== undefined && { compute }),
-    maxThrashRisk: read(KEYS.maxThrashRisk, parseFraction),
+    ...(group === undefined ? { maxThrashRisk } : { maxThrashRisk: 0, group }),
     gpus: read(KEYS.gpus, parseGpuCount) ?? 1,
     models: read(KEYS.gpuModel, parseList) ?? [],
     containers: read(KEYS.containers, parseList),

@@ -4,6 +4,7 @@ import { hostRequestsOf, requestingSpecSchema, type HostResources } from '../mod
 import { fullName } from '../model/names.js';
 import { readRequest, type RequestReading } from '../model/request.js';
 import type { Labels } from '../model/selector.js';
+import { membershipOf, type Membership } from './groups/membership.js';
 
 export interface PodRef {
   namespace: string;
@@ -25,6 +26,8 @@ export interface PodView {
   node?: string;
   /** As annotated. It means nothing until the pod is bound, since anyone can write it. */
   assignment?: Assignment;
+  /** The distributed job that it seems to belong to. */
+  job?: Membership;
   finished: boolean;
   /** Its `preemptionPolicy` is `Never`. */
   neverPreempts?: boolean;
@@ -58,6 +61,7 @@ export const podSchema = z
         nodeName: z.string().nullish(),
         priority: z.number().nullish(),
         preemptionPolicy: z.string().nullish(),
+        schedulingGroup: z.object({ podGroupName: z.string().nullish() }).nullish(),
       })
       .nullish(),
     status: z.object({ phase: z.string().nullish(), conditions: z.array(conditionSchema).nullish() }).nullish(),
@@ -65,15 +69,22 @@ export const podSchema = z
   .transform(({ metadata, spec, status }): PodView => {
     const { namespace, name, uid, annotations, labels, deletionTimestamp } = metadata;
     const assignment = readAssignment(annotations ?? {});
+    const reading = readRequest(annotations ?? {});
+    const request = reading.kind === 'request' ? reading.request : undefined;
+    const group = (spec?.nodeName ? assignment?.share : request)?.group;
+    const job = membershipOf({ labels, annotations, podGroupName: spec?.schedulingGroup?.podGroupName, group });
+    if (job && request) request.rank = true;
+    if (job && assignment) assignment.share.rank = true;
     const unscheduled = status?.conditions?.find((each) => each.type === 'PodScheduled' && each.status === 'False');
     return {
       ref: { namespace, name, uid },
       version: metadata.resourceVersion || undefined,
       priority: spec?.priority ?? 0,
-      reading: readRequest(annotations ?? {}),
+      reading,
       host: hostRequestsOf(spec ?? {}),
       node: spec?.nodeName || undefined,
       assignment,
+      job,
       neverPreempts: spec?.preemptionPolicy === 'Never',
       deleteBy: deletionTimestamp ? Date.parse(deletionTimestamp) : undefined,
       labels: (assignment && labels) ?? undefined,

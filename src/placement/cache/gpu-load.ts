@@ -35,6 +35,10 @@ export interface GpuLoad {
   largestWorkingSet: number;
   /** The lowest ceiling that a tenant set for itself, or 1. */
   riskCeiling: number;
+  /** Whether a tenant is, or looks like, a rank of a distributed job. */
+  hasRank: boolean;
+  /** Whether a tenant has `gpubaton.io/group`. */
+  hasGroup: boolean;
 }
 
 export function memoryOn(gpu: Gpu, share: Share): number {
@@ -85,6 +89,8 @@ export function loadOf(gpu: Gpu, tenantsOfNode: readonly Tenant[]): GpuLoad {
     largestWorkingSet,
     declaredBytes: shares.reduce((sum, share) => sum + memoryOn(gpu, share), 0),
     riskCeiling: shares.reduce((lowest, share) => Math.min(lowest, share.maxThrashRisk ?? 1), 1),
+    hasRank: shares.some(({ rank }) => rank),
+    hasGroup: shares.some(({ group }) => group !== undefined),
   };
 }
 

@@ -46,7 +46,9 @@ function ofPod(value: string | null, change: (request: GpuRequest) => Partial<Gp
 
 /** The settings that cost the pod least come last. */
 export function podTunables(request: GpuRequest, largestGpu: number): Tunable[] {
-  const { memory = Infinity, workingSet = memory, activity, maxThrashRisk = 1, gpus, models, swap } = request;
+  const { memory = Infinity, workingSet = memory, activity, maxThrashRisk = 1, gpus, models, swap, group } = request;
+  const ceilings = group === undefined ? risksAbove(maxThrashRisk) : [];
+  const ungrouped = ofPod(null, () => ({ group: undefined, maxThrashRisk: undefined }));
   const lowerMemory = (bytes: number): TunableValue =>
     ofPod(typedSize(bytes), ({ workingSet }) => ({
       memory: bytes,
@@ -58,6 +60,7 @@ export function podTunables(request: GpuRequest, largestGpu: number): Tunable[] 
   const workingSets = swap === false ? [] : sizesBelow(Math.min(workingSet, largestGpu + 1));
   const fewerGpus = multiples(1, 0, gpus - 1).reverse();
   return [
+    { key: KEYS.group, steps: group === undefined ? [] : [ungrouped] },
     { key: KEYS.swap, steps: swap === false ? [ofPod(null, () => ({ swap: undefined }))] : [] },
     { key: KEYS.gpus, steps: fewerGpus.map((count) => ofPod(`${count}`, () => ({ gpus: count }))) },
     { key: KEYS.memory, steps: sizesBelow(Math.min(memory, largestGpu + 1)).map(lowerMemory) },
@@ -65,7 +68,7 @@ export function podTunables(request: GpuRequest, largestGpu: number): Tunable[] 
     { key: KEYS.activity, steps: calmer.map((name) => ofPod(name, () => ({ activity: parseActivity(name) }))) },
     {
       key: KEYS.maxThrashRisk,
-      steps: risksAbove(maxThrashRisk).map((risk) => ofPod(formatPercent(risk), () => ({ maxThrashRisk: risk }))),
+      steps: ceilings.map((risk) => ofPod(formatPercent(risk), () => ({ maxThrashRisk: risk }))),
     },
     { key: KEYS.gpuModel, steps: models.length > 0 ? [ofPod(null, () => ({ models: [] }))] : [] },
   ];

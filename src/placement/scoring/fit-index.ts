@@ -1,4 +1,5 @@
 import type { Policy } from '../../model/policy.js';
+import { hasUnhinderedRank } from '../groups/stalls.js';
 import { risklessRoom } from './thrash-risk.js';
 import type { GpuCache } from '../cache/gpu-cache.js';
 import type { NodeCache } from '../cache/node-cache.js';
@@ -65,7 +66,7 @@ export class FitIndex {
       const start = this.rows.startOf(node);
       const fit = this.risklessFit(scorer, start) ?? this.evaluate(scorer, node).fit;
       if (!fit) return { node, fit };
-      const { risk, fullness, takes } = fit;
+      const { stalls, risk, fullness, takes } = fit;
       const stranded = gauge
         ? gauge(node, takes, {
             gpus: this.cell(start + SPARE_GPUS),
@@ -73,7 +74,7 @@ export class FitIndex {
             memory: this.cell(start + SPARE_MEMORY),
           })
         : 0;
-      return { node, fit: { risk, fullness, takes, stranded } };
+      return { node, fit: { stalls, risk, fullness, takes, stranded } };
     });
   }
 
@@ -91,7 +92,8 @@ export class FitIndex {
     let fullness = 0;
     let takes = 0;
     for (let gpu = start + NODE_CELLS; gpu < end; gpu += GPU_CELLS) {
-      const room = scorer.isPromisedNoRisk(this.cell(gpu + RISK_CEILING)) ? DECLARED_ROOM : MEASURED_ROOM;
+      const byDeclared = scorer.request.rank ?? scorer.isPromisedNoRisk(this.cell(gpu + RISK_CEILING));
+      const room = byDeclared ? DECLARED_ROOM : MEASURED_ROOM;
       const declared = this.cell(gpu + DECLARED);
       if (workingSet > this.cell(gpu + room) || declared + memory > this.cell(gpu + LIMIT)) continue;
       if (swap === false && memory > this.cell(gpu + UNSWAPPABLE_ROOM)) continue;
@@ -111,7 +113,7 @@ export class FitIndex {
     const spare = spareOn(node, this.gpuCache, this.nodeCache);
     const row = [ranked.length, memoryBytes, this.models.indexOf(model), spare.gpus, spare.cpu, spare.memory];
     for (const load of ranked) {
-      const rooms = [load, asDeclared(load)].map(({ demands }) =>
+      const rooms = [hasUnhinderedRank(load) ? asDeclared(load) : load, asDeclared(load)].map(({ demands }) =>
         Math.min(risklessRoom(demands, load.sharedBytes), workingSetRoom(load)),
       );
       const unswappable = Math.min(unswappableRoom(load), unswappableLimitOn(load, this.policy));

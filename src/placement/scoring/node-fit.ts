@@ -36,7 +36,8 @@ function fitOn(chosen: readonly GpuEvaluation[]): NodeEvaluation['fit'] {
   const risk = chosen.reduce((highest, gpu) => Math.max(highest, gpu.risk), 0);
   const fullness = chosen.reduce((sum, gpu) => sum + gpu.fullness, 0) / chosen.length;
   const takes = chosen.reduce((sum, gpu) => sum + Math.min(1, gpu.fullness) - takenOf(gpu.load), 0);
-  return { risk, fullness, takes, uuids: chosen.map(uuidOf) };
+  const stalls = chosen.reduce((most, gpu) => Math.max(most, gpu.stalls ?? 0), 0) || undefined;
+  return { stalls, risk, fullness, takes, uuids: chosen.map(uuidOf) };
 }
 
 /**

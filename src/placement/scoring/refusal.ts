@@ -73,6 +73,12 @@ export function describeUnfit({ request, policy }: Scorer, load: GpuLoad, unfit:
       return isFullBesideUnswappable(load)
         ? `unswappable memory leaves no room for another CUDA context in ${room}`
         : `a working set of ${formatSize(demandOn(gpu, request).workingSet)} would not fit beside unswappable memory in ${room}`;
+    case 'ownGroup':
+      return (request.memory ?? request.workingSet) === undefined
+        ? `a pod with ${KEYS.group} needs an empty GPU unless it sets ${KEYS.memory}`
+        : `a pod with ${KEYS.group} must not take turns, and would not fit at once with the other pods in ${room}: ask for less memory, or remove the annotation`;
+    case 'tenantGroup':
+      return `another pod has ${KEYS.group} and must not take turns, and this pod would not fit beside it in ${room}: set a lower ${KEYS.memory}`;
     case 'policyRisk':
       return `thrash risk would exceed the policy's limit of ${formatPercent(policy.maxThrashRisk)}`;
     case 'ownRisk':

@@ -1,6 +1,7 @@
 import { CONTEXT_MEMORY, usableBytes, type Gpu } from '../../model/inventory.js';
 import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
+import { stallsIfCrowded } from '../groups/stalls.js';
 import { thrashRisk } from './thrash-risk.js';
 import { unswappableRoom, unswappableSize, workingSetRoom } from './unswappable.js';
 import { matchesModel } from './gpu-model.js';
@@ -19,6 +20,8 @@ export type UnfitReason =
   | 'declaredSwappable'
   | 'ownUnswappable'
   | 'tenantUnswappable'
+  | 'ownGroup'
+  | 'tenantGroup'
   | 'policyRisk'
   | 'ownRisk'
   | 'tenantRisk';
@@ -34,6 +37,8 @@ export interface RawScore {
   fullness: number;
   /** GPUs that the node would newly lack the CPU or RAM to use. Negative if the pod puts such GPU to use. */
   stranded?: number;
+  /** Distributed jobs in which a rank would have to take turns. It outweighs all else. Absent if none. */
+  stalls?: number;
 }
 
 /** GPU that is left free beside the pod costs as much as GPU that is stranded on its node. */
@@ -89,12 +94,12 @@ export class Scorer {
     const unfit = this.unresolvableReason(gpu) ?? this.sizeReason(gpu) ?? this.capacityReason(load, declared);
     if (unfit) return { load, fullness, risk: NaN, unfit };
     const risk = this.riskOn(load);
-    return { load, fullness, risk, unfit: this.riskReason(load, risk) };
+    return { load, fullness, risk, unfit: this.riskReason(load, risk), stalls: this.stallsOn(load) };
   }
 
-  riskOn(load: GpuLoad): number {
+  riskOn(load: GpuLoad, declared = this.isPromisedNoRisk(load.riskCeiling)): number {
     const { request } = this;
-    const { gpu, demands, sharedBytes } = this.isPromisedNoRisk(load.riskCeiling) ? asDeclared(load) : load;
+    const { gpu, demands, sharedBytes } = declared ? asDeclared(load) : load;
     if (request.swap === false) return thrashRisk(demands, sharedBytes - memoryOn(gpu, request) - CONTEXT_MEMORY);
     return demands.length === 0 ? 0 : thrashRisk([...demands, demandOn(gpu, request)], sharedBytes);
   }
@@ -104,12 +109,14 @@ export class Scorer {
    * and the emptier place wins: it has the less to swap if its tenants turn out to be busy at the same hours.
    */
   readonly compare = (a: RawScore, b: RawScore): number => {
+    if (a.stalls !== b.stalls) return (a.stalls ?? 0) - (b.stalls ?? 0);
     if (a.risk > 0 || b.risk > 0) return bandOf(a) - bandOf(b) || crowding(a) - crowding(b) || a.risk - b.risk;
     return this.policy.strategy === 'pack' ? tightness(b) - tightness(a) : a.fullness - b.fullness;
   };
 
   /** 1 to 5 with some risk, 6 to 9 with none. It never disagrees with `compare`. */
   score(raw: RawScore): number {
+    if (raw.stalls) return 1;
     const { risk, fullness } = raw;
     if (risk > 0) return Math.max(1, 5 - Math.floor(risk * 5));
     return this.policy.strategy === 'pack' ? 6 + quarterOf(tightness(raw)) : 9 - quarterOf(fullness);
@@ -151,7 +158,14 @@ export class Scorer {
     return swap === false && memory > unswappableSize(gpu) ? 'unswappableSize' : undefined;
   }
 
-  private riskReason({ riskCeiling }: GpuLoad, risk: number): UnfitReason | undefined {
+  private stallsOn(load: GpuLoad): number | undefined {
+    if (!this.request.rank && !load.hasRank) return undefined;
+    return (this.riskOn(load, true) > 0 && stallsIfCrowded(this.request, load)) || undefined;
+  }
+
+  private riskReason({ riskCeiling, hasGroup }: GpuLoad, risk: number): UnfitReason | undefined {
+    if (risk > 0 && this.request.group !== undefined) return 'ownGroup';
+    if (risk > 0 && hasGroup) return 'tenantGroup';
     if (risk > (this.request.maxThrashRisk ?? 1)) return 'ownRisk';
     if (risk > this.policy.maxThrashRisk) return 'policyRisk';
     return risk > riskCeiling ? 'tenantRisk' : undefined;
