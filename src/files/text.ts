@@ -54,11 +54,15 @@ async function unzipped(bytes: Buffer, name: string): Promise<Buffer> {
 }
 
 /** Unzipped, with Unix line ends. Byte-order marks go from every line, since concatenated files have several. */
+export async function textOf(bytes: Buffer, name: string): Promise<string> {
+  return decode(await unzipped(bytes, name), name)
+    .replace(/\r\n?/g, '\n')
+    .replace(/^\uFEFF/gm, '');
+}
+
 export async function readText(path: string): Promise<string> {
   const bytes = await (path === STANDARD_INPUT ? buffer(process.stdin) : readFile(path)).catch((error: unknown) => {
     throw readError(path, error);
   });
-  return decode(await unzipped(bytes, nameOf(path)), nameOf(path))
-    .replace(/\r\n?/g, '\n')
-    .replace(/^\uFEFF/gm, '');
+  return textOf(bytes, nameOf(path));
 }
