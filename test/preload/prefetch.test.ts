@@ -66,10 +66,10 @@ test("each block goes to its own GPU in its own context, but for small ones and 
   await app.launch();
   await app.sees('cuLaunch');
   expect(app.events().filter((event) => /^(cuMemPrefetch|synced)/.test(event))).toEqual([
-    `cuMemPrefetchAsync_v2 ${hex(second)} 200000 100000001 0 1`,
-    'synced 201',
     `cuMemPrefetchAsync_v2 ${hex(first)} 100000 1 0 1`,
     `synced ${hex(PRIMARY)}`,
+    `cuMemPrefetchAsync_v2 ${hex(second)} 200000 100000001 0 1`,
+    'synced 201',
   ]);
   expect(kinds(app).at(-1)).toBe('cuLaunchKernel');
 });
@@ -116,6 +116,29 @@ test('a yield cuts it short, and the call that waited still goes before the rele
   expect(await launched).toEqual([0]);
   await daemon.hears('release');
   expect(moves(app)).toHaveLength(1);
+});
+
+test('after one that was cut short, the next begins with what did move, newest first', async () => {
+  const { app, daemon } = await prefetching();
+  const block = await app.ok('cuMemAlloc_v2', OUT, 2 * GiB);
+  await app.launch();
+  daemon.send('yield turn=1');
+  await daemon.hears('release');
+
+  await app.call('driver_hold_syncs', 1);
+  const launched = app.launch(1);
+  await app.sees('cuMemPrefetch', 3);
+  daemon.send('yield turn=2');
+  // Answered after the yield, so the library has read that.
+  await app.ok('cuMemAllocManaged', OUT, 8 * MiB, 1);
+  await app.call('driver_hold_syncs', 0);
+  await launched;
+  await daemon.hears('release', 2);
+
+  await app.launch();
+  const offsets = moves(app).map((move) => (parseInt(move.split(' ')[1], 16) - block) / MiB);
+  const downFrom = (top) => Array.from({ length: 32 }, (_, index) => top - 32 * (index + 1));
+  expect(offsets).toEqual([0, 1024, ...downFrom(2048), 1024, ...downFrom(1024)]);
 });
 
 test('a capture that comes during it begins afterwards, and a grant during the capture moves nothing', async () => {

@@ -11,6 +11,7 @@
 #include "mapped/residency.h"
 #include "memory/accounting.h"
 #include "memory/prefetch.h"
+#include "memory/prefetch_order.h"
 #include "system/lifecycle.h"
 #include "system/monitor.h"
 
@@ -108,6 +109,7 @@ void turn_release(void) {
   if (turn.numbered) link_send("release turn=%" PRIu64, turn.number);
   turn.phase = OUT;
   turn.numbered = false;
+  prefetch_order_on_turn_end();
   // The daemon takes a grant to have brought everything back.
   if (!residency_complete()) accounting_report_evictions();
 }

@@ -12,6 +12,7 @@ static Block *first_buckets[1 << FIRST_BITS];
 static Block **buckets = first_buckets;
 static unsigned bits = FIRST_BITS;
 static size_t count;
+static uint64_t last_serial;
 
 static size_t bucket_count(void) { return (size_t)1 << bits; }
 
@@ -53,7 +54,7 @@ static void grow(void) {
 
 Block *block_find(KeySpace space, uint64_t key) { return *link_to(space, key); }
 
-size_t blocks_count(void) { return count; }
+uint64_t blocks_last_serial(void) { return last_serial; }
 
 void blocks_each(void (*visit)(const Block *block, void *data), void *data) {
   for (size_t i = 0; i < bucket_count(); i++)
@@ -71,6 +72,7 @@ void blocks_insert(Block *block) {
   // If the driver hands out a key that we still have, that block was freed unseen, as by a graph's free node.
   block_release(pop(link_to(block->space, block->key)));
   if (count >= bucket_count()) grow();
+  if (!block->serial) block->serial = ++last_serial;
   push(block);
 }
 

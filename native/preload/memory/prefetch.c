@@ -1,11 +1,10 @@
 #include "memory/prefetch.h"
 
-#include <stdlib.h>
-
 #include "cuda/driver.h"
 #include "cuda/sleeping_wait.h"
 #include "memory/available.h"
 #include "memory/pools.h"
+#include "memory/prefetch_order.h"
 #include "system/config.h"
 #include "system/lifecycle.h"
 #include "system/log.h"
@@ -15,21 +14,18 @@
 // What a yield, a free or a context's end may have to wait for: about an eighth of a second over PCIe 3.
 #define BATCH_BYTES (1024 * MIB)
 #define BATCH_RANGES 256
-// One fault brings in this much, so a call for less gains nothing.
-#define SMALLEST_BLOCK (MIB / 16)
 
 typedef struct {
   CUdeviceptr address;
   uint64_t bytes;
 } Range;
 
-// Addresses and not blocks, since the application may free any of them between two batches.
+// The ranges all have one owner, since one context moves them.
 typedef struct {
-  Owner owner;
-  CUdeviceptr *addresses;
-  size_t count, next;
-  uint64_t offset; // into the next block
-} PrefetchPlan;
+  Place place;
+  Range ranges[BATCH_RANGES];
+  size_t count;
+} Batch;
 
 static bool pending;
 static uint64_t batches, batch_under_way; // the latter is 0 between batches
@@ -49,30 +45,31 @@ static bool worthwhile(const Device *device) {
   return device->can_swap && managed <= room;
 }
 
-static bool belongs(const Block *block, const PrefetchPlan *plan) {
-  return block && block->converted && block->place.owner == plan->owner && block->bytes >= SMALLEST_BLOCK;
+static void add_to_batch(Batch *batch, BlockPiece *piece) {
+  Range *last = batch->count ? &batch->ranges[batch->count - 1] : NULL;
+  CUdeviceptr address = piece->key + piece->offset;
+  // A call must stay within one allocation.
+  if (last && piece->offset && last->address + last->bytes == address)
+    last->bytes += piece->bytes;
+  else
+    batch->ranges[batch->count++] = (Range){address, piece->bytes};
+  batch->place = piece->place;
+  prefetch_order_on_prefetch(piece);
 }
 
-static void add_to_plan(const Block *block, void *data) {
-  PrefetchPlan *plan = data;
-  if (belongs(block, plan)) plan->addresses[plan->count++] = block->key;
-}
-
-static size_t next_batch(PrefetchPlan *plan, Range *ranges) {
-  size_t count = 0;
+// Returns the first piece that is left for later batches.
+static BlockPiece *fill_batch(Batch *batch, BlockPiece *piece, const BlockPiece *end) {
+  batch->count = 0;
   batch_under_way = ++batches;
-  for (uint64_t room = BATCH_BYTES; room && count < BATCH_RANGES && plan->next < plan->count;) {
-    Block *block = block_find(POINTERS, plan->addresses[plan->next]);
-    uint64_t left = belongs(block, plan) ? minus(block->bytes, plan->offset) : 0, bytes = min(left, room);
-    if (bytes) {
-      block->batch = batch_under_way;
-      ranges[count++] = (Range){block->key + plan->offset, bytes};
-    }
-    room -= bytes;
-    plan->offset = bytes < left ? plan->offset + bytes : 0;
-    if (!plan->offset) plan->next++;
+  for (uint64_t room = BATCH_BYTES; piece < end && batch->count < BATCH_RANGES; piece++) {
+    Block *block = piece->skipped ? NULL : prefetch_order_block_of(piece);
+    if (!block || !worthwhile(piece->place.device)) continue;
+    if (piece->bytes > room || (batch->count && piece->place.owner != batch->place.owner)) break;
+    room -= piece->bytes;
+    block->batch = batch_under_way;
+    add_to_batch(batch, piece);
   }
-  return count;
+  return piece;
 }
 
 // The second version came with CUDA 12.2, and is the only one in the headers of 13.
@@ -95,42 +92,48 @@ static CUresult move(CUcontext handle, CUdevice ordinal, const Range *ranges, si
   return result == CUDA_SUCCESS ? synced : result;
 }
 
-// The context is a copy, because at exit contexts end without waiting for us.
-static void prefetch_context(Context context, bool (*may_continue)(void)) {
-  PrefetchPlan plan = {.owner = context.place.owner, .addresses = malloc(blocks_count() * sizeof *plan.addresses)};
-  if (!plan.addresses) return;
-  blocks_each(add_to_plan, &plan);
-  CUdevice ordinal = context.place.device->ordinal;
-  CUresult result = CUDA_SUCCESS;
-  while (result == CUDA_SUCCESS && plan.next < plan.count && may_continue()) {
-    Range ranges[BATCH_RANGES];
-    size_t count = next_batch(&plan, ranges);
-    monitor_leave();
-    if (count) result = move(context.handle, ordinal, ranges, count);
-    monitor_enter();
+// Green contexts share their owner's memory. The oldest of them is the one to use, as it is usually the primary.
+static CUcontext oldest_context_of(Owner owner) {
+  CUcontext oldest = NULL;
+  for (const Context *context = contexts_all(); context; context = context->next)
+    if (context->place.owner == owner) oldest = context->handle;
+  return oldest;
+}
+
+static bool run_batch(const Batch *batch) {
+  CUcontext handle = oldest_context_of(batch->place.owner);
+  if (!handle) return false;
+  CUdevice ordinal = batch->place.device->ordinal;
+  monitor_leave();
+  CUresult result = move(handle, ordinal, batch->ranges, batch->count);
+  monitor_enter();
+  if (result != CUDA_SUCCESS) log_debug("a prefetch to GPU %d failed with error %d", ordinal, (int)result);
+  return result == CUDA_SUCCESS;
+}
+
+static void skip_owner(Owner owner, BlockPiece *piece, const BlockPiece *end) {
+  for (; piece < end; piece++) piece->skipped |= piece->place.owner == owner;
+}
+
+static void run_batches(BlockPiece *next, const BlockPiece *end, bool (*may_continue)(void)) {
+  while (next < end && may_continue()) {
+    Batch batch;
+    next = fill_batch(&batch, next, end);
+    if (batch.count && !run_batch(&batch)) skip_owner(batch.place.owner, next, end);
     batch_under_way = 0;
     monitor_notify();
   }
-  if (result != CUDA_SUCCESS) log_debug("a prefetch to GPU %d failed with error %d", ordinal, (int)result);
-  free(plan.addresses);
-}
-
-// Green contexts share their owner's memory. The oldest of them is the one to use, as it is usually the primary.
-static bool oldest_of_owner(const Context *context) {
-  for (const Context *older = context->next; older; older = older->next)
-    if (older->place.owner == context->place.owner) return false;
-  return true;
 }
 
 void prefetch_run(bool (*may_continue)(void)) {
-  for (Context *context = contexts_all(); context && may_continue(); context = context->next) {
-    if (oldest_of_owner(context) && worthwhile(context->place.device)) prefetch_context(*context, may_continue);
-    if (process_exiting()) break;
-  }
+  BlockPiece *pieces;
+  size_t count = prefetch_order(&pieces);
+  if (count) run_batches(pieces, pieces + count, may_continue);
   pending = false;
 }
 
 void prefetch_reset(void) {
   pending = false;
   batch_under_way = 0;
+  prefetch_order_reset();
 }
