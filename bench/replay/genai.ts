@@ -8,6 +8,7 @@ import type { Inputs } from '../benchmark.js';
 import { traceFiles } from './traces.js';
 
 export const FILES = ['pod_gpu_duty_cycle_anon.csv', 'pod_gpu_memory_used_bytes_anon.csv'];
+export const REQUEST_LOG = 'pipeline_inference_data_anon.csv';
 export const GPUS = 56;
 export const OPTIONS = { policy: DEFAULT_POLICY, lock: DEFAULT_SETTINGS, gpuMemory: 48 * GiB, seed: 1, gpus: [GPUS] };
 
@@ -16,9 +17,9 @@ export interface Comparison extends SharingReport {
   byMemory: SharingResult;
 }
 
-export async function readGenAi(inputs: Inputs): Promise<UsageTrace> {
-  const { usage } = await readTraces(traceFiles(inputs, FILES));
-  if (!usage) throw new Error(`${FILES.join(' and ')} are not a GenAI trace`);
+export async function readGenAi(inputs: Inputs, files = FILES): Promise<UsageTrace> {
+  const { usage } = await readTraces(traceFiles(inputs, files));
+  if (!usage) throw new Error(`${files.join(' and ')} are not a GenAI trace`);
   return usage;
 }
 

@@ -5,9 +5,10 @@ import type { Inputs } from '../benchmark.js';
 const candidates = (directory: string, name: string): string[] => [
   join(directory, name),
   join(directory, `${name}.gz`),
+  join(directory, name.replace(/\.csv$/, '.tar.gz')),
 ];
 
-/** The files of these names that are there, gzipped or not. */
+/** The files of these names that are there, plain, gzipped or in an archive. */
 export function traceFiles({ traces }: Inputs, names: readonly string[]): string[] {
   return traces === undefined ? [] : names.flatMap((name) => candidates(traces, name).find(existsSync) ?? []);
 }

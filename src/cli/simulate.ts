@@ -1,6 +1,7 @@
 import { access, constants, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
+import { parseDuration } from '../model/duration.js';
 import { parseSize } from '../model/size.js';
 import { messageOf, UserError } from '../model/user-error.js';
 import type { ReplayOptions } from '../tools/simulate/report.js';
@@ -11,6 +12,9 @@ interface SimulateFlags {
   policy?: string;
   gpuMemory: string;
   gpus?: string;
+  bursts?: ReplayOptions['bursts'];
+  piece?: string;
+  rates?: ReplayOptions['rates'];
   runs: string;
   seed: string;
   chart?: string;
@@ -28,6 +32,9 @@ async function readOptions(flags: SimulateFlags): Promise<ReplayOptions> {
     lock: DEFAULT_SETTINGS,
     gpuMemory: parseFlag('--gpu-memory', flags.gpuMemory, parseSize),
     gpus: flags.gpus?.split(',').map((count) => parseFlag('--gpus', count, wholeNumber(1, MAX_GPUS))),
+    bursts: flags.bursts,
+    pieceSeconds: flags.piece === undefined ? undefined : parseFlag('--piece', flags.piece, parseDuration) / 1000,
+    rates: flags.rates,
     runs: parseFlag('--runs', flags.runs, wholeNumber(1, MAX_RUNS)),
     seed: parseFlag('--seed', flags.seed, wholeNumber(0, 2 ** 32)),
   };
@@ -69,11 +76,21 @@ export function addSimulateCommand(program: Command): void {
     .description('replay a trace in virtual time, through the real placement and lock')
     .argument(
       '[trace...]',
-      'CSV files in the openb or GenAI format, or their directory; by default a generated workload',
+      'CSV or .tar.gz files in the openb or GenAI format, or their directory; by default a generated workload',
     )
     .option('--policy <file>', 'placement limits, in place of the defaults')
     .option('--gpu-memory <size>', 'size of each GPU, for a GenAI trace', '48Gi')
     .option('--gpus <counts>', 'sizes of cluster to try for a GenAI trace, with commas; by default a sweep')
+    .addOption(
+      new Option('--bursts <source>', 'what bursts come from; by default the request log, if there is one').choices([
+        'duty',
+        'requests',
+      ]),
+    )
+    .option('--piece <duration>', 'cut bursts into pieces of at most this length, such as 1s')
+    .addOption(
+      new Option('--rates <name>', 'speed of page faults; by default calibrated').choices(['calibrated', 'slow']),
+    )
     .option('--runs <count>', 'orders of arrival to try for an openb trace', '1')
     .option('--seed <number>', 'seed of every random choice', '1')
     .option('--chart <file>', 'also draw the curves, as SVG')

@@ -49,7 +49,7 @@ describe('one GPU', () => {
         [105, 1],
       ]),
     );
-    expect(pagingSeconds).toBeGreaterThan(1.5);
+    expect(pagingSeconds).toBeCloseTo(13 / 8.5);
     expect(times[0]).toEqual([10 + pagingSeconds, 10, 6].map((time) => expect.closeTo(time)));
   });
 
@@ -65,7 +65,7 @@ describe('one GPU', () => {
   test('pods that do not fit take turns, and a long job cannot keep the other out', () => {
     const { times, pagingSeconds } = run(service('a', 12, [[0, 500]]), service('b', 12, [[10, 1]]));
     expect(times[1][0]).toBeLessThan(60);
-    expect(pagingSeconds).toBeGreaterThan((3 * 12) / 8.5);
+    expect(pagingSeconds).toBeGreaterThan((2 * 12 + 8) / 8.5);
     // The engine is idle only while b waits out its idle time.
     expect(times[0][0]).toBeCloseTo(501 + pagingSeconds, 0);
   });
@@ -73,10 +73,19 @@ describe('one GPU', () => {
   test('paging evicts the oldest memory, even that of the pod which pages', () => {
     const residency = new Residency();
     const gpu = { room: 16 * GiB, prefetch: false, inUse: () => false };
-    expect(residency.bringIn('a', 12 * GiB, gpu)).toBeCloseTo(12 / 6.5);
+    expect(residency.bringIn('a', 12 * GiB, gpu)).toBeCloseTo(12 / 8.5);
     expect(residency.bringIn('a', 12 * GiB, gpu)).toBe(0);
-    expect(residency.bringIn('b', 12 * GiB, { ...gpu, prefetch: true })).toBeCloseTo(12 / 8.5 + 8 / 36);
-    expect(residency.bringIn('a', 12 * GiB, gpu)).toBeCloseTo(12 / 6.5 + 12 / 36);
+    expect(residency.bringIn('b', 12 * GiB, { ...gpu, prefetch: true })).toBeCloseTo(12 / 8.5 + 8 / 12);
+    expect(residency.bringIn('a', 12 * GiB, gpu)).toBeCloseTo(12 / 8.5 + 12 / 12);
+  });
+
+  test('a prefetch moves only what is missing, and is no slower where faults are', () => {
+    const residency = new Residency('slow');
+    const gpu = { room: 16 * GiB, prefetch: true, inUse: () => false };
+    expect(residency.bringIn('a', 9 * GiB, { ...gpu, prefetch: false })).toBeCloseTo(9 / 2.7);
+    residency.bringIn('b', 9 * GiB, gpu);
+    for (const owner of 'aba') expect(residency.bringIn(owner, 9 * GiB, gpu)).toBeCloseTo(2 / 8.5 + 2 / 12);
+    expect(residency.swapped()).toBe(2 * GiB);
   });
 });
 
@@ -100,6 +109,21 @@ describe('sharing', () => {
       [0, 0],
       [2, 2],
     ]);
+  });
+
+  test('pieces keep the work, and stay within its period', () => {
+    const [{ bursts }] = servicesOf(trace, 1, { pieceSeconds: 4 });
+    expect(bursts.map(({ work }) => work)).toEqual(Array(12).fill(3.75));
+    expect(bursts.map(({ at }) => Math.floor(at / 60))).toEqual([...Array(8).fill(0), ...Array(4).fill(2)]);
+  });
+
+  test('a logged request is a burst at its time, or within its period if the times are rounded', () => {
+    const pods = [{ ...trace.pods[0], requests: [{ time: 660, value: 7 }] }];
+    const burstsOf = (rounded, more) => servicesOf({ ...trace, pods, log: { rounded } }, 1, more)[0].bursts;
+    expect(burstsOf(false)).toEqual([{ at: 60, work: 7, bytes: 3 * GiB }]);
+    expect(burstsOf(true).map(({ at }) => at > 60 && at <= 113)).toEqual([true]);
+    expect(burstsOf(true, { bursts: 'duty' })).toEqual(servicesOf(trace, 1)[0].bursts);
+    expect(() => servicesOf(trace, 1, { bursts: 'requests' })).toThrow('needs a request log');
   });
 
   test('the extender keeps busy pods apart, where memory alone pairs them', () => {

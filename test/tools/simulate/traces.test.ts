@@ -1,7 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from '@jest/globals';
+import { pack } from 'tar-stream';
 import { GiB } from '../../../src/model/size.js';
 import { readTraces } from '../../../src/tools/simulate/traces/read.js';
 import { runCli, scratchDir } from '../../support/processes.js';
@@ -65,6 +67,63 @@ test.each([
   await expect(readTraces([directoryOf({ ...ALL, ...changes })])).rejects.toThrow(message);
 });
 
+describe('archives', () => {
+  const LOG = 'timestamp_anon,value,container_ip\n160.0,1500.0,a\n100.0,900.0,NULL\n999.0,900.0,a\n';
+
+  function tarOf(members) {
+    const archive = pack();
+    for (const [name, content] of Object.entries(members)) archive.entry({ name }, content);
+    archive.finalize();
+    return buffer(archive);
+  }
+
+  async function published(stem, text) {
+    const tar = await tarOf({ [`._${stem}.csv`]: Buffer.from([0, 5, 22, 7, 255]), [`${stem}.csv`]: text });
+    return { [`${stem}.tar.gz`]: gzipSync(tar) };
+  }
+
+  test('the published directory is read with its request log, and without what a replay has no use for', async () => {
+    const directory = directoryOf({
+      ...(await published('pod_gpu_duty_cycle_anon', DUTY)),
+      ...(await published('pod_gpu_memory_used_bytes_anon', MEMORY)),
+      ...(await published('pipeline_inference_data_anon', LOG)),
+      ...(await published('pod_memory_util_anon', DUTY)),
+      ...(await published('lora_request_trace', 'a,b\n')),
+      'pod_gpu_duty_cycle_anon.csv': DUTY,
+      'qps.csv': DUTY,
+      'backup.tar.gz': 'anything',
+    });
+    expect((await readTraces([directory])).usage).toMatchObject({
+      pods: [{ memory: [{ value: GiB }], requests: [{ time: 160, value: 1.5 }] }],
+      log: { leftOut: 2, rounded: true },
+    });
+  });
+
+  test('one archive may hold a whole trace, in a folder', async () => {
+    const members = Object.fromEntries(Object.entries(ALL).map(([name, text]) => [`trace/${name}`, text]));
+    const directory = directoryOf({ 'all.tar': await tarOf({ 'README.md': 'text', ...members }) });
+    expect(await readTraces([directory])).toEqual(await readTraces([directoryOf(ALL)]));
+  });
+
+  test.each([
+    ['a cut download', (tar) => gzipSync(tar).subarray(0, -4), 'duty.tar.gz is a damaged gzip file'],
+    ['a cut member', (tar) => gzipSync(tar.subarray(0, 530)), 'duty.tar.gz is a damaged tar archive'],
+    ['a spoilt header', (tar) => gzipSync(tar.fill(1, 0, 4)), 'duty.tar.gz is a damaged tar archive'],
+    ['a web page', () => '<html>', 'duty.tar.gz is not a tar archive'],
+    ['no table', () => tarOf({ 'a.txt': 'text' }), 'duty.tar.gz holds no .csv file'],
+    ['a bad row', () => tarOf({ 'a.csv': `${DUTY}x,1,a` }), 'duty.tar.gz(a.csv):4: value is "x"'],
+  ])('%s is named', async (_name, spoil, message) => {
+    const files = { 'duty.tar.gz': await spoil(await tarOf({ 'duty.csv': DUTY })), 'memory.csv': MEMORY };
+    await expect(readTraces([directoryOf(files)])).rejects.toThrow(message);
+  });
+
+  test('a request log needs the samples of its pods', async () => {
+    await expect(readTraces([directoryOf({ 'requests.csv': LOG })])).rejects.toThrow('needs a file of duty cycles');
+    const strange = directoryOf({ ...ALL, 'requests.csv': LOG.replaceAll(',a', ',b') });
+    await expect(readTraces([strange])).rejects.toThrow('requests.csv has no request from the life of a sampled pod');
+  });
+});
+
 describe('gpubaton simulate', () => {
   test('gives JSON and a chart for a trace', async () => {
     const chart = join(scratchDir(), 'chart.svg');
@@ -82,6 +141,13 @@ describe('gpubaton simulate', () => {
   test('gives tables for a generated workload', async () => {
     const { stdout } = await runCli(['simulate', '--gpus', '10']);
     expect(stdout).toMatch(/^Simulated, from a generated workload[^]+\n10 +gpubaton +0 +1\.\d\dx[^]+\nbest fit +\d/);
+  });
+
+  test('cuts bursts into pieces, and pages at the slow rate', async () => {
+    const directory = directoryOf({ 'duty.csv': DUTY, 'memory.csv': MEMORY });
+    const { stdout } = await runCli(['simulate', directory, '--piece', '1s', '--rates', 'slow', '-o', 'json']);
+    const { bursts, results } = JSON.parse(stdout).sharing;
+    expect([bursts, results[0].pagingPerBurst * bursts]).toEqual([45, expect.closeTo(1 / 2.7)]);
   });
 
   test('names a bad flag', async () => {

@@ -15,8 +15,9 @@ function plotSharing({ results, gpusToPartition, gpuMemoryBytes }: SharingReport
       name,
       points: results
         .filter(({ placement }) => placement === name)
-        .map(({ gpus, slowdown, refusedPods }) => {
-          return { x: gpus, y: slowdown, caveat: refusedPods > 0 ? `${refusedPods} refused` : undefined };
+        .map(({ gpus, slowdown, refusedPods, overloadedGpus }) => {
+          const overload = overloadedGpus > 0 ? 'overloaded' : undefined;
+          return { x: gpus, y: slowdown, caveat: refusedPods > 0 ? `${refusedPods} refused` : overload };
         }),
     })),
   };

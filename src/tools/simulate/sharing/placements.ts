@@ -7,7 +7,7 @@ import type { TracedPod } from './services.js';
 /** For each GPU, the services that it ever has. One that was refused is on none. */
 export type Layout = TracedPod[][];
 
-const declaredAt = (services: readonly TracedPod[], time: number): number =>
+export const declaredAt = (services: readonly TracedPod[], time: number): number =>
   sum(services.filter(({ end }) => end > time).map(({ memory }) => memory));
 
 function podOf({ name, memory, activity }: TracedPod): ReplayPod {

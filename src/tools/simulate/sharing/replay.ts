@@ -6,20 +6,27 @@ import { partOf, type Progress } from '../progress.js';
 import { seededRandom } from '../random.js';
 import { mean, quantile, sum } from '../statistics.js';
 import type { UsageTrace } from '../traces/usage.js';
+import { hostRamOf, reservedAtPeak, type HostRam } from './host-ram.js';
 import { gpusToPartition, placeByExtender, placeByMemory, type Layout } from './placements.js';
-import { servicesOf, type Burst, type TracedPod } from './services.js';
+import type { Rates } from './residency.js';
+import { burstSourceOf, servicesOf, type Burst, type BurstOptions, type TracedPod } from './services.js';
 import { runOnGpu } from './virtual-gpu.js';
 
 /** The default sizes of the cluster, as shares of what partitioning needs. */
 const SWEEP = [5 / 16, 3 / 8, 7 / 16, 1 / 2, 5 / 8, 3 / 4, 7 / 8, 1];
+/** A GPU is overloaded if a burst waits for longer than both of these, which takes a backlog and not just a turn. */
+const OVERLOAD = { seconds: 300, periods: 5 };
 
-export interface SharingOptions {
+export interface SharingOptions extends BurstOptions {
   policy: Policy;
   lock: LockSettings;
   gpuMemory: number;
   seed: number;
   /** The sizes of cluster to try. */
   gpus?: readonly number[];
+  rates?: Rates;
+  /** False leaves out the placement by memory alone. */
+  baseline?: false;
 }
 
 /** Times are seconds, over the bursts of the pods that were placed. */
@@ -33,17 +40,29 @@ export interface SharingResult {
   /** What sharing adds to a burst: queueing, paging and a shared engine. */
   meanWait: number;
   p95Wait: number;
+  p99Wait: number;
+  p95Burst: number;
+  p99Burst: number;
   pagingPerBurst: number;
+  /** The GPUs that fell behind their work. With any, the times say more about the trace's length than about a burst. */
+  overloadedGpus: number;
+  hostRam: HostRam;
 }
 
 export interface SharingReport {
   pods: number;
   podsLeftOut: number;
   bursts: number;
+  burstsFrom: 'duty' | 'requests';
+  requestsLeftOut: number;
   hours: number;
   gpuMemoryBytes: number;
   gpusToPartition: number;
   unsharedMeanBurst: number;
+  unsharedP95Burst: number;
+  unsharedP99Burst: number;
+  /** The wait that marks a GPU as overloaded. */
+  overloadSeconds: number;
   results: SharingResult[];
 }
 
@@ -52,24 +71,39 @@ type Measures = Omit<SharingResult, 'placement' | 'gpus' | 'refusedPods'>;
 function measure(
   layout: Layout,
   unshared: ReadonlyMap<Burst, number>,
-  options: SharingOptions,
+  { gpuMemory, lock, rates, overloadSeconds }: SharingOptions & { overloadSeconds: number },
   progress: Progress,
 ): Measures {
   const [times, waits]: [number[], number[]] = [[], []];
-  let paging = 0;
-  layout.forEach((services, index) => {
-    const outcome = runOnGpu(services, options.gpuMemory, options.lock);
+  let [paging, overloadedGpus] = [0, 0];
+  const nodes = layout.map((services, index) => {
+    const outcome = runOnGpu(services, gpuMemory, lock, rates);
     paging += outcome.pagingSeconds;
+    let longestWait = 0;
     for (const [burst, time] of outcome.times) {
+      const wait = time - (unshared.get(burst) ?? 0);
       times.push(time);
-      waits.push(time - (unshared.get(burst) ?? 0));
+      waits.push(wait);
+      longestWait = Math.max(longestWait, wait);
     }
+    if (longestWait > overloadSeconds) overloadedGpus++;
     progress((index + 1) / layout.length);
+    return { reservedBytes: reservedAtPeak(services), swappedBytes: outcome.swappedBytes };
   });
   const [meanBurst, meanWait] = [mean(times), mean(waits)];
   const slowdown = times.length > 0 ? meanBurst / (meanBurst - meanWait) : 1;
-  const pagingPerBurst = paging / (times.length || 1);
-  return { meanBurst, slowdown, meanWait, p95Wait: quantile(waits, 0.95), pagingPerBurst };
+  return {
+    meanBurst,
+    slowdown,
+    meanWait,
+    p95Wait: quantile(waits, 0.95),
+    p99Wait: quantile(waits, 0.99),
+    p95Burst: quantile(times, 0.95),
+    p99Burst: quantile(times, 0.99),
+    pagingPerBurst: paging / (times.length || 1),
+    overloadedGpus,
+    hostRam: hostRamOf(nodes),
+  };
 }
 
 function checkSizes(services: readonly TracedPod[], gpuMemory: number): void {
@@ -82,10 +116,12 @@ function checkSizes(services: readonly TracedPod[], gpuMemory: number): void {
 
 /** Places the pods on each size of cluster, by the extender and by memory alone, and runs their bursts under the lock. */
 export function replaySharing(trace: UsageTrace, options: SharingOptions, progress: Progress): SharingReport {
-  const { gpuMemory, lock, seed } = options;
-  const services = servicesOf(trace, seed);
+  const { gpuMemory, lock, seed, rates, baseline = true } = options;
+  const services = servicesOf(trace, seed, options);
   checkSizes(services, gpuMemory);
-  const unshared = new Map(services.flatMap((service) => [...runOnGpu([service], gpuMemory, lock).times]));
+  const unshared = new Map(services.flatMap((service) => [...runOnGpu([service], gpuMemory, lock, rates).times]));
+  const alone = [...unshared.values()];
+  const overloadSeconds = Math.max(OVERLOAD.seconds, OVERLOAD.periods * trace.period);
   const partitioned = gpusToPartition(services, gpuMemory);
   const wanted = options.gpus ?? SWEEP.map((share) => Math.ceil(share * partitioned));
   const sizes = [...new Set(wanted)].sort((a, b) => a - b);
@@ -93,20 +129,25 @@ export function replaySharing(trace: UsageTrace, options: SharingOptions, progre
     placeByExtender(services, { ...options, gpus }, seededRandom('ties', seed));
   const trials = sizes.flatMap((gpus) => [
     { placement: 'gpubaton' as const, gpus, layout: byExtender(gpus) },
-    { placement: 'memory alone' as const, gpus, layout: placeByMemory(services, gpus) },
+    ...(baseline ? [{ placement: 'memory alone' as const, gpus, layout: placeByMemory(services, gpus) }] : []),
   ]);
   return {
     pods: services.length,
     podsLeftOut: trace.leftOut,
     bursts: unshared.size,
+    burstsFrom: burstSourceOf(trace, options),
+    requestsLeftOut: trace.log?.leftOut ?? 0,
     hours: services.reduce((last, { end }) => Math.max(last, end), 0) / 3600,
     gpuMemoryBytes: gpuMemory,
     gpusToPartition: partitioned,
-    unsharedMeanBurst: mean([...unshared.values()]),
+    unsharedMeanBurst: mean(alone),
+    unsharedP95Burst: quantile(alone, 0.95),
+    unsharedP99Burst: quantile(alone, 0.99),
+    overloadSeconds,
     results: trials.map(({ layout, ...trial }, index) => ({
       ...trial,
       refusedPods: services.length - sum(layout.map(({ length }) => length)),
-      ...measure(layout, unshared, options, partOf(progress, index, trials.length)),
+      ...measure(layout, unshared, { ...options, overloadSeconds }, partOf(progress, index, trials.length)),
     })),
   };
 }

@@ -3,14 +3,24 @@ import { IDLE_MS } from '../../../node-daemon/clients/wire.js';
 import type { ClientEvent, Effect, LockEvent } from '../../../lock/events.js';
 import { LockScheduler } from '../../../lock/scheduler.js';
 import type { LockSettings } from '../../../lock/settings.js';
-import { Residency } from './residency.js';
+import { Residency, type Rates } from './residency.js';
 import type { Burst, TracedPod } from './services.js';
 
 /** The library keeps up to half a second of work queued, so on average half of that drains after a yield. */
-const DRAIN_MS = 250;
-/** Work that is left only by rounding. */
-const NEGLIGIBLE_MS = 1e-3;
+export const DRAIN_MS = 250;
+/** As with a real timer, a tick that asks for another gets it no sooner than this. */
+const TIMER_MS = 1;
 const GPU = 'gpu';
+
+/** A burst that has begun. Times are milliseconds on the engine. */
+interface Job {
+  burst: Burst;
+  /** The paging of this turn, which comes before any work. */
+  paging: number;
+  work: number;
+  /** After a yield, the work that stays for a later turn. */
+  deferred: number;
+}
 
 /** One service's process. Times are milliseconds. */
 interface Process {
@@ -19,13 +29,10 @@ interface Process {
   connected: boolean;
   /** The index of its first burst that has not begun. */
   next: number;
-  /** `left` is the time that it still needs on the engine, paging included. */
-  job?: { burst: Burst; left: number };
+  job?: Job;
   asked: boolean;
   turn?: number;
   yielding: boolean;
-  /** When its memory will be in. Work that is under way cannot drain before that. */
-  pagedAt: number;
   releaseAt: number;
 }
 
@@ -33,14 +40,21 @@ export interface GpuRun {
   /** For each burst, the seconds from its arrival to its end. */
   times: Map<Burst, number>;
   pagingSeconds: number;
+  /** The most that was in host RAM at once. */
+  swappedBytes: number;
+  /** How many events the lock handled. */
+  events: number;
 }
 
 const isRunning = ({ job, turn }: Process): boolean => job !== undefined && turn !== undefined;
 
-/** Simulates the library and the GPU around the real lock, in virtual time. Holders with work share the engine equally. */
+/**
+ * Simulates the library and the GPU around the real lock, in virtual time. Holders with work share the engine equally.
+ * A yield waits for the queued work, and that for its pages. So every turn gets work done, and a run ends at any load.
+ */
 class VirtualGpu {
-  private readonly outcome: GpuRun = { times: new Map(), pagingSeconds: 0 };
-  private readonly residency = new Residency<Process>();
+  private readonly outcome: GpuRun = { times: new Map(), pagingSeconds: 0, swappedBytes: 0, events: 0 };
+  private readonly residency: Residency<Process>;
   private readonly processes: Set<Process>;
   private readonly byId: readonly Process[];
   private readonly lock: LockScheduler;
@@ -51,9 +65,11 @@ class VirtualGpu {
     services: readonly TracedPod[],
     private readonly memory: number,
     settings: LockSettings,
+    rates: Rates | undefined,
   ) {
+    this.residency = new Residency(rates);
     this.byId = services.map((service, id) => {
-      return { id, service, connected: false, next: 0, asked: false, yielding: false, pagedAt: 0, releaseAt: Infinity };
+      return { id, service, connected: false, next: 0, asked: false, yielding: false, releaseAt: Infinity };
     });
     this.processes = new Set(this.byId);
     this.lock = new LockScheduler({ settings, clock: () => this.now });
@@ -64,7 +80,9 @@ class VirtualGpu {
     while (this.processes.size > 0) {
       this.advance();
       for (const process of this.processes) this.step(process);
-      if (this.tickAt <= this.now) this.send({ type: 'tick' });
+      if (this.tickAt > this.now) continue;
+      this.send({ type: 'tick' });
+      this.tickAt = Math.max(this.tickAt, this.now + TIMER_MS);
     }
     return this.outcome;
   }
@@ -76,24 +94,33 @@ class VirtualGpu {
     for (const process of this.processes) next = Math.min(next, process.releaseAt, this.dueAt(process, running));
     if (next === Infinity) throw new Error('the lock left a tenant waiting, and set no deadline');
     const elapsed = Math.max(0, next - this.now);
-    for (const process of this.processes) if (process.job && isRunning(process)) process.job.left -= elapsed / running;
+    for (const process of this.processes) {
+      const { job } = process;
+      if (!job || !isRunning(process)) continue;
+      // Late in a long trace, a subtraction could leave a remainder that is too small to move the clock.
+      const due = this.dueAt(process, running) <= next;
+      const paged = due ? job.paging : Math.min(job.paging, elapsed / running);
+      job.paging -= paged;
+      job.work = due ? job.deferred : Math.max(job.deferred, job.work - (elapsed / running - paged));
+    }
     this.now = Math.max(this.now, next);
   }
 
   private dueAt({ connected, job, turn, service, next }: Process, running: number): number {
     if (!connected) return service.start * 1000;
-    if (job) return turn === undefined ? Infinity : this.now + job.left * running;
+    if (job) return turn === undefined ? Infinity : this.now + (job.paging + (job.work - job.deferred)) * running;
     return (service.bursts[next]?.at ?? service.end) * 1000;
   }
 
   private step(process: Process): void {
     const { service, job } = process;
-    if (job && job.left <= NEGLIGIBLE_MS) {
+    if (job?.work === 0) {
       this.outcome.times.set(job.burst, this.now / 1000 - job.burst.at);
       process.job = undefined;
       process.releaseAt = this.now + (process.yielding ? 0 : IDLE_MS);
     }
-    if (process.releaseAt <= this.now) this.release(process);
+    const drained = job && job.deferred > 0 && job.work <= job.deferred;
+    if (drained || process.releaseAt <= this.now) this.release(process);
     if (process.job || this.dueAt(process, 0) > this.now) return;
 
     const burst = service.bursts[process.next];
@@ -113,7 +140,7 @@ class VirtualGpu {
   private begin(process: Process, burst: Burst): void {
     const holds = process.turn !== undefined;
     process.next++;
-    process.job = { burst, left: burst.work * 1000 };
+    process.job = { burst, paging: 0, work: burst.work * 1000, deferred: 0 };
     process.releaseAt = Infinity;
     this.report(process, burst.bytes);
     if (!holds) this.ask(process);
@@ -133,7 +160,8 @@ class VirtualGpu {
   }
 
   private release(process: Process): void {
-    const { turn } = process;
+    const { turn, job } = process;
+    if (job) job.deferred = 0;
     process.turn = undefined;
     process.yielding = false;
     process.releaseAt = Infinity;
@@ -145,10 +173,11 @@ class VirtualGpu {
     if (!process.job) return;
     let room = this.memory;
     for (const { connected } of this.processes) if (connected) room -= CONTEXT_MEMORY;
-    const bytes = Math.max(0, Math.min(room, process.job.burst.bytes));
-    const seconds = this.residency.bringIn(process, bytes, { room, prefetch, inUse: isRunning });
-    process.job.left += seconds * 1000;
-    process.pagedAt = this.now + seconds * 1000;
+    // A sample of a full GPU includes the pod's own context.
+    const bytes = Math.max(0, Math.min(this.memory - CONTEXT_MEMORY, process.job.burst.bytes));
+    const seconds = this.residency.bringIn(process, bytes, { room: Math.max(0, room), prefetch, inUse: isRunning });
+    process.job.paging = seconds * 1000;
+    this.outcome.swappedBytes = Math.max(this.outcome.swappedBytes, this.residency.swapped());
     this.outcome.pagingSeconds += seconds;
   }
 
@@ -158,6 +187,7 @@ class VirtualGpu {
 
   private send(event: LockEvent): void {
     const { effects, deadline } = this.lock.handle(event);
+    this.outcome.events++;
     this.tickAt = deadline ?? Infinity;
     for (const effect of effects) this.obey(effect);
   }
@@ -170,11 +200,17 @@ class VirtualGpu {
       this.pageIn(process, effect.prefetch ?? false);
     } else if (process && effect.type === 'yield' && effect.turn === process.turn) {
       process.yielding = true;
-      process.releaseAt = process.job ? Math.max(this.now, process.pagedAt) + DRAIN_MS : this.now;
+      if (process.job) process.job.deferred ||= Math.max(0, process.job.work - DRAIN_MS);
+      else process.releaseAt = this.now;
     }
   }
 }
 
-export function runOnGpu(services: readonly TracedPod[], memory: number, settings: LockSettings): GpuRun {
-  return new VirtualGpu(services, memory, settings).run();
+export function runOnGpu(
+  services: readonly TracedPod[],
+  memory: number,
+  settings: LockSettings,
+  rates?: Rates,
+): GpuRun {
+  return new VirtualGpu(services, memory, settings, rates).run();
 }

@@ -1,7 +1,7 @@
 import { MiB } from '../../../model/size.js';
 import { quote, UserError } from '../../../model/user-error.js';
 import { quantile } from '../statistics.js';
-import type { Table } from './csv.js';
+import type { Row, Table } from './csv.js';
 
 /** The year 5138 in seconds, and 1973 in milliseconds. */
 const LATEST_TIME = 1e11;
@@ -18,6 +18,8 @@ export interface PodUsage {
   duty: Sample[];
   /** Bytes of GPU memory, in order of time. Never empty. */
   memory: Sample[];
+  /** The seconds that each request took, in order of time. Absent without a request log. */
+  requests?: Sample[];
 }
 
 /** What pods did on a GPU of their own: the GenAI format. */
@@ -27,15 +29,21 @@ export interface UsageTrace {
   pods: PodUsage[];
   /** Pods that are in only one of the two files. */
   leftOut: number;
+  /** Present with a request log. `rounded`: its times are those of the samples, so they give only a request's period. */
+  log?: { leftOut: number; rounded: boolean };
+}
+
+export function timeOf(row: Row): number {
+  const time = row.number('timestamp_anon');
+  if (time <= LATEST_TIME) return time;
+  throw row.fault(`timestamp_anon is ${quote(row.text('timestamp_anon'))}; write it in seconds`);
 }
 
 /** A pod that is sampled twice at one time keeps the greater value. */
 function readSeries(table: Table, most?: number): Map<string, Sample[]> {
   const series = new Map<string, Map<number, number>>();
   table.forEach((row) => {
-    const [name, time, value] = [row.text('container_ip'), row.number('timestamp_anon'), row.number('value', most)];
-    if (time > LATEST_TIME)
-      throw row.fault(`timestamp_anon is ${quote(row.text('timestamp_anon'))}; write it in seconds`);
+    const [name, time, value] = [row.text('container_ip'), timeOf(row), row.number('value', most)];
     const values = series.get(name) ?? new Map<number, number>();
     series.set(name, values.set(time, Math.max(value, values.get(time) ?? 0)));
   });
