@@ -6,6 +6,7 @@ const MIN_ESTIMATE = 1 / 8;
 /** An estimate above this share of the managed memory gains too little to be worth the risk. */
 const MAX_ESTIMATE = 1 / 2;
 const READINGS_BETWEEN_RETRIES = 16;
+const MAX_SKIPPED_RETRIES = 15;
 
 /** What was measured in a tenant's past turns: the cost of a switch, and the working set that this implies. */
 export class SwitchStatistics {
@@ -17,6 +18,7 @@ export class SwitchStatistics {
   private pagingMs: number | undefined;
   private restoreMs: number | undefined;
   private readings = 0;
+  private faultsReadAt = 0;
   private unused: { bytes: number; of: number } | undefined;
   private distrusted = false;
 
@@ -34,6 +36,7 @@ export class SwitchStatistics {
     const way = prefetched ? 'prefetch' : 'faults';
     this.costs[way] = smooth(this.costs[way]);
     this.pagingMs = smooth(this.pagingMs);
+    if (!prefetched) this.faultsReadAt = this.readings;
     this.readings++;
   }
 
@@ -43,7 +46,11 @@ export class SwitchStatistics {
     if (faults === undefined) return !this.measurable;
     if (prefetch === undefined) return true;
     const cheaper = prefetch <= faults;
-    return this.readings % READINGS_BETWEEN_RETRIES === 0 ? !cheaper : cheaper;
+    if (this.readings % READINGS_BETWEEN_RETRIES !== 0) return cheaper;
+    if (!cheaper) return true;
+    // Faults may move many times what a prefetch does. The dearer they were, the rarer the retry, so that it adds little.
+    const skipped = faults > 2 * prefetch ? Math.min(Math.ceil(faults / prefetch) - 2, MAX_SKIPPED_RETRIES) : 0;
+    return this.readings - this.faultsReadAt <= skipped * READINGS_BETWEEN_RETRIES;
   }
 
   /** A tenant that quickly reached its steady rate cannot have faulted in much memory. */

@@ -1,6 +1,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeAll, describe, expect, test } from '@jest/globals';
+import { createSimulatedGpus } from '../../src/tools/workload/simulated-gpu.js';
 import { runTogether, runWorkload, startWorkload, WORKLOAD_PATH } from '../../src/tools/workload/workload.js';
 import { run, scratchDir, start, waitFor } from '../support/processes.js';
 import { cc, GiB, INCLUDES, machine, managedAllocations, MiB, programPath, sourcesIn, T4 } from './support.js';
@@ -67,6 +68,27 @@ test('managed jobs that fit together page in once', async () => {
   const jobs = [1, 2].map(() => launch({ ...BIG, memory: 6 * GiB }, { ...gpus.env, ...managed }));
   expect(outcomes(await runTogether(jobs))).toEqual(['ok', 'ok']);
   expect(await gpus.gpu()).toMatchObject({ faultedBytes: 12 * GiB, evictedBytes: 0, residentBytes: 0 });
+});
+
+test.each([
+  ['calibrated', 8.5],
+  ['slow', 2.7],
+])('at the %s rates faults run at %d GiB/s, and eviction at the speed of the bus', async (rates, faultRate) => {
+  const gpus = await createSimulatedGpus({
+    directory: scratchDir(),
+    gpus: [{ ...T4, memory: GiB }],
+    speed: 1000,
+    rates,
+  });
+  expect((await runWorkload({ memory: 2 * GiB, steps: 1 }, { ...gpus.env, ...managed })).outcome).toBe('ok');
+  const [{ faultedBytes, evictedBytes, pagingSeconds }] = (await gpus.stats()).gpus;
+  expect(evictedBytes).toBeGreaterThan(GiB);
+  expect(pagingSeconds).toBeCloseTo((faultedBytes / faultRate + evictedBytes / 12) / GiB);
+});
+
+test('unknown rates are refused', async () => {
+  const created = createSimulatedGpus({ directory: scratchDir(), gpus: [T4], rates: 'fast' });
+  await expect(created).rejects.toThrow('--rates "fast" must be calibrated or slow.');
 });
 
 test('managed jobs that do not fit together thrash, and their data stays right', async () => {
