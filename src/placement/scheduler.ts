@@ -81,6 +81,7 @@ export class Scheduler {
     }
 
     // 4. PostFilter: a pod that got no GPU may preempt others, which happens in the background.
+    this.preemption?.gangs.filtered(pod.ref, nodes);
     if (this.cache.gpus.tenant(keyOf(pod.ref))) this.preemption?.dequeue(pod.ref);
     else this.preemption?.postFilter(pod, nodes);
 
@@ -129,12 +130,14 @@ export class Scheduler {
     if (pod.node === undefined && !pod.finished) this.pending.observe(pod);
     else this.pending.forget(keyOf(pod.ref));
     this.cache.observe(pod);
+    this.preemption?.gangs.observe(pod);
   }
 
   /** Handles a pod that the informer deleted. */
   forget(pod: PodRef): void {
     this.pending.forget(keyOf(pod));
     this.cache.forget(pod);
+    this.preemption?.gangs.forget(pod);
   }
 
   /** Drops what has timed out. The owner calls this periodically. */

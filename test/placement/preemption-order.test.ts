@@ -144,7 +144,7 @@ describe('preemptors', () => {
     const { scheduler, preemption, ask, next, plan, clock } = oneFullGpu();
     ask('urgent', 10);
     const preemptor = next();
-    preemption.nominate(preemptor, plan(preemptor));
+    preemption.nominate(plan(preemptor));
     clock.now += 90_000;
     expect(preemption.takeWakeUps(1)).toEqual([]);
     scheduler.forget(pod('low').ref);
@@ -159,7 +159,7 @@ describe('preemptors', () => {
     for (const name of ['first', 'second']) {
       ask(name, 10);
       const preemptor = next();
-      preemption.nominate(preemptor, plan(preemptor));
+      preemption.nominate(plan(preemptor));
     }
     for (const name of ['on a', 'on b']) scheduler.forget(pod(name).ref);
     const woken = () => preemption.takeWakeUps(1).map(({ name }) => name);
@@ -190,7 +190,7 @@ describe('preemptors', () => {
     const { scheduler, preemption, ask, next, plan } = oneFullGpu();
     ask('urgent', 10);
     const urgent = next();
-    preemption.nominate(urgent, plan(urgent));
+    preemption.nominate(plan(urgent));
     scheduler.forget(pod('low').ref);
     ask('rival', priority);
     const rival = next();

@@ -41,7 +41,12 @@ export async function checkAccess(client: KubeClient): Promise<void> {
 }
 
 /** Fills the scheduler cache with pods, and with the GPUs of every node that has both a Node and a GPUNode. */
-export function startInformers(client: KubeClient, scheduler: Scheduler, log: Logger): Informer {
+export function startInformers(
+  client: KubeClient,
+  scheduler: Scheduler,
+  log: Logger,
+  onPublished?: (node: string) => void,
+): Informer {
   const nodes = new Set<string>();
   const published = new Map<string, GpuNode['status']>();
   const reports = new UsageReports((node, pods) => scheduler.cache.gpus.setUsage(node, pods), Date.now);
@@ -95,6 +100,7 @@ export function startInformers(client: KubeClient, scheduler: Scheduler, log: Lo
       onUpsert: ({ metadata: { name }, status }) => {
         published.set(name, status);
         update(name);
+        onPublished?.(name);
       },
       onDelete: ({ metadata: { name } }) => {
         published.delete(name);

@@ -5,7 +5,9 @@ import { riskOf } from '../../placement/scoring/thrash-risk.js';
 import type { Logger } from '../../system/log.js';
 import type { Metrics } from '../../system/metrics.js';
 import type { GpuCache } from '../../placement/cache/gpu-cache.js';
-import { withoutAssumed, type GpuLoad } from '../../placement/cache/gpu-load.js';
+import { fitsAtOnce } from '../../placement/groups/stalls.js';
+import { REQUEST_ANNOTATIONS as KEYS } from '../../model/names.js';
+import { withoutAssumed, withoutTenants, type GpuLoad } from '../../placement/cache/gpu-load.js';
 import { keyOf, type PodRef } from '../../placement/pod.js';
 
 function describeLoad(load: GpuLoad): string {
@@ -14,6 +16,14 @@ function describeLoad(load: GpuLoad): string {
   const memory = `${formatSize(declaredBytes)} of ${formatSize(gpu.memoryBytes)}`;
   const risk = Math.round(100 * riskOf(load));
   return `GPU ${gpu.index} (${gpu.model}), where ${pods} ${memory} and the thrash risk is ${risk}%`;
+}
+
+function describeTurns(node: string, { gpu, tenants }: GpuLoad, hasGroup: boolean): string {
+  const crowd = `the ${tenants.length} pods on GPU ${gpu.index} of ${node} do not fit at once`;
+  const harm = 'While it waits for its turn, every rank of the job waits';
+  return hasGroup
+    ? `This pod has ${KEYS.group}, but ${crowd}, because of a counted resource or unswappable memory that came later. ${harm}. Move one of the pods`
+    : `This pod looks like a rank of a distributed job, and ${crowd}. ${harm}. Set ${KEYS.group} on the job's pods, so that they go only where they need not take turns`;
 }
 
 /** Records Events on the pods that the extender binds or evicts. No Event names a pod of another namespace. */
@@ -33,6 +43,19 @@ export class PodEventRecorder {
     const loads = gpuCache.loads(node).filter(({ gpu }) => assignment.uuids.includes(gpu.uuid));
     const note = (): string => `Placed on ${node}: ${loads.map(withoutAssumed).map(describeLoad).join('; ')}`;
     this.events.record({ pod, type: 'Normal', reason: 'GPUAssigned', action: 'Binding', note });
+    this.warnRanks(node, gpuCache);
+  }
+
+  /** Warns each rank on the node that may have to take turns, whether it or a neighbour came last. */
+  warnRanks(node: string, gpuCache: GpuCache): void {
+    for (const shared of gpuCache.loads(node).filter(({ hasRank }) => hasRank)) {
+      const load = withoutTenants(shared, ({ state }) => state === 'expected' || state === 'nominated');
+      if (fitsAtOnce(load)) continue;
+      for (const { pod, assignment } of load.tenants.filter(({ assignment }) => assignment.share.rank)) {
+        const note = (): string => describeTurns(node, load, assignment.share.group !== undefined);
+        this.events.record({ pod, type: 'Warning', reason: 'GPURankTakesTurns', action: 'Binding', note });
+      }
+    }
   }
 
   evicted(pod: PodRef, by: PodRef, node: string): void {

@@ -3,12 +3,15 @@ import { messageOf } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
 import { keyOf, type PodRef } from '../../placement/pod.js';
 import type { Budget } from '../../placement/preemption/budgets.js';
-import type { Preemptor, Preemption } from '../../placement/preemption/preemption.js';
-import type { EvictionPlan } from '../../placement/preemption/victims.js';
+import type { Plan, Preemptor } from '../../placement/preemption/plan.js';
+import type { Preemption } from '../../placement/preemption/preemption.js';
+import type { Membership } from '../../placement/groups/membership.js';
 
 export interface Evictor {
   preemption: Preemption;
   budgets(): Promise<Budget[]>;
+  /** The size that the job's PodGroup states, if any. */
+  gangSize(namespace: string, job: Membership): Promise<number | undefined>;
   /** Resolves to the refusal, if there is one. Rejects if the outcome is unknown. */
   evict(pod: PodRef, dryRun: boolean): Promise<string | undefined>;
   onEvicted?(victim: PodRef, by: PodRef, node: string): void;
@@ -20,16 +23,18 @@ export interface Evictor {
 const MAX_DRY_ROUNDS = 10;
 
 /** Plans afresh after every wait, and nominates only a plan whose victims have all passed a dry run. */
-async function nominate(preemptor: Preemptor, evictor: Evictor): Promise<EvictionPlan | undefined> {
+async function nominate(preemptor: Preemptor, evictor: Evictor): Promise<Plan | undefined> {
   const { preemption, log } = evictor;
   const [unevictable, passed] = [new Set<string>(), new Set<string>()];
+  const job = preemption.podGroupToRead(preemptor);
+  if (job) preemptor.gangSize = (await evictor.gangSize(preemptor.pod.namespace, job)) ?? null;
   let budgets: Budget[] | undefined;
   for (let round = 0; round <= MAX_DRY_ROUNDS; round++) {
     const plan = preemption.plan(preemptor, budgets ?? [], unevictable);
     if (!plan) break;
     const untried = plan.victims.filter(({ pod }) => !passed.has(keyOf(pod)));
     if (untried.length === 0) {
-      preemption.nominate(preemptor, plan);
+      preemption.nominate(plan);
       return plan;
     }
     if (!budgets) {
@@ -47,18 +52,20 @@ async function nominate(preemptor: Preemptor, evictor: Evictor): Promise<Evictio
   return undefined;
 }
 
-async function evictAll(preemptor: Preemptor, plan: EvictionPlan, evictor: Evictor): Promise<void> {
+async function evictAll(preemptor: Preemptor, plan: Plan, evictor: Evictor): Promise<void> {
   const { preemption, log } = evictor;
-  for (const [index, { pod }] of plan.victims.entries()) {
-    const context = { pod: fullName(preemptor.pod), victim: fullName(pod), node: plan.node };
-    const wanted = (await evictor.leads().catch(() => false)) && preemption.isNominated(preemptor);
+  for (const [index, { pod, node }] of plan.victims.entries()) {
+    const context = { pod: fullName(preemptor.pod), victim: fullName(pod), node };
+    const wanted =
+      (await evictor.leads().catch(() => false)) &&
+      plan.places.every((place) => preemption.isStillWanted(place.preemptor));
     // If the outcome is unknown the victim may be leaving, so the plan stands and no other victim is sought.
     const cause = wanted
       ? await evictor.evict(pod, false).catch((error: unknown) => ({ unknown: messageOf(error) }))
       : 'the pod no longer waits, or this extender no longer leads';
     if (typeof cause === 'string') {
       log.warn({ ...context, cause }, 'aborted a preemption');
-      preemption.abandon(preemptor, plan.victims.slice(index));
+      preemption.abandon(preemptor, plan, plan.victims.slice(index));
       return;
     }
     if (cause) {
@@ -66,7 +73,7 @@ async function evictAll(preemptor: Preemptor, plan: EvictionPlan, evictor: Evict
       continue;
     }
     log.info(context, 'evicted a pod for one of higher priority');
-    evictor.onEvicted?.(pod, preemptor.pod, plan.node);
+    evictor.onEvicted?.(pod, preemptor.pod, node);
   }
 }
 

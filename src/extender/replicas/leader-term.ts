@@ -8,13 +8,15 @@ import { retryLoop } from '../../system/retry.js';
 import type { PodEventRecorder } from '../cluster/pod-events.js';
 import { sendBinding } from '../cluster/binder.js';
 import { fence } from './fence.js';
+import { readGangSize } from '../cluster/pod-groups.js';
 import { startInformers } from '../cluster/informers.js';
 import { Scheduler } from '../../placement/scheduler.js';
 import { findPod, wakePod } from '../cluster/pod-api.js';
 import { keyOf, type PodRef } from '../../placement/pod.js';
 import { evictPod, listBudgets } from '../cluster/eviction-api.js';
 import { preempt, type Evictor } from '../cluster/preempt.js';
-import { Preemption, type Preemptor } from '../../placement/preemption/preemption.js';
+import type { Preemptor } from '../../placement/preemption/plan.js';
+import { Preemption } from '../../placement/preemption/preemption.js';
 import { SchedulerCache } from '../../placement/cache/scheduler-cache.js';
 import type { Backend, SchedulerState } from '../verbs.js';
 
@@ -72,6 +74,7 @@ function startBackgroundLoops(
   const evictor: Evictor = {
     preemption,
     budgets: () => listBudgets(client),
+    gangSize: (namespace, job) => readGangSize(client, namespace, job),
     evict: (pod, dryRun) => evictPod(client, pod, dryRun),
     onEvicted: (victim, by, node) => recorder?.evicted(victim, by, node),
     leads,
@@ -112,7 +115,9 @@ export function beginLeaderTerm(options: LeaderTermOptions, lease?: HeldLease): 
   async function takeOver(): Promise<void> {
     if (lease) await fence(client, log, signal);
     if (signal.aborted) return;
-    const informers = startInformers(client, scheduler, log);
+    const informers = startInformers(client, scheduler, log, (node) => {
+      if (synced) options.recorder?.warnRanks(node, cache.gpus);
+    });
     signal.addEventListener('abort', () => informers.stop());
     await informers.synced;
     synced = true;

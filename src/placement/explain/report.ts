@@ -4,6 +4,7 @@ import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
 import { riskOf } from '../scoring/thrash-risk.js';
 import type { PodUsage } from '../../model/usage.js';
+import { describeStall } from '../groups/stalls.js';
 import { Scorer, type GpuEvaluation } from '../scoring/scorer.js';
 import type { Scheduler } from '../scheduler.js';
 import { demandOn, memoryOn, unswappableOn, type GpuLoad, type Tenant, type TenantState } from '../cache/gpu-load.js';
@@ -19,6 +20,10 @@ interface TenantReport {
   /** Absent if none. */
   unswappableBytes?: number;
   activity: number;
+  /** Its `gpubaton.io/group`. */
+  group?: string;
+  /** Whether it is, or looks like, a rank of a distributed job. Absent if not. */
+  rank?: true;
   measured?: PodUsage;
 }
 
@@ -46,6 +51,8 @@ export interface GpuReport extends Scored {
   thrashRiskWithPod?: number;
   /** Whether the pod would get this GPU if it came to this node. */
   chosen?: boolean;
+  /** Why the GPU scores low for a pod that it would take. */
+  warning?: string;
 }
 
 export interface NodeReport extends Scored {
@@ -73,6 +80,8 @@ function reportTenant(gpu: Gpu, tenant: Tenant): TenantReport {
     workingSetBytes: demandOn(gpu, assignment.share).workingSet,
     unswappableBytes: unswappableOn(gpu, tenant) || undefined,
     activity: assignment.share.activity,
+    group: assignment.share.group,
+    rank: assignment.share.rank,
     measured: usage,
   };
 }
@@ -98,6 +107,7 @@ function reportGpu(scorer: Scorer, evaluation: GpuEvaluation, { fit }: NodeEvalu
     chosen: fit?.uuids.includes(load.gpu.uuid) ?? false,
     score: unfit ? 0 : scorer.score(evaluation),
     reason: unfit && describeUnfit(scorer, load, unfit),
+    warning: !unfit && evaluation.stalls ? describeStall(scorer.request) : undefined,
   };
 }
 

@@ -14,3 +14,6 @@ export function stallsIfCrowded({ rank }: Share, load: GpuLoad): number {
   if (rank) return load.hasRank ? 2 : 1;
   return hasUnhinderedRank(load) ? 1 : 0;
 }
+
+export const describeStall = ({ rank }: Share): string =>
+  `${rank ? 'this pod looks like a rank of a distributed job, and' : 'a rank of a distributed job is here, and'} would have to take turns`;

@@ -1,5 +1,4 @@
 import type { Policy } from '../../model/policy.js';
-import type { GpuRequest } from '../../model/request.js';
 import type { GpuCache } from '../cache/gpu-cache.js';
 import { Scorer } from '../scoring/scorer.js';
 import { withoutTenants, type GpuLoad, type Tenant } from '../cache/gpu-load.js';
@@ -8,26 +7,22 @@ import { keyOf, type PodRef, type PodView } from '../pod.js';
 import { violatedBudget, type Budget } from './budgets.js';
 import type { PodCache } from '../cache/pod-cache.js';
 import type { SchedulerCache } from '../cache/scheduler-cache.js';
-import { planEvictions, type EvictionPlan, type VictimRules } from './victims.js';
+import { Gangs } from '../groups/gangs.js';
+import type { Membership } from '../groups/membership.js';
+import { planForGang } from './gang-preemption.js';
+import type { Plan, Preemptor } from './plan.js';
+import { planEvictions, type VictimRules } from './victims.js';
 
 /** How long a preemptor stays queued. After that, the nodes that kube-scheduler found feasible may no longer be. */
 const QUEUE_TTL_MS = 30_000;
 export const RETRY_MS = 2000;
 /** How long freed room is kept for a pod that kube-scheduler does not bring back. */
 export const NOMINATION_TTL_MS = 60_000;
+/** A gang of unknown size counts as complete once no member has come for this long. */
+export const GATHER_MS = 2000;
 const WAKE_MS = 5000;
 /** A pod that is still there this long after its grace period is not waited for. */
 export const OVERDUE_MS = 2 * 60_000;
-
-/** A pod that filter refused on all of `nodes`, and that may evict others there. */
-export interface Preemptor {
-  pod: PodRef;
-  priority: number;
-  request: GpuRequest;
-  nodes: readonly string[];
-  until: number;
-  tryAt: number;
-}
 
 interface Nomination {
   preemptor: Preemptor;
@@ -42,6 +37,7 @@ const standInFor = (pod: PodRef): PodRef => ({ ...pod, uid: `${keyOf(pod)}/nomin
 
 /** Decides which pods may evict others, and keeps the freed room for them. It does no I/O and starts no timer. */
 export class Preemption {
+  readonly gangs: Gangs;
   private readonly gpuCache: GpuCache;
   private readonly pods: PodCache;
   private readonly preemptors = new Map<string, Preemptor>();
@@ -49,24 +45,25 @@ export class Preemption {
   private readonly nominations = new Map<string, Nomination>();
 
   constructor(
-    cache: SchedulerCache,
+    private readonly cache: SchedulerCache,
     private readonly policy: Policy,
     /** Unix time in milliseconds. */
     private readonly now: () => number,
   ) {
     this.gpuCache = cache.gpus;
     this.pods = cache.pods;
+    this.gangs = new Gangs(now);
   }
 
   /** Counts every nominated pod but one, so that the pod being filtered can use its own room and no other pod's. */
-  addNominatedPods(except: PodRef): void {
+  addNominatedPods(except?: PodRef): void {
     if (this.nominations.size === 0) return;
     for (const { preemptor, tenant } of this.nominations.values()) {
       // Such a pod passed filter, but is no longer assumed or its bind failed.
       const isUncounted = !this.gpuCache.tenant(keyOf(preemptor.pod)) && !this.gpuCache.tenant(keyOf(tenant.pod));
       if (isUncounted && this.isPending(preemptor.pod)) this.gpuCache.put(tenant);
     }
-    this.gpuCache.remove(keyOf(standInFor(except)));
+    if (except) this.gpuCache.remove(keyOf(standInFor(except)));
   }
 
   dequeue(pod: PodRef): void {
@@ -101,57 +98,69 @@ export class Preemption {
     return next;
   }
 
-  /** Dequeues a preemptor that has no victims, unless binds in flight could still change that. */
+  /** Dequeues a preemptor that has no victims, unless binds in flight or more members of its gang could change that. */
   dismiss(preemptor: Preemptor): void {
+    if (this.isGathering(preemptor)) return;
     if (this.isQueued(preemptor) && !this.hasInFlight(preemptor.nodes)) this.dequeue(preemptor.pod);
   }
 
+  /** The job whose PodGroup has to be read, for `preemptor.gangSize`, before the first plan. */
+  podGroupToRead({ pod, gangSize }: Preemptor): Membership | undefined {
+    const job = this.pods.get(pod)?.job;
+    return job?.podGroup && gangSize === undefined ? job : undefined;
+  }
+
   /** `unevictable` has the keys of pods that the API server would not evict. */
-  plan(preemptor: Preemptor, budgets: readonly Budget[], unevictable: ReadonlySet<string>): EvictionPlan | undefined {
-    if (!this.isQueued(preemptor) || !this.mayPreempt(preemptor)) return undefined;
+  plan(preemptor: Preemptor, budgets: readonly Budget[], unevictable: ReadonlySet<string>): Plan | undefined {
+    if (!this.isQueued(preemptor) || !this.mayPreempt(preemptor) || this.isGathering(preemptor)) return undefined;
+    const rulesFor = (priority: number): VictimRules => this.rulesFor(priority, budgets, unevictable);
+    const gang = this.gangs.of(preemptor.pod);
+    const isLesserAssumed = (tenant: Tenant): boolean => this.isLesserAssumed(tenant, preemptor);
+    if (gang) {
+      this.addNominatedPods();
+      const isNominated = (pod: PodRef): boolean => this.nominations.has(keyOf(standInFor(pod)));
+      const [{ cache, policy }, size] = [this, this.gangSizeOf(preemptor)];
+      return planForGang(preemptor, gang, { cache, policy, size, isNominated, isLesserAssumed, rulesFor });
+    }
     const scorer = new Scorer(preemptor.request, this.policy);
     // An assumed pod may never be bound, so it is no reason to evict.
     if (preemptor.nodes.some((node) => this.fitsWithout(scorer, node, ({ state }) => state === 'expected')))
       return undefined;
-    const isLesserAssumed = ({ pod, state }: Tenant): boolean =>
-      state === 'expected' && (this.pods.get(pod)?.priority ?? Infinity) < preemptor.priority;
-    const viewsOf = (tenants: readonly Tenant[]): PodView[] => tenants.flatMap(({ pod }) => this.pods.get(pod) ?? []);
-    const rules: VictimRules = {
-      isLeaving: (tenant) => this.isLeaving(tenant.pod) || this.isOutranked(tenant, preemptor),
-      victimPriority: ({ pod, state }) => {
-        const view = state === 'bound' && !unevictable.has(keyOf(pod)) ? this.pods.get(pod) : undefined;
-        return view && view.deleteBy === undefined && view.priority < preemptor.priority ? view.priority : undefined;
-      },
-      withinBudgets: (victims) => !violatedBudget(budgets, viewsOf(victims)),
-    };
-    return planEvictions(scorer, preemptor.nodes, (node) => this.loadsWithout(node, isLesserAssumed), rules);
+    const loadsOf = (node: string): GpuLoad[] => this.loadsWithout(node, isLesserAssumed);
+    const plan = planEvictions(scorer, preemptor.nodes, loadsOf, rulesFor(preemptor.priority));
+    return plan && { ...plan, places: [{ preemptor, node: plan.node, uuids: plan.uuids }] };
   }
 
-  /** Keeps the plan's room for the pod from now on, taking it from pods of lower priority that it was kept for. */
-  nominate(preemptor: Preemptor, { node, uuids, victims, leaving }: EvictionPlan): void {
+  /** Keeps the plan's room for its pods from now on, taking it from pods of lower priority that it was kept for. */
+  nominate({ places, victims, leaving }: Plan): void {
     for (const { pod } of leaving) {
       const outranked = this.nominations.get(keyOf(pod));
       if (outranked) this.release(outranked.preemptor.pod);
     }
     for (const { pod } of victims) this.pods.setEvictedAt(pod, this.now());
-    const assignment = { uuids, share: preemptor.request };
-    const tenant: Tenant = { pod: standInFor(preemptor.pod), node, assignment, state: 'nominated' };
     const awaited = [...victims, ...leaving].map(({ pod }) => pod);
-    this.dequeue(preemptor.pod);
-    this.nominations.set(keyOf(tenant.pod), { preemptor, tenant, awaited, wakeAt: 0 });
-    this.gpuCache.put(tenant);
+    for (const { preemptor, node, uuids } of places) {
+      const assignment = { uuids, share: preemptor.request };
+      const tenant: Tenant = { pod: standInFor(preemptor.pod), node, assignment, state: 'nominated' };
+      this.dequeue(preemptor.pod);
+      this.nominations.set(keyOf(tenant.pod), { preemptor, tenant, awaited, wakeAt: 0 });
+      // A member of a gang that is assumed holds its room itself, for now.
+      if (!this.gpuCache.tenant(keyOf(preemptor.pod))) this.gpuCache.put(tenant);
+    }
   }
 
-  isNominated({ pod }: Preemptor): boolean {
-    return this.nominations.has(keyOf(standInFor(pod)));
+  /** Whether the plan's evictions should go on for this pod. A member of a gang may be bound while others wait. */
+  isStillWanted({ pod }: Preemptor): boolean {
+    const isBoundMember = this.gangs.of(pod)?.members.get(keyOf(pod))?.pod.node !== undefined;
+    return isBoundMember || this.nominations.has(keyOf(standInFor(pod)));
   }
 
   /** Queues the preemptor again after an aborted plan. The `spared` victims stay. */
-  abandon(preemptor: Preemptor, spared: readonly Tenant[]): void {
+  abandon(preemptor: Preemptor, { places }: Plan, spared: readonly Tenant[]): void {
     for (const { pod } of spared) this.pods.setEvictedAt(pod, undefined);
-    if (!this.isNominated(preemptor)) return;
-    this.release(preemptor.pod);
-    this.preemptors.set(keyOf(preemptor.pod), preemptor);
+    const isWanted = places.some((place) => this.isStillWanted(place.preemptor));
+    for (const place of places) this.release(place.preemptor.pod);
+    if (isWanted) this.preemptors.set(keyOf(preemptor.pod), preemptor);
   }
 
   /** Ends the nominations that are no longer needed, and returns up to `limit` pods whose room has come free. */
@@ -170,6 +179,33 @@ export class Preemption {
       }
     }
     return woken;
+  }
+
+  private rulesFor(priority: number, budgets: readonly Budget[], unevictable: ReadonlySet<string>): VictimRules {
+    const viewsOf = (tenants: readonly Tenant[]): PodView[] => tenants.flatMap(({ pod }) => this.pods.get(pod) ?? []);
+    return {
+      isLeaving: (tenant) => this.isLeaving(tenant.pod) || this.isOutranked(tenant, priority),
+      victimPriority: ({ pod, state }) => {
+        const view = state === 'bound' && !unevictable.has(keyOf(pod)) ? this.pods.get(pod) : undefined;
+        return view && view.deleteBy === undefined && view.priority < priority ? view.priority : undefined;
+      },
+      withinBudgets: (victims) => !violatedBudget(budgets, viewsOf(victims)),
+    };
+  }
+
+  private gangSizeOf({ pod, gangSize }: Preemptor): number | undefined {
+    return this.pods.get(pod)?.job?.size ?? gangSize ?? undefined;
+  }
+
+  /** Whether members of the pod's gang may have yet to be created. */
+  private isGathering(preemptor: Preemptor): boolean {
+    const [gang, size] = [this.gangs.of(preemptor.pod), this.gangSizeOf(preemptor)];
+    if (!gang) return false;
+    return size === undefined ? this.now() < gang.grewAt + GATHER_MS : gang.members.size < size;
+  }
+
+  private isLesserAssumed({ pod, state }: Tenant, than: Preemptor): boolean {
+    return state === 'expected' && (this.pods.get(pod)?.priority ?? Infinity) < than.priority;
   }
 
   private release(pod: PodRef): void {
@@ -196,8 +232,8 @@ export class Preemption {
     return this.pods.hasBoundBelow(priority) || nominated.some(({ preemptor }) => preemptor.priority < priority);
   }
 
-  private isOutranked({ pod, state }: Tenant, by: Preemptor): boolean {
-    return state === 'nominated' && (this.nominations.get(keyOf(pod))?.preemptor.priority ?? Infinity) < by.priority;
+  private isOutranked({ pod, state }: Tenant, by: number): boolean {
+    return state === 'nominated' && (this.nominations.get(keyOf(pod))?.preemptor.priority ?? Infinity) < by;
   }
 
   private isAwaiting({ awaited }: Nomination): boolean {
@@ -209,9 +245,10 @@ export class Preemption {
     return nodes.some((node) => this.gpuCache.loads(node).some(({ tenants }) => tenants.some(isInFlight)));
   }
 
-  /** Not every pod that is leaving need be gone before there is room. */
+  /** Not every pod that is leaving need be gone before there is room. A gang's room is kept until all of them are. */
   private isClear(nomination: Nomination): boolean {
     const { preemptor, tenant } = nomination;
+    if (this.gangs.of(preemptor.pod)) return !this.isAwaiting(nomination);
     const scorer = new Scorer(preemptor.request, this.policy);
     return !this.isAwaiting(nomination) || this.fitsWithout(scorer, tenant.node, (each) => each === tenant);
   }

@@ -10,7 +10,7 @@ export interface VictimRules {
   withinBudgets(victims: readonly Tenant[]): boolean;
 }
 
-export interface EvictionPlan {
+interface EvictionPlan {
   node: string;
   uuids: string[];
   victims: Tenant[];

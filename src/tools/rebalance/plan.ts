@@ -123,6 +123,8 @@ class Planner {
     const { owner } = pod;
     if (!owner || owner.kind === 'Node') return 'no controller would replace it';
     if (owner.kind === 'DaemonSet') return 'it belongs to a DaemonSet';
+    if (pod.job && !pod.job.elastic && !this.limits.jobs)
+      return 'it is a rank of a distributed job; add --jobs to move it';
     if (owner.kind === 'Job' && !this.limits.jobs) return 'it belongs to a Job; add --jobs to move it';
     if (this.moves.length >= this.limits.maxMoves) return 'the plan is full; raise --max-moves';
     const replacement = this.replacementOf(tenant, pod);
@@ -161,6 +163,8 @@ class Planner {
     const [early, late] = [before, after].map((each) =>
       bestOf(scorer, this.policy.strategy === 'pack' ? this.stranding.weigh(each, pod.host) : each),
     );
+    // No move is worth making a rank take turns.
+    if (early?.fit?.stalls) return undefined;
     if (!early?.fit || early.node !== late?.node || !isDeepStrictEqual(early.fit.uuids, late.fit?.uuids))
       return undefined;
     const assignment = { uuids: early.fit.uuids, share: pod.reading.request };

@@ -6,6 +6,7 @@ import { REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../../model/names
 import { readRequest, type GpuRequest } from '../../model/request.js';
 import { quote, UserError } from '../../model/user-error.js';
 import { hypotheticalRequest } from '../../placement/explain/hypothetical-pod.js';
+import { podSchema } from '../../placement/pod.js';
 
 interface ManifestPod {
   request: GpuRequest;
@@ -31,7 +32,11 @@ function podIn({ template, locate }: Manifest, overrides: Annotations, warnings:
   if (reading.kind === 'invalid') throw new UserError(`${place}: ${reading.errors.join('; ')}`);
   warnings.push(...reading.warnings.map((warning) => `${place}: ${warning}`));
   if (reading.kind !== 'request') return undefined;
-  return { request: reading.request, raw: { ...template.value, metadata: { annotations } } };
+  const job = podSchema.safeParse(template.value).data?.job;
+  return {
+    request: { ...reading.request, ...(job && { rank: true }) },
+    raw: { ...template.value, metadata: { annotations } },
+  };
 }
 
 /** The request of the one pod or pod template in a file that opts in. Other objects are skipped. */

@@ -43,7 +43,7 @@ export async function readScoredPod(
   });
   const others = pods.filter(({ ref }) => ref.uid !== pod.ref.uid);
   return {
-    request: reading.request,
+    request: { ...reading.request, ...(pod.job && { rank: true }) },
     host: pod.host,
     filterFailures: new NodeFilters(hosts, others).filterFailures(pod),
     pod: { namespace, name, node: pod.node, unscheduledBecause: pod.unscheduledBecause },

@@ -39,7 +39,7 @@ const WIDE: Column[] = [
 function note(node: NodeReport, gpu: GpuReport | undefined): string {
   if (gpu?.healthy === false) return describeProblem(gpu);
   const refusals = [gpu?.reason ?? node.reason, node.filterFailure].filter(Boolean).join('; ');
-  return refusals || (gpu?.chosen && node.gpus.length > 1 ? 'chosen on this node' : '');
+  return (refusals || gpu?.warning) ?? (gpu?.chosen && node.gpus.length > 1 ? 'chosen on this node' : '');
 }
 
 /** A row for each GPU, and one for a node that has none. */
