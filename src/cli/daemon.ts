@@ -13,6 +13,7 @@ import { contextOption, kubeconfigOption, logLevelOption, parseDirectory, parsed
 type PassedOn = Omit<MainOptions, 'host' | 'counted' | 'settings' | 'waitForGpus' | 'canRestart'>;
 
 interface Flags extends PassedOn, HostFlags, CountedFlags, LockFlags {
+  priorityFirst: boolean;
   waitForGpus?: boolean;
   restartForDriver?: boolean;
 }
@@ -21,7 +22,10 @@ async function runDaemon(flags: Flags, command: Command): Promise<void> {
   const { waitForGpus = false } = flags;
   const host = hostOptions(flags, command);
   const counted = countedOptions(flags, command);
-  const settings = changeSettings(DEFAULT_SETTINGS, lockSettingsIn(flags));
+  const settings = changeSettings(DEFAULT_SETTINGS, {
+    ...lockSettingsIn(flags),
+    ...(!flags.priorityFirst && { priorityFirst: false }),
+  });
   // The kubelet sets this variable in every container.
   const isNodesPod = Boolean(process.env.KUBERNETES_SERVICE_HOST && flags.nodeName);
   const canRestart = flags.restartForDriver ?? (waitForGpus && isNodesPod);
@@ -44,6 +48,7 @@ export function addDaemonCommand(program: Command): void {
       ),
     );
   addLockOptions(command, DEFAULT_SETTINGS)
+    .option('--no-priority-first', 'let tenants that fit run together whatever their priorities')
     .option('--no-swap-mapped-memory', "never move cuMemCreate memory to its owner's host RAM")
     .addOption(new Option('--node-name <name>', 'this node; without it, no cluster is used').env('NODE_NAME'))
     .addOption(kubeconfigOption())

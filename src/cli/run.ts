@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { parseCompute } from '../model/compute.js';
 import { formatSize, parseSize } from '../model/size.js';
 import { UserError } from '../model/user-error.js';
 import type { RunOptions } from '../tools/run/run.js';
@@ -28,6 +29,9 @@ export function addRunCommand(program: Command): void {
     .argument('[args...]')
     .addOption(parsedOption('--memory <size>', 'limit on each GPU, such as 8Gi (default: the whole GPU)', parseSize))
     .addOption(parsedOption('--working-set <size>', 'the part of --memory in active use', parseSize))
+    .addOption(
+      parsedOption('--compute <percent>', "limit on each process's share of GPU time, such as 30%", parseCompute),
+    )
     .option('--no-swap', 'keep allocations plain device memory, as CUDA IPC and RDMA need')
     .option('--single-oversub', 'let one process allocate more than the GPU has')
     .addOption(socketDirOption())

@@ -2,6 +2,7 @@ import { Option, type Command } from 'commander';
 import type { Scheduler } from '../placement/scheduler.js';
 import type { PodReport, ScoredPod } from '../placement/explain/pod-report.js';
 import type { KubeClient } from '../kube/client.js';
+import { parseCompute } from '../model/compute.js';
 import { parseFraction } from '../model/fraction.js';
 import { REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../model/names.js';
 import { parseBoolean } from '../model/request.js';
@@ -19,6 +20,7 @@ const REQUEST_FLAGS = [
   ['workingSet', '--working-set <size>', 'the part of that in active use', parseSize],
   ['swap', '--swap <boolean>', 'false if all of that must stay on the GPU', parseBoolean],
   ['activity', '--activity <share>', 'interactive, inference, batch or a percentage', String],
+  ['compute', '--compute <percent>', "the most of a GPU's time that the pod may take", parseCompute],
   ['gpus', '--gpus <count>', 'number of GPUs', String],
   ['gpuModel', '--gpu-model <models>', 'acceptable models, with commas', String],
   ['maxThrashRisk', '--max-thrash-risk <percent>', "the pod's own ceiling", parseFraction],

@@ -28,6 +28,8 @@ export interface GpuUsage {
 export interface Declared {
   memory?: number;
   workingSet?: number;
+  /** Its cap, as a share of GPU time. */
+  compute?: number;
 }
 
 /** Too little host RAM, work that has not drained, or a driver error. */

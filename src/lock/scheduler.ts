@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { availableMemory, type MemoryAnswer, type MemoryQuery } from './available-memory.js';
 import { firstComeFirstServed } from './discipline.js';
+import { BusySampler } from './busy-sampler.js';
 import { CrowdingWatch } from './crowding.js';
 import type { ClientEvent, ClientId, Declared, EndedTurn, LockEvent, LockStep, GpuUsage, Notice } from './events.js';
 import { FeedbackQueue, updateBurstCredit } from './feedback.js';
@@ -11,6 +12,7 @@ import { serveQueue, preemptOverflow, type Cycle } from './queue.js';
 import { Capacity } from './capacity.js';
 import { checkLimits, protectNeighbours } from './reservation.js';
 import { Room } from './room.js';
+import { Throttle, type ThrottleReason } from './throttle.js';
 import type { LockSettings } from './settings.js';
 import { bytesOf, usageOf, type Footprint } from './footprint.js';
 import { MAX_REMEMBERED_TENANTS, Tenant } from './tenant.js';
@@ -39,6 +41,9 @@ export interface TenantView {
   waitedMs: number;
   weight: number;
   switchMs: number | undefined;
+  /** Its cap on GPU time, and why its work is held back. */
+  compute?: number;
+  throttled?: ThrottleReason;
 }
 
 /** The lock, as a state machine: events in, effects and the next deadline out. docs/lock.md has its rules. */
@@ -53,6 +58,8 @@ export class LockScheduler {
     (tenant) => this.refresh(tenant),
   );
   private readonly crowding = new CrowdingWatch(this.tenants, (notice) => this.notices.push(notice));
+  private readonly sampler = new BusySampler(this.turns);
+  private readonly throttle = new Throttle(this.tenants, this.turns, this.sampler);
   private readonly clients = new Map<ClientId, Client>();
   /** What the cluster has recorded for each tenant's pod. */
   private readonly pods = new Map<string, { share?: Declared; priority?: number }>();
@@ -107,6 +114,8 @@ export class LockScheduler {
       ...this.turns.stateOf(tenant),
       waitedMs: tenant.waitedMs,
       weight: tenant.weight,
+      compute: tenant.compute,
+      throttled: this.throttle.reasonFor(tenant),
       switchMs: tenant.switchStats.switchMs,
     }));
     return { settings: this.settings, tenants };
@@ -129,6 +138,7 @@ export class LockScheduler {
   private refresh(tenant: Tenant): void {
     const { share, priority = 0 } = this.pods.get(tenant.id) ?? {};
     tenant.weight = weightOf(priority);
+    tenant.priority = priority;
     tenant.updateFootprints(share, this.settings.learnWorkingSets);
   }
 
@@ -155,6 +165,7 @@ export class LockScheduler {
   }
 
   private apply(client: Client, event: ClientEvent, now: number): void {
+    if (this.sampler.intercept(client, event, now)) return;
     switch (event.type) {
       case 'reserve':
         this.reserve(client, { ...event, usage: usageOf(client, event.usage) }, now);
@@ -172,8 +183,7 @@ export class LockScheduler {
         this.resume(client, now);
         break;
       case 'release':
-        this.turns.release(client, event.turn, now);
-        if (client.residency.size > 0) this.refresh(client.tenant);
+        this.release(client, event.turn, now);
         break;
       case 'progress':
         if (event.turn === client.turn) this.learn(client, event.work, now);
@@ -181,6 +191,11 @@ export class LockScheduler {
       case 'disconnect':
         this.disconnect(client, now);
     }
+  }
+
+  private release(client: Client, turn: number, now: number): void {
+    this.turns.release(client, turn, now);
+    if (client.residency.size > 0) this.refresh(client.tenant);
   }
 
   private resume(client: Client, now: number): void {
@@ -260,8 +275,12 @@ export class LockScheduler {
   /** Follows every event, and returns the next deadline. */
   private runCycle(now: number, actor: Tenant | undefined): number {
     for (;;) {
+      const nextPause = this.throttle.review({ settings: this.settings, snapshot: () => this.snapshot(), now });
       const { deadline, again } = this.runSteps(now, actor);
-      if (!again) return deadline;
+      const { releases, deadline: nextRelease } = this.sampler.takeReleases(now);
+      for (const { client, turn } of releases) this.release(client, turn, now);
+      if (again || releases.length > 0) continue;
+      return Math.min(deadline, nextPause, nextRelease, this.throttle.watch(this.settings, now));
     }
   }
 

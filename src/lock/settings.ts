@@ -15,6 +15,8 @@ export interface LockSettings {
   autoQuantum: boolean;
   /** How long a holder has to answer a yield. */
   graceMs: number;
+  /** False if tenants that fit run together whatever their priorities. */
+  priorityFirst?: boolean;
   prefetch: boolean;
   learnWorkingSets: boolean;
 }
@@ -46,6 +48,7 @@ export function formatSettings(settings: LockSettings): string {
     `quantum ${formatDuration(quantumMs)}${autoQuantum ? ' or more' : ''}`,
     `grace ${formatDuration(graceMs)}`,
     `queue ${queue}`,
+    ...(settings.priorityFirst === false ? ['no priority among tenants that fit'] : []),
     ...(prefetch ? [] : ['no prefetch']),
     ...(learnWorkingSets ? [] : ['no learnt working sets']),
   ];

@@ -101,6 +101,9 @@ export class Tenant {
   readonly clients = new Set<Client>();
   footprints: ReadonlyMap<string, Footprint> = new Map();
   limit: number | undefined;
+  /** The most of a GPU's time that it may take; absent for no limit. */
+  compute: number | undefined;
+  priority = 0;
   weight = 1;
   hasRun = false;
   /** The sum of the waits that ended in a turn. */
@@ -119,6 +122,9 @@ export class Tenant {
     const workingSet = Math.max(...declarations.map((declared) => declared.workingSet ?? Infinity));
     this.footprints = footprintsOf(this.clients, workingSet, useEstimate ? this.switchStats : undefined);
     this.limit = limit === Infinity ? undefined : limit;
+    // A process can lower its pod's cap, and never lift it.
+    const compute = Math.min(share?.compute ?? 1, ...[...this.clients].map(({ declared }) => declared.compute ?? 1));
+    this.compute = compute < 1 ? compute : undefined;
   }
 
   bytesOfOthers(client: Client, gpu: string): number {

@@ -24,6 +24,10 @@ export class Turns {
 
   constructor(private readonly onEnd: (tenant: Tenant, turn: EndedTurn) => void) {}
 
+  nextNumber(): number {
+    return ++this.lastNumber;
+  }
+
   /** The turns that have not been asked to yield. */
   running(): Turn[] {
     return [...this.held.values()].filter((turn) => !turn.yielding);

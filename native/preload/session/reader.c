@@ -102,10 +102,11 @@ static void connect_and_greet(void) {
     disconnect(error);
     return;
   }
-  char limit[32] = "", working_set[40] = "";
+  char limit[32] = "", working_set[40] = "", compute[24] = "";
   if (config()->memory) snprintf(limit, sizeof limit, " limit=%" PRIu64, config()->memory);
   if (config()->working_set) snprintf(working_set, sizeof working_set, " working-set=%" PRIu64, config()->working_set);
-  link_send("hello version=%d%s%s evict=1", PROTOCOL_VERSION, limit, working_set);
+  if (config()->compute_percent) snprintf(compute, sizeof compute, " compute=%u", config()->compute_percent);
+  link_send("hello version=%d%s%s%s evict=1", PROTOCOL_VERSION, limit, working_set, compute);
 }
 
 static void ping_while_waiting(uint64_t now) {

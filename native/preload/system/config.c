@@ -11,6 +11,7 @@
 #include "system/numbers.h"
 
 #define SOCKET_DIR "/run/gpubaton"
+#define COMPUTE "GPUBATON_COMPUTE"
 #define NVSHARE_DIR "/var/run/nvshare"
 
 static Config loaded;
@@ -39,6 +40,24 @@ static uint64_t number(const char *name, const char *unit, uint64_t fallback) {
   return fallback;
 }
 
+// Each claim of a container has a variable of its own, with a number after the name. The smallest cap counts.
+static unsigned compute_percent(void) {
+  uint64_t smallest = 100;
+  for (char **variable = environ; variable && *variable; variable++) {
+    if (strncmp(*variable, COMPUTE, strlen(COMPUTE)) != 0) continue;
+    const char *value = *variable + strlen(COMPUTE);
+    if (*value == '_') value += 1 + strspn(value + 1, "0123456789");
+    if (*value++ != '=' || !*value) continue;
+    uint64_t percent;
+    const char *end = parse_decimal(value, &percent);
+    if (end && (!*end || strcmp(end, "%") == 0) && percent >= 1 && percent <= 100)
+      smallest = min(smallest, percent);
+    else
+      log_warning("ignoring %s: write a whole percentage from 1 to 100", *variable);
+  }
+  return smallest < 100 ? (unsigned)smallest : 0;
+}
+
 // As in a container that was set up for nvshare and has this library in place of its own.
 static bool has_only_nvshare_dir(void) {
   int saved_errno = errno;
@@ -55,6 +74,7 @@ static void load(void) {
     snprintf(loaded.socket_path, sizeof loaded.socket_path, "%s/lock.sock", directory ? directory : SOCKET_DIR);
   loaded.memory = number("GPUBATON_MEMORY", "bytes", 0);
   loaded.working_set = number("GPUBATON_WORKING_SET", "bytes", 0);
+  loaded.compute_percent = compute_percent();
   loaded.daemon_wait_ms = number("GPUBATON_DAEMON_WAIT_MS", "milliseconds", 10000);
   loaded.restore_wait_ms = number("GPUBATON_RESTORE_WAIT_MS", "milliseconds", 300000);
   loaded.swap = is_on(text("GPUBATON_SWAP", "1"));

@@ -7,8 +7,9 @@
 
 typedef struct {
   char socket_path[PATH_MAX];
-  uint64_t memory;      // 0 when not declared
-  uint64_t working_set; // 0 when not declared
+  uint64_t memory;          // 0 when not declared
+  uint64_t working_set;     // 0 when not declared
+  unsigned compute_percent; // 0 for no cap
   uint64_t daemon_wait_ms;
   uint64_t restore_wait_ms;
   bool swap; // false when allocations must stay plain device memory

@@ -62,11 +62,16 @@ const SCHEMAS = new Map<string, z.ZodType<Request>>([
         version: count.pipe(z.number().min(1)),
         limit: declaredSize,
         'working-set': declaredSize,
+        compute: count.transform((percent) => (percent >= 1 && percent < 100 ? percent / 100 : undefined)).optional(),
         evict: z.string().optional(),
       })
       .transform((fields) => ({
         type: 'hello' as const,
-        declared: { memory: fields.limit, workingSet: fields['working-set'] },
+        declared: {
+          memory: fields.limit,
+          workingSet: fields['working-set'],
+          ...(fields.compute && { compute: fields.compute }),
+        },
         ...(fields.evict === '1' && { evicts: true }),
       })),
   ],

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { TURN_ENDINGS } from '../../lock/events.js';
 import { driverStateSchema } from '../../model/driver-state.js';
 import { LONGEST_DURATION_MS, SHORTEST_DURATION_MS } from '../../model/duration.js';
+import { formatPercent } from '../../model/fraction.js';
 import { ANTI_THRASH_MODES, QUEUE_KINDS } from '../../lock/settings.js';
 
 export const STATUS_PATH = '/v1/status';
@@ -20,7 +21,7 @@ const settingsFields = {
   learnWorkingSets: z.boolean(),
 };
 
-export const settingsSchema = z.object(settingsFields);
+export const settingsSchema = z.object({ ...settingsFields, priorityFirst: z.boolean().optional() });
 export const settingsChangeSchema = z.strictObject(settingsFields).partial();
 
 const tenantFields = {
@@ -53,6 +54,10 @@ const tenantSchema = z.object({
   /** The measured cost of switching to it. */
   switchMs: z.number().optional(),
   limitBytes: z.number().optional(),
+  /** Its cap, as a share of GPU time. */
+  compute: z.number().optional(),
+  /** Why its work is held back: `compute` or `priority`. It is not in the queue, so `state` is not `waiting`. */
+  throttled: z.string().optional(),
   /** The lengths of the current turn and the current wait. */
   heldMs: z.number().optional(),
   waitedMs: z.number().optional(),
@@ -94,6 +99,12 @@ export const statusSchema = z.object({
 export type DaemonStatus = z.infer<typeof statusSchema>;
 export type TenantStatus = z.infer<typeof tenantSchema>;
 export type TurnRecord = z.infer<typeof turnSchema>;
+
+/** A tenant's state for a table, with its cap. */
+export function describeState({ state, throttled, compute }: TenantStatus): string {
+  const word = state === 'idle' && throttled ? (throttled === 'priority' ? 'outranked' : 'throttled') : state;
+  return compute === undefined ? word : `${word} (cap ${formatPercent(compute)})`;
+}
 
 /** All that a tenant has allocated, with its contexts. Stuck memory is both mapped and unswappable, and counts once. */
 export const allocatedBytesOf = ({

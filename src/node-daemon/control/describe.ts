@@ -30,6 +30,8 @@ function tenantsOn(gpu: string, { tenants, now }: LockState): TenantStatus[] {
       weight: tenant.weight,
       switchMs: tenant.switchMs && Math.round(tenant.switchMs),
       limitBytes: tenant.limit ?? footprint.claimed,
+      compute: tenant.compute,
+      throttled: tenant.throttled,
       heldMs: elapsed(tenant.holdingSince),
       waitedMs: elapsed(tenant.waitingSince),
       totalWaitedMs: Math.round(tenant.waitedMs) + (elapsed(tenant.waitingSince) ?? 0),

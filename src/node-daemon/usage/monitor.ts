@@ -29,7 +29,9 @@ function sampleOf(uid: string, tenant: TenantView | undefined): UsageSample {
     unswappable: Math.max(...footprints.map(({ fixed, stuck }) => fixed + stuck)),
   };
   if (tenant.holdingSince !== undefined) return { uid, state: 'holding', ...memory };
-  return { uid, state: tenant.waitingSince === undefined ? 'idle' : 'waiting', ...memory };
+  // A pause for a cap counts as idleness, since the pod will pause like that wherever it runs.
+  const waits = tenant.waitingSince !== undefined || tenant.throttled === 'priority';
+  return { uid, state: waits ? 'waiting' : 'idle', ...memory };
 }
 
 /** Samples the lock, and keeps a report on the pods that the extender placed. */

@@ -24,6 +24,8 @@ interface TenantReport {
   group?: string;
   /** Whether it is, or looks like, a rank of a distributed job. Absent if not. */
   rank?: true;
+  /** Its cap on GPU time, if it has one. */
+  compute?: number;
   measured?: PodUsage;
 }
 
@@ -82,6 +84,7 @@ function reportTenant(gpu: Gpu, tenant: Tenant): TenantReport {
     activity: assignment.share.activity,
     group: assignment.share.group,
     rank: assignment.share.rank,
+    compute: assignment.share.compute,
     measured: usage,
   };
 }

@@ -4,7 +4,7 @@ import { formatTable } from '../terminal/table.js';
 import { printable } from '../../model/printable.js';
 import { formatDuration } from '../../model/duration.js';
 import { formatSettings } from '../../lock/settings.js';
-import type { DaemonStatus, TenantStatus } from '../../node-daemon/control/api.js';
+import { describeState, type DaemonStatus, type TenantStatus } from '../../node-daemon/control/api.js';
 
 const HEADING = ['TENANT', 'STATE', 'HELD', 'WAITED', 'MANAGED', 'DEMAND', 'UNSWAPPABLE', 'LIMIT', 'PROCESSES'];
 /** These columns appear only for a GPU that has mapped memory. */
@@ -16,7 +16,7 @@ const orDash = (value: number | undefined, format: (value: number) => string): s
 function row(tenant: TenantStatus): string[] {
   return [
     tenant.tenant,
-    tenant.state,
+    describeState(tenant),
     ...[tenant.heldMs, tenant.waitedMs].map((ms) => orDash(ms, formatDuration)),
     ...[tenant.managedBytes, tenant.demandBytes, tenant.residentBytes].map(formatSize),
     orDash(tenant.limitBytes, formatSize),

@@ -8,6 +8,7 @@ const ANNOTATION_FIELD = /^metadata\.annotations\['(.+)'\]$/;
 const PASSED_ON = [
   LIBRARY_ENV.memory,
   LIBRARY_ENV.workingSet,
+  LIBRARY_ENV.compute,
   LIBRARY_ENV.swap,
   LIBRARY_ENV.singleOversub,
   'NVIDIA_VISIBLE_DEVICES',

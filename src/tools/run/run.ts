@@ -12,6 +12,7 @@ export interface RunOptions {
   socketDir: string;
   memory?: number;
   workingSet?: number;
+  compute?: number;
   swap?: boolean;
   singleOversub?: true;
 }

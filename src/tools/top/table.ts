@@ -1,4 +1,4 @@
-import { allocatedBytesOf } from '../../node-daemon/control/api.js';
+import { allocatedBytesOf, describeState } from '../../node-daemon/control/api.js';
 import { describeProblem, isReleased } from '../../model/driver-state.js';
 import { formatDuration } from '../../model/duration.js';
 import { formatSize } from '../../model/size.js';
@@ -32,7 +32,7 @@ function gpuRow(node: string, gpu: GpuLine, wide: boolean): ColouredRow {
 function tenantRow(node: string, gpu: GpuLine, tenant: TenantLine, wide: boolean): ColouredRow {
   const { state, residentBytes, demandBytes, limitBytes } = tenant;
   const cells = [
-    ...[node, `${gpu.index}`, tenant.tenant, state],
+    ...[node, `${gpu.index}`, tenant.tenant, describeState(tenant)],
     ...[tenant.heldMs, tenant.waitedMs, tenant.totalWaitedMs].map(time),
     percent(tenant.heldShare),
     ...[formatSize(allocatedBytesOf(tenant)), limitBytes === undefined ? '-' : formatSize(limitBytes)],

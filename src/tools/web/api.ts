@@ -18,6 +18,7 @@ export interface PodRow {
   workingSetBytes: number;
   unswappableBytes?: number;
   activity: number;
+  compute?: number;
 }
 
 /** What the extender says to the hypothetical pod. */

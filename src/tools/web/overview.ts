@@ -37,9 +37,19 @@ function rowOf(node: NodeReport, gpu: GpuReport): GpuRow {
     unswappableBytes,
     band: bandOf(gpu),
     risk: gpu.thrashRisk,
-    pods: gpu.tenants.map(({ namespace, name, state, memoryBytes, workingSetBytes, unswappableBytes, activity }) => {
-      return { name: fullName({ namespace, name }), state, memoryBytes, workingSetBytes, unswappableBytes, activity };
-    }),
+    pods: gpu.tenants.map(
+      ({ namespace, name, state, memoryBytes, workingSetBytes, unswappableBytes, activity, compute }) => {
+        return {
+          name: fullName({ namespace, name }),
+          state,
+          memoryBytes,
+          workingSetBytes,
+          unswappableBytes,
+          activity,
+          compute,
+        };
+      },
+    ),
     verdict: podFitOf(node, gpu),
   };
 }

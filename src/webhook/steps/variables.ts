@@ -17,6 +17,7 @@ const OWNED = new Map([
   [LIBRARY_ENV.socketDir, `the socket is mounted at ${DEFAULT_SOCKET_DIR}`],
   [LIBRARY_ENV.memory, `it comes from ${REQUEST_ANNOTATIONS.memory}`],
   [LIBRARY_ENV.workingSet, `it comes from ${REQUEST_ANNOTATIONS.workingSet}`],
+  [LIBRARY_ENV.compute, `it comes from ${REQUEST_ANNOTATIONS.compute}`],
   [LIBRARY_ENV.swap, `it comes from ${REQUEST_ANNOTATIONS.swap}`],
 ]);
 

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Gpu } from '../../../model/inventory.js';
-import { claimEnv, LIBRARY_ENV, shareEnv } from '../../../model/library-env.js';
+import { claimComputeEnv, claimEnv, LIBRARY_ENV, shareEnv } from '../../../model/library-env.js';
 import { containerNeeds, withGpus, type ContainerNeeds, type HostLayout } from '../../containers/needs.js';
 import { gpuNeeds, routedGpus, type ContainerStack, type GpuRoute } from '../../containers/gpu-route.js';
 import { gpuKey } from '../../clients/lock-service.js';
@@ -34,7 +34,7 @@ function libraryNeeds({ uuid, share }: PreparedDevice, name: string, host: HostL
   const id = shareNumber(name);
   if (share) Object.assign(env, claimEnv(id, gpuKey(uuid), share.memory, share.workingSet));
   // No device sets the opposite value, so one claim without swap turns it off for the container, in any order.
-  Object.assign(env, shareEnv({ swap: share?.swap }));
+  Object.assign(env, shareEnv({ swap: share?.swap }), claimComputeEnv(id, share?.compute));
   // Admin access brings no library, but another claim of the container may.
   env[`${LIBRARY_ENV.assigned}_${id}`] = uuid;
   return { env, mounts };

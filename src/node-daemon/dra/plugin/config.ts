@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { validate } from '../../../files/problems.js';
+import { parseCompute } from '../../../model/compute.js';
 import { parseActivity, parseBoolean } from '../../../model/request.js';
 import { typedSetting } from '../../../model/setting.js';
 import { parseSize } from '../../../model/size.js';
@@ -12,6 +13,7 @@ const configSchema = z.strictObject({
   kind: z.literal('GpuConfig'),
   workingSet: typedSetting(parseSize).optional(),
   activity: typedSetting(parseActivity).optional(),
+  compute: typedSetting(parseCompute).optional(),
   swap: z
     .preprocess((value) => (typeof value === 'boolean' ? String(value) : value), typedSetting(parseBoolean))
     .optional(),
@@ -24,14 +26,14 @@ export interface ConfigValue {
   owner: ConfigOwner;
 }
 
-export type GpuConfig = Partial<Record<'workingSet' | 'activity', ConfigValue>> & { swap?: boolean };
+export type GpuConfig = Partial<Record<'workingSet' | 'activity', ConfigValue>> & { swap?: boolean; compute?: number };
 
 const ownerOf = ({ source }: ConfigEntry): ConfigOwner => (source === 'FromClass' ? 'class' : 'claim');
 
 const appliesTo = ({ requests }: ConfigEntry, request: string): boolean =>
   requests.length === 0 || requests.includes(request) || requests.includes(mainRequest(request));
 
-/** For each setting, the claim wins over the class, and a later entry over an earlier one. */
+/** For each setting, the claim wins over the class, and a later entry over an earlier one. Of caps, the smallest wins. */
 export function configOf(entries: readonly ConfigEntry[], request: string): GpuConfig {
   const ours = entries.filter((entry) => entry.opaque?.driver === DRA_DRIVER && appliesTo(entry, request));
   const config: GpuConfig = {};
@@ -45,6 +47,7 @@ export function configOf(entries: readonly ConfigEntry[], request: string): GpuC
         const value = result.data[key];
         if (value !== undefined) config[key] = { value, owner };
       }
+      if (result.data.compute !== undefined) config.compute = Math.min(config.compute ?? 1, result.data.compute);
       if (result.data.swap !== undefined) config.swap = result.data.swap;
     }
   }

@@ -42,8 +42,9 @@ function shareOf(result: AllocatedDevice, gpu: Gpu, config: GpuConfig): Prepared
       `its workingSet of ${formatSize(value)} is more than its memory (${formatSize(memory)}); lower it, or raise capacity.requests.memory`,
     );
   }
-  if (config.swap === false) return { memory, workingSet: memory, swap: false };
-  return { memory, workingSet: Math.min(value, memory) };
+  const cap = config.compute === undefined ? {} : { compute: config.compute };
+  if (config.swap === false) return { memory, workingSet: memory, swap: false, ...cap };
+  return { memory, workingSet: Math.min(value, memory), ...cap };
 }
 
 function planDevice(result: AllocatedDevice, config: GpuConfig, gpus: readonly Gpu[]): PreparedDevice {

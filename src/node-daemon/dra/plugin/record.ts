@@ -13,7 +13,12 @@ const preparedDeviceSchema = z.object({
   uuid: z.string(),
   /** In bytes. Absent with admin access, which takes neither memory nor the lock. */
   share: z
-    .object({ memory: z.int().positive(), workingSet: z.int().positive(), swap: z.literal(false).optional() })
+    .object({
+      memory: z.int().positive(),
+      workingSet: z.int().positive(),
+      swap: z.literal(false).optional(),
+      compute: z.number().positive().max(1).optional(),
+    })
     .optional(),
 });
 

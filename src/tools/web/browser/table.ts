@@ -108,12 +108,13 @@ function drawRow(row: GpuRow, open: boolean, scale: number): HTMLElement {
 
 function drawPods(row: GpuRow): HTMLElement {
   const colours = coloursOf(row);
-  const items = row.pods.map(({ name, state, memoryBytes, workingSetBytes, unswappableBytes, activity }) => {
+  const items = row.pods.map(({ name, state, memoryBytes, workingSetBytes, unswappableBytes, activity, compute }) => {
     const facts = [
       formatSize(memoryBytes),
       workingSetBytes < memoryBytes && `working set ${formatSize(workingSetBytes)}`,
       unswappableBytes && `${formatSize(unswappableBytes)} unswappable`,
       `active ${formatPercent(activity)}`,
+      compute !== undefined && `capped at ${formatPercent(compute)}`,
       state !== 'bound' && state,
     ];
     return element(
