@@ -65,9 +65,9 @@ const SITUATIONS: { name: string; gib?: number; pauses?: number; neighbours: Loo
 
 /** A pod should get its cap, or what it gets without one if that is less. */
 function capFigure({ name, gib = 3, pauses = 0, neighbours }: (typeof SITUATIONS)[number]): Figure {
-  const points = KERNELS_MS.flatMap((kernelMs) => {
+  const points = KERNELS_MS.filter((kernelMs) => gib < 8 || kernelMs > 20).flatMap((kernelMs) => {
     const loops = [{ gib, kernelMs, hostMs: pauses * kernelMs }, ...neighbours];
-    const ms = Math.max(gib > 8 ? 600_000 : 30_000, 100 * kernelMs);
+    const ms = Math.max(gib > 8 ? 600_000 : 20_000, 100 * kernelMs);
     const uncapped = shareOfFirst(loops, undefined, ms);
     return CAPS.map((cap) => ({ cap, kernelMs, due: Math.min(cap, uncapped), got: shareOfFirst(loops, cap, ms) }));
   });

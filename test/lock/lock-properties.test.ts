@@ -32,6 +32,8 @@ function ensure(condition, fault) {
   if (!condition) throw new Error(fault);
 }
 
+/** Priority among tenants that fit needs processes that answer within milliseconds, as in compute.test.ts. */
+const QUEUE_ALONE = { priorityFirst: false };
 const QUEUES = ['feedback', 'fifo'];
 const priority = fc.constantFrom(0, 0, -10, 1000, 2e9);
 const slot = fc.nat(7);
@@ -49,7 +51,7 @@ const step = fc.oneof(
 test('whatever clients do, holders fit or are alone, and nothing is left when they have gone', () => {
   let shared = 0;
   const property = fc.property(fc.array(step, { minLength: 40, maxLength: 120 }), (steps) => {
-    const bench = new Bench({ recoveryMs: 500, settings: { queue: 'feedback' } });
+    const bench = new Bench({ recoveryMs: 500, settings: { ...QUEUE_ALONE, queue: 'feedback' } });
     const slots = new Map();
     bench.onEffects = () => GPUS.forEach((gpu) => ensure(!overfull(bench, gpu, ['running']), `${gpu} is overfull`));
     for (const [action, which, managed, gpu, fixed, contexts] of steps) {
@@ -139,7 +141,7 @@ test.each([
       },
     );
     const property = fc.property(tenants, fc.constantFrom('auto', 'auto', 'on'), (all, antiThrash) => {
-      const bench = new Bench({ settings: { antiThrash, queue, autoQuantum: growth > 1 } });
+      const bench = new Bench({ settings: { ...QUEUE_ALONE, antiThrash, queue, autoQuantum: growth > 1 } });
       bench.reporting = queue === 'feedback';
       const longestWait = LONGEST_WAIT[queue](all.length - 1, growth * QUANTUM + GRACE + STEP);
       simulate(bench, all, ((queue === 'fifo' ? 3 : 1.5) * longestWait) / STEP, (processes) => {
@@ -163,7 +165,7 @@ test.each([
   (queue, shortestTurn) => {
     let yields = 0;
     const property = fc.property(fc.array(tenantOf(['busy', 'bursty']), { minLength: 2, maxLength: 5 }), (all) => {
-      const bench = new Bench({ settings: { queue } });
+      const bench = new Bench({ settings: { ...QUEUE_ALONE, queue } });
       const granted = new Map();
       bench.onEffects = (effects) => {
         for (const gpu of GPUS) ensure(!overfull(bench, gpu, ['running', 'draining']), `${gpu} is overfull`);
