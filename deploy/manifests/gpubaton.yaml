@@ -392,6 +392,9 @@ rules:
   - { apiGroups: [gpubaton.io], resources: [gpunodes], verbs: [list, watch] }
   - { apiGroups: [''], resources: [pods/eviction], verbs: [create] }
   - { apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list] }
+  - apiGroups: [scheduling.k8s.io, scheduling.x-k8s.io, scheduling.volcano.sh, scheduling.run.ai]
+    resources: [podgroups]
+    verbs: [get]
 ---
 # Source: gpubaton/templates/webhook/secrets.yaml
 apiVersion: rbac.authorization.k8s.io/v1

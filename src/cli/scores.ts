@@ -4,6 +4,7 @@ import type { PodReport, ScoredPod } from '../placement/explain/pod-report.js';
 import type { KubeClient } from '../kube/client.js';
 import { parseCompute } from '../model/compute.js';
 import { parseFraction } from '../model/fraction.js';
+import { parseGroup } from '../model/group.js';
 import { REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../model/names.js';
 import { parseBoolean } from '../model/request.js';
 import { parseSize } from '../model/size.js';
@@ -24,6 +25,7 @@ const REQUEST_FLAGS = [
   ['gpus', '--gpus <count>', 'number of GPUs', String],
   ['gpuModel', '--gpu-model <models>', 'acceptable models, with commas', String],
   ['maxThrashRisk', '--max-thrash-risk <percent>', "the pod's own ceiling", parseFraction],
+  ['group', '--group <name>', 'the distributed job that it is a rank of', parseGroup],
 ] as const;
 
 interface ScoresOptions extends PlacementOptions, Partial<Record<(typeof REQUEST_FLAGS)[number][0], string>> {

@@ -1,4 +1,5 @@
 // Preemption and rebalancing on a real kube-apiserver and kube-scheduler. The test plays kubelet and controllers.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, beforeAll, expect, test } from '@jest/globals';
 import { runCli, waitFor } from '../support/processes.js';
 import { startControlPlane } from './harness/control-plane.js';
@@ -95,6 +96,32 @@ test('a pod of higher priority evicts those that may go, and gets their room', a
   expect((await objects.bound('urgent')).spec.nodeName).toBe('d');
   await objects.refused('polite');
   expect(await terminating()).toEqual([]);
+});
+
+test('a gang evicts nobody until all of it fits, and no pod then makes its ranks take turns', async () => {
+  for (const node of ['a', 'b']) {
+    await addNode(node);
+    await run(sharer(`low-${node}`, BATCH));
+  }
+  const ranks = ['rank-0', 'rank-1', 'rank-2'];
+  for (const name of ranks) {
+    const rank = sharer(name, { ...BATCH, group: 'bert' }, { priorityClassName: 'high' });
+    rank.metadata.labels['kueue.x-k8s.io/pod-group-name'] = 'bert';
+    rank.metadata.annotations['kueue.x-k8s.io/pod-group-total-count'] = '3';
+    await objects.create(rank);
+  }
+  for (const name of ranks) await objects.refused(name, 'must not take turns');
+  // Several rounds of preemption pass in this time.
+  await sleep(3000);
+  expect(await terminating()).toEqual([]);
+
+  await addNode('c');
+  await waitFor(async () => (await terminating()).length === 2, PATIENCE);
+  for (const name of await terminating()) await objects.remove(name);
+  const placed = await Promise.all(ranks.map((name) => objects.bound(name)));
+  expect(placed.map(({ spec }) => spec.nodeName).sort()).toEqual(['a', 'b', 'c']);
+  await objects.create(sharer('late', { memory: '8Gi', activity: '1%' }));
+  await objects.refused('late', 'another pod has gpubaton.io/group');
 });
 
 test('rebalance plans a move, keeps to the budget, and carries the move out', async () => {

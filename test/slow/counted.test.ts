@@ -79,6 +79,18 @@ describe('nvshare.com/gpu', () => {
     });
   });
 
+  test('offers no device of a GPU while a pod with a group is on it', async () => {
+    const { api, kubelet, start } = await makeNode();
+    await start({ nvshareDevices: 1 });
+    const plugin = await pluginOf(kubelet, NVSHARE);
+    const annotations = writeAssignment({ uuids: ['B'], share: { activity: 0.9, group: 'bert' } });
+    api.put('/api/v1/namespaces/default/pods/rank', { metadata: { annotations }, spec: { nodeName: 'node-a' } });
+    await waitFor(() => plugin.lists.at(-1).B__1 === 'Unhealthy');
+    expect(plugin.lists.at(-1)).toMatchObject({ A__1: 'Healthy', C__1: 'Healthy' });
+    api.patch('/api/v1/namespaces/default/pods/rank', { status: { phase: 'Succeeded' } });
+    await waitFor(() => plugin.lists.at(-1).B__1 === 'Healthy');
+  });
+
   test('prefers the GPU with the fewest pods, however they came', async () => {
     const { api, kubelet, start, status } = await makeNode();
     const path = join(scratchDir(), 'config');

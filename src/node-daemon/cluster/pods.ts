@@ -15,6 +15,8 @@ export interface NodeContext {
 export interface NodePod extends PodRecord {
   /** The GPUs that it was assigned. */
   uuids: string[];
+  /** Its `gpubaton.io/group`, as the Binding recorded it. */
+  group?: string;
   finished: boolean;
 }
 
@@ -38,7 +40,7 @@ function parse(raw: unknown): NodePod & { uid: string } {
   const { uid, annotations } = metadata;
   const { share, uuids = [] } = readAssignment(annotations) ?? {};
   const finished = status?.phase === 'Succeeded' || status?.phase === 'Failed';
-  return { uid, name: fullName(metadata), share, priority: spec?.priority, uuids, finished };
+  return { uid, name: fullName(metadata), share, priority: spec?.priority, uuids, group: share?.group, finished };
 }
 
 /** Tells the listeners the names and assignments of this node's pods. */

@@ -24,6 +24,8 @@ export class GpuUsers implements CountedPods {
   private readonly resources: string[];
   private readonly pods = new Map<string, NodePod>();
   private readonly listeners = new Set<() => void>();
+  private readonly groupListeners = new Set<() => void>();
+  private grouped = new Set<string>();
   private holders: Holder[] = [];
 
   constructor(private readonly options: CountedOptions) {
@@ -43,6 +45,22 @@ export class GpuUsers implements CountedPods {
   setPod(uid: string, pod: NodePod | undefined): void {
     if (pod) this.pods.set(uid, pod);
     else this.pods.delete(uid);
+    const ranks = [...this.pods.values()].filter(({ finished, group }) => !finished && group !== undefined);
+    const grouped = new Set(ranks.flatMap(({ uuids }) => uuids));
+    if (isDeepStrictEqual(grouped, this.grouped)) return;
+    this.grouped = grouped;
+    for (const listener of this.groupListeners) listener();
+  }
+
+  /** Whether the GPU has a pod with `gpubaton.io/group`. */
+  hasGroup(uuid: string): boolean {
+    return this.grouped.has(uuid);
+  }
+
+  /** Calls `listener` whenever `hasGroup` changes for some GPU, until the returned function is called. */
+  subscribeToGroups(listener: () => void): () => void {
+    this.groupListeners.add(listener);
+    return () => this.groupListeners.delete(listener);
   }
 
   /** Takes the kubelet's list of every pod's devices. An older kubelet goes on listing pods that have finished. */

@@ -42,8 +42,10 @@ export class CountedResource implements Resource {
     const announce = (): void => listener(this.devices());
     this.listeners.add(announce);
     const unsubscribe = this.node.inventory.subscribe(announce);
+    const unsubscribeFromGroups = this.node.users.subscribeToGroups(announce);
     return () => {
       this.listeners.delete(announce);
+      unsubscribeFromGroups();
       unsubscribe();
     };
   };
@@ -71,12 +73,15 @@ export class CountedResource implements Resource {
     return withGpus(library, gpu);
   };
 
-  /** A second pod on a GPU in exclusive mode could make no context, so only its first replica is healthy. */
+  /**
+   * A second pod on a GPU in exclusive mode could make no context, so only its first replica is healthy. A counted pod
+   * declares no memory, so beside a pod that must not take turns no replica is.
+   */
   private devices(): Device[] {
     return this.node.inventory.current.gpus.flatMap(({ uuid, healthy, exclusive }) =>
       deviceIds(this.name, uuid, this.config.replicas).map((id, replica) => ({
         id,
-        healthy: healthy && (!exclusive || replica === 0),
+        healthy: healthy && (!exclusive || replica === 0) && !this.node.users.hasGroup(uuid),
       })),
     );
   }

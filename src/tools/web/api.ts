@@ -28,6 +28,8 @@ export interface PodFit {
   /** The pod would get this GPU if it came to this node. */
   chosen: boolean;
   refusal?: string;
+  /** Why the GPU scores low for a pod that it would take. */
+  warning?: string;
 }
 
 export interface GpuRow {

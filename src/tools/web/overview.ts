@@ -21,7 +21,13 @@ function bandOf({ healthy, tenants, thrashRisk }: GpuReport): Band {
 function podFitOf(node: NodeReport, gpu: GpuReport): PodFit | undefined {
   if (node.score === undefined) return undefined;
   const refusal = gpu.reason ?? node.reason;
-  return { nodeScore: node.score, riskWithPod: gpu.thrashRiskWithPod, chosen: gpu.chosen ?? false, refusal };
+  return {
+    nodeScore: node.score,
+    riskWithPod: gpu.thrashRiskWithPod,
+    chosen: gpu.chosen ?? false,
+    refusal,
+    warning: gpu.warning,
+  };
 }
 
 function rowOf(node: NodeReport, gpu: GpuReport): GpuRow {

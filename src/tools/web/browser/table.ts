@@ -70,7 +70,7 @@ function drawRisk({ band, risk, problem }: GpuRow): Child[] {
   return [dot, 'Unhealthy', problem && element('div', { class: 'muted remark' }, problem)];
 }
 
-function drawPodFit({ nodeScore, riskWithPod = 0, chosen, refusal }: PodFit): Child[] {
+function drawPodFit({ nodeScore, riskWithPod = 0, chosen, refusal, warning }: PodFit): Child[] {
   if (refusal !== undefined)
     return [element('div', { class: 'remark' }, element('b', { class: 'bad' }, 'No: '), refusal)];
   return [
@@ -82,6 +82,7 @@ function drawPodFit({ nodeScore, riskWithPod = 0, chosen, refusal }: PodFit): Ch
           'fits',
         ),
     element('span', { class: 'muted' }, ` risk would be ${formatPercent(riskWithPod)}`),
+    warning && element('div', { class: 'muted remark' }, warning),
   ];
 }
 

@@ -14,6 +14,9 @@ rules:
   {{- if .Values.policy.preemption }}
   - { apiGroups: [''], resources: [pods/eviction], verbs: [create] }
   - { apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list] }
+  - apiGroups: [scheduling.k8s.io, scheduling.x-k8s.io, scheduling.volcano.sh, scheduling.run.ai]
+    resources: [podgroups]
+    verbs: [get]
   {{- end }}
 ---
 {{ include "gpubaton.roleBinding" (list $ $component "ClusterRole" $name) }}
