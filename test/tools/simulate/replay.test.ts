@@ -70,6 +70,13 @@ describe('one GPU', () => {
     expect(times[0][0]).toBeCloseTo(501 + pagingSeconds, 0);
   });
 
+  test('turns that are revoked while they page do not make later ones page more than a GPU holds', () => {
+    const services = [...'abcde'].map((name) => service(name, 38, [[0, 300]]));
+    const { pagingSeconds, revokedTurns } = runOnGpu(services, 80 * GiB, { ...DEFAULT_SETTINGS, graceMs: 100 });
+    expect(revokedTurns).toBeGreaterThan(0);
+    expect(pagingSeconds).toBeLessThan(5 * 300);
+  });
+
   test('paging evicts the oldest memory, even that of the pod which pages', () => {
     const residency = new Residency();
     const gpu = { room: 16 * GiB, prefetch: false, inUse: () => false };

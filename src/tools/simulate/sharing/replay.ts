@@ -46,6 +46,8 @@ export interface SharingResult {
   pagingPerBurst: number;
   /** The GPUs that fell behind their work. With any, the times say more about the trace's length than about a burst. */
   overloadedGpus: number;
+  /** The turns that paging kept from draining within the lock's grace period. */
+  revokedTurns: number;
   hostRam: HostRam;
 }
 
@@ -75,10 +77,11 @@ function measure(
   progress: Progress,
 ): Measures {
   const [times, waits]: [number[], number[]] = [[], []];
-  let [paging, overloadedGpus] = [0, 0];
+  let [paging, overloadedGpus, revokedTurns] = [0, 0, 0];
   const nodes = layout.map((services, index) => {
     const outcome = runOnGpu(services, gpuMemory, lock, rates);
     paging += outcome.pagingSeconds;
+    revokedTurns += outcome.revokedTurns;
     let longestWait = 0;
     for (const [burst, time] of outcome.times) {
       const wait = time - (unshared.get(burst) ?? 0);
@@ -102,6 +105,7 @@ function measure(
     p99Burst: quantile(times, 0.99),
     pagingPerBurst: paging / (times.length || 1),
     overloadedGpus,
+    revokedTurns,
     hostRam: hostRamOf(nodes),
   };
 }

@@ -59,7 +59,8 @@ export class Residency<Owner> {
     }
 
     if (gpu.prefetch) this.extents = this.extents.filter((extent) => extent.owner !== owner);
-    const incoming = [{ owner, bytes: gpu.prefetch ? bytes - passing : missing }];
+    const arriving = { owner, bytes: gpu.prefetch ? bytes - passing : missing };
+    const returning: Extent<Owner>[] = [];
     let excess = used + missing - gpu.room;
     let [moved, evicted] = [missing + passing, passing];
     for (const extent of this.extents) {
@@ -69,13 +70,14 @@ export class Residency<Owner> {
       extent.bytes -= out;
       evicted += out;
       if (returns) {
-        incoming.push({ owner: extent.owner, bytes: out });
+        returning.push({ owner: extent.owner, bytes: out });
         moved += out;
       } else {
         excess -= out;
       }
     }
-    this.extents = merged([...this.extents, ...incoming]);
+    // Pages in use fault back as soon as they are lost, so they are older than the last of those that arrive.
+    this.extents = merged([...this.extents, ...returning, arriving]);
     const faultRate = this.rates === 'slow' ? RATES.SLOW_FAULT_RATE : RATES.FAULT_RATE;
     return moved / (gpu.prefetch ? RATES.PREFETCH_RATE : faultRate) + evicted / RATES.EVICTION_RATE;
   }

@@ -44,16 +44,25 @@ export interface GpuRun {
   swappedBytes: number;
   /** How many events the lock handled. */
   events: number;
+  revokedTurns: number;
 }
 
 const isRunning = ({ job, turn }: Process): boolean => job !== undefined && turn !== undefined;
+/** A process that is draining has been charged for its last sweep. It may still run, if its turn was revoked. */
+const needsPages = (process: Process): boolean => isRunning(process) && !process.yielding;
 
 /**
  * Simulates the library and the GPU around the real lock, in virtual time. Holders with work share the engine equally.
  * A yield waits for the queued work, and that for its pages. So every turn gets work done, and a run ends at any load.
  */
 class VirtualGpu {
-  private readonly outcome: GpuRun = { times: new Map(), pagingSeconds: 0, swappedBytes: 0, events: 0 };
+  private readonly outcome: GpuRun = {
+    times: new Map(),
+    pagingSeconds: 0,
+    swappedBytes: 0,
+    events: 0,
+    revokedTurns: 0,
+  };
   private readonly residency: Residency<Process>;
   private readonly processes: Set<Process>;
   private readonly byId: readonly Process[];
@@ -175,7 +184,7 @@ class VirtualGpu {
     for (const { connected } of this.processes) if (connected) room -= CONTEXT_MEMORY;
     // A sample of a full GPU includes the pod's own context.
     const bytes = Math.max(0, Math.min(this.memory - CONTEXT_MEMORY, process.job.burst.bytes));
-    const seconds = this.residency.bringIn(process, bytes, { room: Math.max(0, room), prefetch, inUse: isRunning });
+    const seconds = this.residency.bringIn(process, bytes, { room: Math.max(0, room), prefetch, inUse: needsPages });
     process.job.paging = seconds * 1000;
     this.outcome.swappedBytes = Math.max(this.outcome.swappedBytes, this.residency.swapped());
     this.outcome.pagingSeconds += seconds;
@@ -193,6 +202,7 @@ class VirtualGpu {
   }
 
   private obey(effect: Effect): void {
+    if (effect.type === 'ended' && effect.why === 'revoked') this.outcome.revokedTurns++;
     const process = 'client' in effect ? this.byId[effect.client] : undefined;
     if (process && effect.type === 'grant') {
       process.turn = effect.turn;
