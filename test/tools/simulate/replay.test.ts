@@ -9,6 +9,7 @@ import { ProgressBar } from '../../../src/tools/simulate/output/progress-bar.js'
 import { bestFitPlacer, extenderPlacer } from '../../../src/tools/simulate/packing/placers.js';
 import { arrivalsOf, replayPacking } from '../../../src/tools/simulate/packing/replay.js';
 import { seededRandom } from '../../../src/tools/simulate/random.js';
+import { runAlone } from '../../../src/tools/simulate/sharing/alone.js';
 import { gpusToPartition, placeByExtender, placeByMemory } from '../../../src/tools/simulate/sharing/placements.js';
 import { replaySharing } from '../../../src/tools/simulate/sharing/replay.js';
 import { RATES, Residency } from '../../../src/tools/simulate/sharing/residency.js';
@@ -51,6 +52,12 @@ describe('one GPU', () => {
     );
     expect(pagingSeconds).toBeCloseTo(13 / 8.5);
     expect(times[0]).toEqual([10 + pagingSeconds, 10, 6].map((time) => expect.closeTo(time)));
+  });
+
+  test('a pod alone takes the same times with the lock and without', () => {
+    const [pod] = servicesOf(generateTraces(1, 16 * GiB).usage, 1, { pieceSeconds: 2 });
+    const locked = [...runOnGpu([pod], 16 * GiB, DEFAULT_SETTINGS, 'slow').times.values()];
+    expect([...runAlone(pod, 16 * GiB, 'slow').times.values()]).toEqual(locked.map((time) => expect.closeTo(time, 6)));
   });
 
   test('pods that fit together share the engine', () => {

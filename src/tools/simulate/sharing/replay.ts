@@ -6,6 +6,7 @@ import { partOf, type Progress } from '../progress.js';
 import { seededRandom } from '../random.js';
 import { mean, quantile, sum } from '../statistics.js';
 import type { UsageTrace } from '../traces/usage.js';
+import { runAlone } from './alone.js';
 import { hostRamOf, reservedAtPeak, type HostRam } from './host-ram.js';
 import { gpusToPartition, placeByExtender, placeByMemory, type Layout } from './placements.js';
 import type { Rates } from './residency.js';
@@ -79,7 +80,8 @@ function measure(
   const [times, waits]: [number[], number[]] = [[], []];
   let [paging, overloadedGpus, revokedTurns] = [0, 0, 0];
   const nodes = layout.map((services, index) => {
-    const outcome = runOnGpu(services, gpuMemory, lock, rates);
+    const only = services.length === 1 ? services[0] : undefined;
+    const outcome = only ? runAlone(only, gpuMemory, rates) : runOnGpu(services, gpuMemory, lock, rates);
     paging += outcome.pagingSeconds;
     revokedTurns += outcome.revokedTurns;
     let longestWait = 0;
@@ -120,10 +122,10 @@ function checkSizes(services: readonly TracedPod[], gpuMemory: number): void {
 
 /** Places the pods on each size of cluster, by the extender and by memory alone, and runs their bursts under the lock. */
 export function replaySharing(trace: UsageTrace, options: SharingOptions, progress: Progress): SharingReport {
-  const { gpuMemory, lock, seed, rates, baseline = true } = options;
+  const { gpuMemory, seed, rates, baseline = true } = options;
   const services = servicesOf(trace, seed, options);
   checkSizes(services, gpuMemory);
-  const unshared = new Map(services.flatMap((service) => [...runOnGpu([service], gpuMemory, lock, rates).times]));
+  const unshared = new Map(services.flatMap((service) => [...runAlone(service, gpuMemory, rates).times]));
   const alone = [...unshared.values()];
   const overloadSeconds = Math.max(OVERLOAD.seconds, OVERLOAD.periods * trace.period);
   const partitioned = gpusToPartition(services, gpuMemory);
