@@ -81,7 +81,8 @@ describe('one GPU', () => {
     const services = [...'abcde'].map((name) => service(name, 38, [[0, 300]]));
     const { pagingSeconds, revokedTurns } = runOnGpu(services, 80 * GiB, { ...DEFAULT_SETTINGS, graceMs: 100 });
     expect(revokedTurns).toBeGreaterThan(0);
-    expect(pagingSeconds).toBeLessThan(5 * 300);
+    // With so short a grace period, every turn but a pod's last is revoked.
+    expect(pagingSeconds / (revokedTurns + services.length)).toBeLessThan(80 / 8.5 + 80 / 12);
   });
 
   test('paging evicts the oldest memory, even that of the pod which pages', () => {
