@@ -69,8 +69,11 @@ export const TURN_ENDINGS = ['idle', 'disconnected', 'preempted', 'outgrew', 'cr
 export type TurnEnding = (typeof TURN_ENDINGS)[number];
 
 export type Reply =
-  | { type: 'grant'; turn: number; prefetch?: boolean }
+  /** `calls` makes it a step: that many calls may go, and a yield follows. */
+  | { type: 'grant'; turn: number; calls?: number; prefetch?: boolean }
   | { type: 'yield'; turn: number }
+  /** For `ms`, a process that drains several GPUs may let through the calls that its own drain waits for. */
+  | { type: 'unblock'; turn: number; ms: number }
   /** `room: false` tells the process to take a turn before it allocates, or after `short` in a turn, to give up. */
   | { type: 'reserved'; id: number; ok: boolean; others: number; room?: false; strandsNeighbour?: true }
   | { type: 'evict'; id: number; gpu: string; resident: number };

@@ -5,6 +5,7 @@ import { BusySampler } from './busy-sampler.js';
 import { CrowdingWatch } from './crowding.js';
 import type { ClientEvent, ClientId, Declared, EndedTurn, LockEvent, LockStep, GpuUsage, Notice } from './events.js';
 import { FeedbackQueue, updateBurstCredit } from './feedback.js';
+import { JointStops } from './joint-stop.js';
 import { learnFrom, learnFromRestore } from './working-set-learning.js';
 import { planPaging, RunHistory } from './paging.js';
 import { Quanta, weightOf } from './quantum.js';
@@ -61,6 +62,7 @@ export class LockScheduler {
   private readonly sampler = new BusySampler(this.turns);
   private readonly throttle = new Throttle(this.tenants, this.turns, this.sampler);
   private readonly clients = new Map<ClientId, Client>();
+  private readonly stops = new JointStops(this.turns, this.clients);
   /** What the cluster has recorded for each tenant's pod. */
   private readonly pods = new Map<string, { share?: Declared; priority?: number }>();
   /** Kept for tenants that have disconnected, so that a new process for each burst earns no extra credit. */
@@ -310,6 +312,11 @@ export class LockScheduler {
 
     for (const turn of turns.held.values()) for (const gpu of cycle.capacity.gpusOf(turn.tenant)) turn.gpus.add(gpu);
     const deadline = Math.min(next, nextReview, made.deadline, ...[...turns.held.values()].map(graceEnd));
-    return { deadline, again: room.isInUse && (turns.effects.length > before || made.changed) };
+    // 6. Let the processes of yielding tenants make the calls that their drains wait for.
+    const nextStep = this.stops.advance(now, graceEnd);
+    return {
+      deadline: Math.min(deadline, nextStep),
+      again: room.isInUse && (turns.effects.length > before || made.changed),
+    };
   }
 }

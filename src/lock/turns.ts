@@ -109,6 +109,16 @@ export class Turns {
     this.effects.push({ type: 'grant', client: client.id, turn }, { type: 'yield', client: client.id, turn });
   }
 
+  /** Lets a process of a yielding tenant make a few more calls, after which it drains again. */
+  step(client: Client, calls: number): void {
+    const turn = ++this.lastNumber;
+    this.withdraw(client);
+    client.turn = turn;
+    client.meter = undefined;
+    for (const residency of client.residency.values()) residency.onGrant();
+    this.effects.push({ type: 'grant', client: client.id, turn, calls }, { type: 'yield', client: client.id, turn });
+  }
+
   askToYield(tenant: Tenant, now: number, why: TurnEnding): void {
     const held = this.held.get(tenant);
     if (!held || held.yielding) return;

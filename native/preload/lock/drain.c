@@ -17,16 +17,35 @@
 
 #define AT_ONCE 0
 #define MAX_TICK_MS 100
+// A step in which no call has come for this long is over: the process waits for something else.
+#define STEP_QUIET_MS 2
 
 static atomic_bool in_driver;
-static unsigned pauses;
+static unsigned pauses, probes;
 static uint64_t seen_submitted, quiet_since;
+static DrainWait current_wait;
 
 bool drain_in_driver(void) { return in_driver; }
 bool drain_paused(void) { return pauses > 0; }
 
 void drain_await_sync(void) {
-  while (in_driver) monitor_wait(NEVER);
+  while (in_driver || probes) monitor_wait(NEVER);
+}
+
+DrainWait drain_wait(void) { return (DrainWait){max(current_wait.began, turn_ending_since()), current_wait.sync}; }
+
+// The probe is a sync as far as captures and the ends of contexts are concerned. An old driver has only a call that
+// blocks, from which no grant could bring the thread back.
+bool drain_finds_caller_idle(uint64_t deadline) {
+  if (!driver_exports[ENTRY_cuCtxRecordEvent] || process_exiting() || captures_open() || pauses) return false;
+  probes++;
+  monitor_leave();
+  CUcontext own = NULL;
+  bool idle = REAL(cuCtxGetCurrent)(&own) == CUDA_SUCCESS && own && becomes_idle_by(own, deadline);
+  monitor_enter();
+  probes--;
+  monitor_notify();
+  return idle;
 }
 
 void drain_pause(void) {
@@ -50,7 +69,8 @@ static CUcontext context_of(Owner owner) {
 static void sync_contexts(void) {
   for (Context *context = contexts_all(); context; context = context->next) {
     CUcontext handle = context->handle;
-    pace_on_context_sync(contexts_count(), now_ms());
+    current_wait.began = now_ms();
+    pace_on_context_sync(contexts_count(), current_wait.began);
     monitor_notify();
     monitor_leave();
     if (!process_exiting() && REAL(cuCtxSetCurrent)(handle) == CUDA_SUCCESS) sleep_until_idle(handle);
@@ -80,6 +100,7 @@ static uint64_t synchronise(uint64_t submitted) {
   if (!process_exiting()) REAL(cuCtxSetCurrent)(NULL);
   in_driver = false;
   quiet_since = now_ms();
+  current_wait = (DrainWait){quiet_since, current_wait.sync + 1};
   pace_on_sync(submitted, contexts_count(), started_at, quiet_since);
   turn_report_progress(quiet_since);
   turn_update_gate();
@@ -106,7 +127,21 @@ static uint64_t evict(void) {
   return AT_ONCE;
 }
 
+static uint64_t quiet_time(Traffic traffic, uint64_t now) {
+  if (traffic.inside || traffic.submitted != seen_submitted) quiet_since = now;
+  seen_submitted = traffic.submitted;
+  return minus(now, max(quiet_since, turn_started_at()));
+}
+
+// The traffic is read again once the gate is closed.
+static uint64_t end_step(Traffic traffic, uint64_t now) {
+  if (traffic.submitted < turn_step_ceiling() && quiet_time(traffic, now) < STEP_QUIET_MS) return now + 1;
+  turn_end_step();
+  return AT_ONCE;
+}
+
 static uint64_t end_turn(Traffic traffic, uint64_t now) {
+  if (turn_step_ceiling()) return end_step(traffic, now);
   if (traffic.inside) return now + GATE_POLL_MS;
   if (traffic.submitted != pace_drained()) return synchronise(traffic.submitted);
   turn_release();
@@ -116,9 +151,7 @@ static uint64_t end_turn(Traffic traffic, uint64_t now) {
 // The idle time counts from the end of the work, not from its submission: the next step often follows a long kernel.
 static uint64_t watch_for_idleness(Traffic traffic, uint64_t now) {
   uint64_t tick = max(1, min(turn_idle_ms() / 8, MAX_TICK_MS));
-  if (traffic.inside || traffic.submitted != seen_submitted) quiet_since = now;
-  seen_submitted = traffic.submitted;
-  uint64_t quiet_for = minus(now, max(quiet_since, turn_started_at()));
+  uint64_t quiet_for = quiet_time(traffic, now);
 
   if (quiet_for < tick) return now + tick - quiet_for;
   if (traffic.submitted != pace_drained()) return synchronise(traffic.submitted);
@@ -150,6 +183,7 @@ void drain_serve(void) {
 
 void drain_reset(void) {
   in_driver = false;
-  pauses = 0;
+  pauses = probes = 0;
+  current_wait = (DrainWait){0};
   seen_submitted = quiet_since = 0;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdint.h>
 
 _Noreturn void drain_serve(void);
 
@@ -14,4 +15,14 @@ void drain_await_sync(void);
 void drain_pause(void);
 void drain_unpause(void);
 bool drain_paused(void);
+
+// What an ending turn is waiting for: one context, or the calls inside the gate.
+typedef struct {
+  uint64_t began;
+  uint64_t sync; // how many syncs had finished by then
+} DrainWait;
+DrainWait drain_wait(void);
+// Whether the caller's own context is seen to have no work left by the deadline. It leaves the monitor meanwhile.
+bool drain_finds_caller_idle(uint64_t deadline);
+
 void drain_reset(void);

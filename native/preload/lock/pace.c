@@ -29,6 +29,7 @@ static struct Pace {
 } pace;
 
 uint64_t pace_drained(void) { return pace.drained; }
+uint64_t pace_queued_ms(uint64_t submitted) { return times(submitted - pace.drained, pace.cost_ms); }
 bool pace_wants_sync(void) { return pace.round.sync_wanted; }
 
 uint64_t pace_ceiling(void) {

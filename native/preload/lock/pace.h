@@ -18,6 +18,8 @@ void pace_on_context_sync(unsigned contexts, uint64_t now);
 void pace_on_sync(uint64_t submitted, unsigned contexts, uint64_t started_at, uint64_t now);
 // How many submissions are known to have finished.
 uint64_t pace_drained(void);
+// How long the rest of these submissions should take, at the last measured rate.
+uint64_t pace_queued_ms(uint64_t submitted);
 
 // Shrinks the window, for when the measured rate says nothing about the work to come.
 void pace_start_slowly(unsigned contexts, uint64_t now);

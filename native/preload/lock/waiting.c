@@ -5,6 +5,7 @@
 #include "lock/pace.h"
 #include "lock/restoring.h"
 #include "lock/turn.h"
+#include "lock/unblocking.h"
 #include "memory/prefetch.h"
 #include "system/monitor.h"
 #include "upcalls.h"
@@ -51,7 +52,7 @@ CUresult wait_at_gate(GatePurpose purpose) {
   // With no context anywhere, work can only fail, and it needs no turn for that.
   bool needs_turn = purpose == FOR_ROOM || contexts_all();
   if (needs_turn && !turn_open())
-    turn_await_open();
+    turn_await_open_unless(purpose == FOR_WORK ? unblocking_admits : NULL);
   else
     gate_admit(1);
   CUresult result = needs_turn ? await_memory() : CUDA_SUCCESS;

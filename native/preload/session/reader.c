@@ -65,9 +65,13 @@ static void on_line(const char *line) {
     if (has_verb(line, "welcome") && field(line, " version=", &number) && number == PROTOCOL_VERSION) on_welcome(line);
   } else if (has_verb(line, "grant")) {
     bool prefetch = switch_field(line, " prefetch=", false);
-    if (field(line, " turn=", &number) && field(line, " idle=", &value)) turn_on_grant(number, value, prefetch);
+    uint64_t calls;
+    if (!field(line, " calls=", &calls)) calls = 0;
+    if (field(line, " turn=", &number) && field(line, " idle=", &value)) turn_on_grant(number, value, prefetch, calls);
   } else if (has_verb(line, "yield")) {
     if (field(line, " turn=", &number)) turn_on_yield(number);
+  } else if (has_verb(line, "unblock")) {
+    if (field(line, " turn=", &number) && field(line, " ms=", &value)) turn_on_unblock(number, value);
   } else if (has_verb(line, "memory")) {
     if (device_in(line) && field(line, " available=", &value)) available_on_answer(device_in(line), value);
   } else if (has_verb(line, "evict")) {

@@ -15,6 +15,7 @@
 #include "lock/pace.h"
 #include "lock/restoring.h"
 #include "lock/turn.h"
+#include "lock/unblocking.h"
 #include "mapped/residency.h"
 #include "memory/accounting.h"
 #include "memory/blocks.h"
@@ -41,6 +42,7 @@ static void reset_in_child(void) {
   pace_reset();
   gate_reset();
   drain_reset();
+  unblocking_reset();
   eviction_reset();
   restoring_reset();
   residency_reset();

@@ -50,7 +50,7 @@ struct allocation *allocation_holding(CUdeviceptr address, size_t size) {
 struct allocation *allocation_starting_at(CUdeviceptr address) {
   struct allocation *found = allocation_overlapping(address, 1);
   if (found && found->ipc && found->ipc->opens) return NULL;
-  return found && found->address == address && found->kind != MEMORY_MAPPED ? found : NULL;
+  return found && found->address == address && found->kind != MEMORY_MAPPED && !found->registered ? found : NULL;
 }
 
 bool allocation_enlist(struct allocation *allocation) { return tsearch(allocation, &tree, by_range); }
@@ -127,7 +127,8 @@ static CUresult create(CUdeviceptr *address, size_t size, enum memory_kind kind,
     if (reserves) device_release(device, footprint_of(size));
     return CUDA_ERROR_OUT_OF_MEMORY;
   }
-  *allocation = (struct allocation){allocation->handle, kind, (CUdeviceptr)start, size, device, false, NULL, NULL};
+  *allocation =
+      (struct allocation){allocation->handle, kind, (CUdeviceptr)start, size, device, false, NULL, NULL, false};
   allocation->pool = pool;
   if (pool) pool_lend(pool, size);
   if (!allocation_enlist(allocation)) {

@@ -17,6 +17,8 @@ struct allocation {
   CUmemoryPool pool;
   /* Set once the memory is shared by an IPC handle. */
   struct ipc_memory *ipc;
+  /* The application's own memory, from cuMemHostRegister. */
+  bool registered;
 };
 
 CUresult allocation_create(CUdeviceptr *address, size_t size, enum memory_kind kind, struct device *device,

@@ -26,6 +26,8 @@ static const struct error {
     DESCRIBED(CUDA_ERROR_NOT_READY, "the work has not finished"),
     DESCRIBED(CUDA_ERROR_ILLEGAL_ADDRESS, "illegal memory access"),
     DESCRIBED(CUDA_ERROR_CONTEXT_IS_DESTROYED, "the context was destroyed"),
+    DESCRIBED(CUDA_ERROR_HOST_MEMORY_ALREADY_REGISTERED, "the host memory is registered already"),
+    DESCRIBED(CUDA_ERROR_HOST_MEMORY_NOT_REGISTERED, "the host memory is not registered"),
     DESCRIBED(CUDA_ERROR_LAUNCH_FAILED, "the launch failed"),
     DESCRIBED(CUDA_ERROR_NOT_PERMITTED, "not permitted"),
     DESCRIBED(CUDA_ERROR_NOT_SUPPORTED, "not supported"),

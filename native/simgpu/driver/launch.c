@@ -1,8 +1,9 @@
-/* Launches. The workload's kernel is carried out; the cost of any other is estimated. */
+/* Launches. The workload's kernels are carried out; the cost of any other is estimated. */
 #include <string.h>
 
 #include "module.h"
 #include "queue.h"
+#include "workload/meet.h"
 #include "workload/sweep.h"
 
 static void sweep(const struct work *work) {
@@ -24,9 +25,37 @@ static struct work sweep_work(const char *parameters) {
                        .is_kernel = true};
 }
 
-static bool is_sweep(CUfunction function) {
-  return function->signature.bytes == SWEEP_ARGUMENT_COUNT * sizeof(uint64_t) &&
-         strcmp(function->name, SWEEP_ENTRY) == 0;
+static bool awaits_peers(const struct work *work) {
+  _Atomic uint64_t *rounds = (_Atomic uint64_t *)work->to.address;
+  rounds[work->rank] = work->value;
+  for (size_t rank = 0; rank < work->height; rank++)
+    if (rounds[rank] < work->value) return true;
+  return false;
+}
+
+static struct work meet_work(const char *parameters) {
+  uint64_t values[MEET_ARGUMENT_COUNT];
+  memcpy(values, parameters, sizeof values);
+  /* A rank beyond the board makes the kernel fault, as a board that is not registered does. */
+  bool on_board = values[MEET_RANK] < values[MEET_RANKS];
+  return (struct work){.spins = awaits_peers,
+                       .to = {on_board ? values[MEET_BOARD] : 0, sizeof(uint64_t), true},
+                       .width = sizeof(uint64_t),
+                       .height = on_board ? values[MEET_RANKS] : 1,
+                       .rank = values[MEET_RANK],
+                       .value = values[MEET_ROUND],
+                       .seconds = LAUNCH_SECONDS,
+                       .is_kernel = true};
+}
+
+static bool is_kernel(CUfunction function, const char *entry, size_t arguments) {
+  return function->signature.bytes == arguments * sizeof(uint64_t) && strcmp(function->name, entry) == 0;
+}
+
+static struct work work_of(CUfunction function, const char *parameters, double threads) {
+  if (is_kernel(function, SWEEP_ENTRY, SWEEP_ARGUMENT_COUNT)) return sweep_work(parameters);
+  if (is_kernel(function, MEET_ENTRY, MEET_ARGUMENT_COUNT)) return meet_work(parameters);
+  return estimate_kernel(parameters, &function->signature, threads);
 }
 
 /* `options` is a list of keys and values that names one buffer of all the arguments. */
@@ -70,8 +99,7 @@ static CUresult launch(const CUlaunchConfig *config, CUfunction function, void *
   /* The driver's lock guards this buffer. */
   static char parameters[MAX_PARAMETER_BYTES];
   TRY(gather(parameters, &function->signature, arguments, options));
-  struct work work =
-      is_sweep(function) ? sweep_work(parameters) : estimate_kernel(parameters, &function->signature, blocks * threads);
+  struct work work = work_of(function, parameters, blocks * threads);
   return stream_submit(stream, &work);
 }
 

@@ -35,10 +35,14 @@ struct touch {
 struct work {
   /* Runs under the driver's lock. Skipped once the context has failed. */
   void (*apply)(const struct work *work);
+  /* A kernel keeps the GPU busy while this holds. It runs under the driver's lock. */
+  bool (*spins)(const struct work *work);
   struct span to, from;
   size_t width, height;
   uint64_t value;
   unsigned value_bytes;
+  /* For a collective, the row of `to` that is this kernel's own. */
+  size_t rank;
 
   /* Time on the GPU, apart from paging. Work with none does not go there. */
   double seconds;

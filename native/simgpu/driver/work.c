@@ -3,6 +3,8 @@
 #include "mapping.h"
 #include "queue.h"
 
+#define SPIN_REAL_SECONDS 1e-3
+
 /* From the start of the first row to the end of the last. */
 static size_t extent_of(const struct work *work, struct span span) {
   size_t extent;
@@ -69,6 +71,16 @@ static double run_jobs(const struct work *work, struct gpu *gpu, const struct bl
   return time;
 }
 
+/* Each look costs a real wake-up, so a fast machine spins for longer between two. */
+static double spin(const struct work *work, struct gpu *gpu, double from) {
+  double seconds = SPIN_REAL_SECONDS * machine->speed;
+  driver_unlock();
+  double until =
+      engine_run(gpu, &(struct job){.id = work->id, .seat = driver_seat, .ready_at = from, .seconds = seconds});
+  driver_lock();
+  return until;
+}
+
 static double spend_gpu_time(const struct work *work, CUcontext context, uint64_t began) {
   if (!may_proceed(work, context, began)) return machine_now();
   struct device *device = work->prefetch_to ? work->prefetch_to : context->device;
@@ -78,6 +90,8 @@ static double spend_gpu_time(const struct work *work, CUcontext context, uint64_
   driver_unlock();
   double ended_at = run_jobs(work, device->gpu, ranges, count);
   driver_lock();
+  while (work->spins && may_proceed(work, context, began) && work->spins(work))
+    ended_at = spin(work, device->gpu, ended_at);
   context->on_engine = false;
   return ended_at;
 }

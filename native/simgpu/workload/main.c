@@ -1,10 +1,12 @@
 /* An ordinary CUDA program, shaped like a training job: allocate, repeat a step, check the answer. */
 #include <errno.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
 #include <unistd.h>
 
+#include "collective.h"
 #include "driver_calls.h"
 #include "eviction.h"
 #include "options.h"
@@ -17,6 +19,8 @@ struct part {
   CUfunction sweep;
   CUdeviceptr data;
   uint64_t *markers;
+  struct rank rank;
+  pthread_t thread;
 };
 
 static struct options options;
@@ -89,6 +93,7 @@ static void prepare(struct part *part, int ordinal) {
   CALL(cuMemGetInfo_v2, &free_memory, &total_memory);
   CALL(cuModuleLoadData, &module, SWEEP_PTX);
   CALL(cuModuleGetFunction, &part->sweep, module, SWEEP_ENTRY);
+  if (options.board) part->rank = rank_join(options.board, options.rank + (unsigned)ordinal, options.ranks);
   if (options.mapped)
     allocate_mapped(part);
   else
@@ -112,10 +117,14 @@ static void copy_markers(const struct part *part, bool to_device) {
   CALL(cuMemcpy2DAsync_v2, &copy, NULL);
 }
 
-static void launch_step(struct part *part, uint64_t step) {
-  uint64_t blocks = working_blocks(), nanoseconds = (uint64_t)(options.kernel_ms * 1e6);
+static void launch_sweep(struct part *part, uint64_t blocks, uint64_t step, uint64_t nanoseconds) {
   void *arguments[] = {&part->data, &blocks, &step, &nanoseconds};
   CALL(cuLaunchKernel, part->sweep, SWEEP_GRID, 1, 1, SWEEP_THREADS, 1, 1, 0, NULL, arguments, NULL);
+}
+
+static void launch_step(struct part *part, uint64_t step) {
+  launch_sweep(part, working_blocks(), step, (uint64_t)(options.kernel_ms * 1e6));
+  for (uint64_t i = 0; i < options.extra_kernels; i++) launch_sweep(part, 0, step, 0);
 }
 
 /* Gives the time at which the working set has arrived. Only managed memory can be moved. */
@@ -155,13 +164,40 @@ static void pause_on_host(void) {
   while (nanosleep(&left, &left) && errno == EINTR) continue;
 }
 
-static bool make_current(const struct part *part) {
-  if (part == parts + options.devices) return false;
+static bool make_current(const struct part *part, const struct part *end) {
+  if (part == end) return false;
   CALL(cuCtxSetCurrent, part->context);
   return true;
 }
 
-#define ON_EACH_DEVICE(part) for (struct part *part = parts; make_current(part); part++)
+#define ON_EACH(part, first, end) for (struct part *part = first; make_current(part, end); part++)
+#define ON_EACH_DEVICE(part) ON_EACH(part, parts, parts + options.devices)
+
+static void run_steps(struct part *first, const struct part *end) {
+  for (uint64_t step = 1; step <= options.steps; step++) {
+    /* The last, since the first pays for loading the kernel and for new pages. */
+    bool timed = options.time_paging && step == options.steps;
+    ON_EACH(part, first, end) { (timed ? time_step : launch_step)(part, step); }
+    if (options.board) ON_EACH(part, first, end) {
+        rank_meet(&part->rank, step);
+      }
+    if (options.pause_ms <= 0) continue;
+    ON_EACH(part, first, end) { CALL(cuCtxSynchronize); }
+    pause_on_host();
+  }
+}
+
+static void *run_part(void *part) {
+  run_steps(part, (struct part *)part + 1);
+  return NULL;
+}
+
+static void run_in_threads(void) {
+  ON_EACH_DEVICE(part) {
+    if (pthread_create(&part->thread, NULL, run_part, part)) check(CUDA_ERROR_UNKNOWN, "pthread_create");
+  }
+  ON_EACH_DEVICE(part) { pthread_join(part->thread, NULL); }
+}
 
 int main(int argc, char **argv) {
   options = options_parse(argv + (argc > 0));
@@ -174,14 +210,10 @@ int main(int argc, char **argv) {
 
   started_at = now();
   ON_EACH_DEVICE(part) { copy_markers(part, true); }
-  for (uint64_t step = 1; step <= options.steps; step++) {
-    /* The last, since the first pays for loading the kernel and for new pages. */
-    bool timed = options.time_paging && step == options.steps;
-    ON_EACH_DEVICE(part) { (timed ? time_step : launch_step)(part, step); }
-    if (options.pause_ms <= 0) continue;
-    ON_EACH_DEVICE(part) { CALL(cuCtxSynchronize); }
-    pause_on_host();
-  }
+  if (options.threads)
+    run_in_threads();
+  else
+    run_steps(parts, parts + options.devices);
   ON_EACH_DEVICE(part) { copy_markers(part, false); }
 
   bool right = true;

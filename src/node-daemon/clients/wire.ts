@@ -122,9 +122,11 @@ export function parseRequest(line: string): Request | undefined {
 export function formatReply(reply: Reply): string {
   switch (reply.type) {
     case 'grant':
-      return `grant turn=${reply.turn} idle=${IDLE_MS}${reply.prefetch ? ' prefetch=1' : ''}`;
+      return `grant turn=${reply.turn} idle=${IDLE_MS}${reply.prefetch ? ' prefetch=1' : ''}${reply.calls ? ` calls=${reply.calls}` : ''}`;
     case 'yield':
       return `yield turn=${reply.turn}`;
+    case 'unblock':
+      return `unblock turn=${reply.turn} ms=${reply.ms}`;
     case 'reserved':
       return `reserved id=${reply.id} ok=${Number(reply.ok)} others=${Math.min(reply.others, Number.MAX_SAFE_INTEGER)}${reply.room === false ? ' room=0' : ''}${reply.strandsNeighbour ? ' neighbour=1' : ''}`;
     case 'evict':

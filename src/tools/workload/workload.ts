@@ -14,6 +14,9 @@ const FLAGS = [
   ['kernelMs', '--kernel-ms'],
   ['pauseMs', '--pause-ms'],
   ['devices', '--devices'],
+  ['rank', '--rank'],
+  ['ranks', '--ranks'],
+  ['extraKernels', '--extra-kernels'],
   ['timeScale', '--time-scale'],
 ] as const;
 
@@ -21,6 +24,10 @@ const FLAGS = [
 export type WorkloadOptions = Partial<Record<(typeof FLAGS)[number][0], number | undefined>> & {
   /** Allocates with `cuMemCreate`: all in one, or in parts of the size `piece`. */
   mapped?: boolean;
+  /** Drives each device from a thread of its own. */
+  threads?: boolean;
+  /** Ends each step with a kernel that waits for all ranks, which share this new file. */
+  collective?: string;
 };
 
 const resultSchema = z.object({
@@ -40,6 +47,8 @@ export interface StartedWorkload extends Omit<WorkloadProcess, 'ended'> {
 export function startWorkload(options: WorkloadOptions, env: NodeJS.ProcessEnv, signal?: AbortSignal): StartedWorkload {
   const args = FLAGS.flatMap(([key, flag]) => option(flag, options[key]));
   if (options.mapped) args.push('--mapped');
+  if (options.threads) args.push('--threads');
+  if (options.collective) args.push('--collective', options.collective);
   const { child, ready, begin, ended } = spawnWorkload(WORKLOAD_PATH, args, {
     // A choice among this machine's real GPUs means nothing on the simulated ones.
     env: { ...process.env, NVIDIA_VISIBLE_DEVICES: undefined, CUDA_VISIBLE_DEVICES: undefined, ...env },

@@ -62,6 +62,7 @@ export async function simulatedNode(specs = [{ ...T4, reserved: RESERVED }]) {
     cleanUps.push(() => server.close());
     const env = { GPUBATON_SOCKET_DIR: directory, ...podEnv };
     return {
+      env,
       cuda: (ordinal = 0) => withContext(puppetOn(gpus, [CUDA, NVML], env), ordinal),
       start: () => puppetOn(gpus, [CUDA], env),
       monitor: (extra = {}) => puppetOn(gpus, [NVML], { ...env, ...extra }),

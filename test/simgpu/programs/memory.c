@@ -122,3 +122,19 @@ CASE(a_kernel_out_of_bounds_breaks_its_context) {
   open_gpu();
   IS(free_memory(), ROOM);
 }
+
+CASE(host_memory_is_registered_once_and_is_not_the_drivers_to_free) {
+  static uint64_t words[64];
+  CUdeviceptr address;
+  open_gpu();
+  IS(cuMemHostGetDevicePointer_v2(&address, words, 0), CUDA_ERROR_INVALID_VALUE);
+  OK(cuMemHostRegister_v2(words, sizeof words, 0));
+  IS(cuMemHostRegister_v2(words + 1, sizeof *words, 0), CUDA_ERROR_HOST_MEMORY_ALREADY_REGISTERED);
+  OK(cuMemHostGetDevicePointer_v2(&address, words, 0));
+  OK(sweep(address, 1, 7, NULL));
+  OK(cuCtxSynchronize());
+  IS(words[0], 7);
+  IS(cuMemFreeHost(words), CUDA_ERROR_INVALID_VALUE);
+  OK(cuMemHostUnregister(words));
+  IS(cuMemHostUnregister(words), CUDA_ERROR_HOST_MEMORY_NOT_REGISTERED);
+}
