@@ -39,6 +39,7 @@ spec:
                     queue: { type: string, enum: [feedback, fifo] }
                     prefetch: { type: boolean }
                     learnWorkingSets: { type: boolean }
+                    anticipate: { type: boolean }
                 releaseGpus:
                   description: While true, the daemon withdraws the GPUs and keeps NVML closed. gpubaton ctl writes it.
                   type: boolean

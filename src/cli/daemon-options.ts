@@ -68,10 +68,12 @@ export function addLockOptions(command: Command, defaults?: LockSettings): Comma
     .option('--prefetch', "page a tenant's evicted memory back in bulk, where that is faster")
     .option('--no-prefetch', 'page memory back in by page faults only')
     .option('--learn-working-sets', 'estimate working sets, so that tenants with unused memory can run together')
-    .option('--no-learn-working-sets', 'use only allocated and declared sizes');
+    .option('--no-learn-working-sets', 'use only allocated and declared sizes')
+    .option('--anticipate', 'let an idle holder keep its turn over a gap that is shorter than a switch')
+    .option('--no-anticipate', 'end a turn as soon as its holder is idle');
 }
 
 export function lockSettingsIn(flags: LockFlags): Partial<LockSettings> {
-  const { quantum, grace, antiThrash, queue, prefetch, learnWorkingSets } = flags;
-  return { ...quantumSettings(quantum), graceMs: grace, antiThrash, queue, prefetch, learnWorkingSets };
+  const { quantum, grace, antiThrash, queue, prefetch, learnWorkingSets, anticipate } = flags;
+  return { ...quantumSettings(quantum), graceMs: grace, antiThrash, queue, prefetch, learnWorkingSets, anticipate };
 }

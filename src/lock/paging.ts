@@ -48,5 +48,6 @@ export function planPaging(
   if (!gpus.some(({ demand, usedByOthers, left }) => demand > 0 && demand + usedByOthers > left)) return 'none';
   // A prefetch moves everything, so all of the memory must be in use and must fit.
   const whole = gpus.every(({ demand, managed, left }) => demand === managed && managed <= left);
-  return prefetch && whole && tenant.switchStats.prefersPrefetch() ? 'prefetch' : 'faults';
+  const measured = tenant.shortTurns.expected ? tenant.shortTurns : tenant.switchStats;
+  return prefetch && whole && measured.prefersPrefetch() ? 'prefetch' : 'faults';
 }

@@ -30,8 +30,9 @@ function candidatesFor(wait: Wait, { turns, capacity, discipline, now }: QueueCy
     .map((turn) => {
       const { tenant, start, overtaken } = turn;
       const quantum = turns.penalty.shorten(tenant.id, discipline.lengthOf(turn, wait));
+      const carriedMs = turn.idleSince === undefined ? 0 : (turn.carriedMs ?? 0);
       // Otherwise a stream of tenants that overtake while small and then grow would starve the waiter.
-      const from = overtaken.has(wait) && hasGrown(turn) ? start : expiryOf(turn, quantum, now);
+      const from = overtaken.has(wait) && hasGrown(turn) ? start : expiryOf(turn, quantum - carriedMs, now);
       return { tenant, from, size: demandOn(tenant, gpus) };
     });
 }

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { endIdleTurns } from './anticipation.js';
 import { availableMemory, type MemoryAnswer, type MemoryQuery } from './available-memory.js';
 import { firstComeFirstServed } from './discipline.js';
 import { BusySampler } from './busy-sampler.js';
@@ -286,7 +287,7 @@ export class LockScheduler {
     }
   }
 
-  /** `again` is true if making room sent a message or restarted a clock, which can change who fits and what is due. */
+  /** `again` is true if a turn ended, or making room sent a message or restarted a clock. Each can change what is due. */
   private runSteps(now: number, actor: Tenant | undefined): { deadline: number; again: boolean } {
     const { turns, room, settings } = this;
     const graceEnd = ({ tenant, yielding, clock }: Turn): number =>
@@ -298,12 +299,16 @@ export class LockScheduler {
     // 2. Count as unswappable the mapped memory whose eviction was refused or not answered.
     const nextReview = room.review(now, settings.graceMs);
 
-    // 3. Preempt holders that no longer fit together.
+    // 3. End the turns of idle holders, and preempt holders that no longer fit together.
     const cycle = { turns, capacity: this.snapshot(), now };
+    const nextIdleEnd = endIdleTurns(cycle, settings);
     preemptOverflow(cycle, actor);
     // 4. Begin the turns of waiters, and preempt for them.
     const recovering = now < this.recoveredAt;
+    const served = turns.effects.length;
     const next = recovering ? this.recoveredAt : this.serve(cycle);
+    // An idle holder has nothing to drain, so no release will follow its preemption.
+    const vacated = turns.effects.slice(served).some(({ type }) => type === 'ended');
     // 5. Evict mapped memory, and send the grants and answers that have room. The answers follow the yields, so that
     // a process gets a yield before it can use the memory that caused it.
     const before = turns.effects.length;
@@ -311,12 +316,12 @@ export class LockScheduler {
     for (const { client, gpu } of made.answered) this.crowding.check(client.tenant, gpu, cycle.capacity, now);
 
     for (const turn of turns.held.values()) for (const gpu of cycle.capacity.gpusOf(turn.tenant)) turn.gpus.add(gpu);
-    const deadline = Math.min(next, nextReview, made.deadline, ...[...turns.held.values()].map(graceEnd));
+    const deadline = Math.min(next, nextIdleEnd, nextReview, made.deadline, ...[...turns.held.values()].map(graceEnd));
     // 6. Let the processes of yielding tenants make the calls that their drains wait for.
     const nextStep = this.stops.advance(now, graceEnd);
     return {
       deadline: Math.min(deadline, nextStep),
-      again: room.isInUse && (turns.effects.length > before || made.changed),
+      again: vacated || (room.isInUse && (turns.effects.length > before || made.changed)),
     };
   }
 }

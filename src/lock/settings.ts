@@ -19,6 +19,8 @@ export interface LockSettings {
   priorityFirst?: boolean;
   prefetch: boolean;
   learnWorkingSets: boolean;
+  /** An idle holder may keep its turn over a short gap, unless this is false. */
+  anticipate?: boolean;
 }
 
 export const DEFAULT_SETTINGS: LockSettings = {
@@ -51,6 +53,7 @@ export function formatSettings(settings: LockSettings): string {
     ...(settings.priorityFirst === false ? ['no priority among tenants that fit'] : []),
     ...(prefetch ? [] : ['no prefetch']),
     ...(learnWorkingSets ? [] : ['no learnt working sets']),
+    ...(settings.anticipate === false ? ['no anticipation'] : []),
   ];
   return `${parts.join(', ')}\n`;
 }

@@ -1,6 +1,8 @@
 import type { ClientId, Declared, TurnEnding, GpuUsage } from './events.js';
 import { bytesOf, footprintsOf, type Footprint } from './footprint.js';
+import { Gaps } from './gaps.js';
 import type { Residency } from './residency.js';
+import { ShortTurns } from './short-turns.js';
 import { SwitchStatistics } from './switch-statistics.js';
 import type { ProgressMeter } from './progress-meter.js';
 import type { TurnClock } from './turn-clock.js';
@@ -74,6 +76,11 @@ export interface Turn {
   readonly terms: TurnTerms;
   readonly paging: Paging;
   hadCoHolders?: boolean;
+  /** When its last process released. The turn goes on if one of them asks again before it is ended. */
+  idleSince?: number;
+  hasRested?: boolean;
+  /** How long the tenant had had the GPU before this turn, with nobody waiting. That counts against it while it is idle. */
+  carriedMs?: number;
   /** Every GPU that the tenant has used during this turn. */
   readonly gpus: Set<string>;
   /** The nominated waits that this turn overtook, because it fitted beside them when it began. */
@@ -109,6 +116,8 @@ export class Tenant {
   /** The sum of the waits that ended in a turn. */
   waitedMs = 0;
   readonly switchStats = new SwitchStatistics();
+  readonly shortTurns = new ShortTurns();
+  readonly gaps = new Gaps();
 
   constructor(
     readonly id: string,

@@ -50,6 +50,8 @@ export class Turns {
     const turn = this.held.get(tenant);
     if (!client.waiting) [client.askedAt, client.askedAs] = [now, ++this.lastRequest];
     client.waiting = true;
+    tenant.gaps.end(now);
+    if (turn) turn.idleSince = undefined;
     if ((!turn || turn.yielding) && !this.waits.has(tenant)) this.waits.set(tenant, { tenant, since: now });
   }
 
@@ -88,6 +90,7 @@ export class Turns {
     if (opens) {
       tenant.waitedMs += now - (turn.wait?.since ?? now);
       [turn.start, turn.opened] = [now, true];
+      turn.carriedMs = tenant.gaps.carryInto(turn.wait?.since === now && turn.paging === 'none', now);
     }
     for (const client of clients) {
       client.waiting = false;
@@ -138,15 +141,24 @@ export class Turns {
     if (last || number === client.revokedTurn) this.penalty.clear(client.tenant.id);
   }
 
-  /** Ends the process's grant. True if that ended its tenant's turn. */
+  /** Ends the process's grant. True if that ended its tenant's turn, or left it idle. */
   endGrant(client: Client, now: number, why: 'idle' | 'disconnected'): boolean {
     client.turn = undefined;
     client.ranAt = now;
     const held = this.held.get(client.tenant);
     if (!held || client.tenant.some(({ turn }) => turn !== undefined)) return false;
     if (!held.yielding && client.tenant.some(({ waiting }) => waiting)) return false;
-    this.end(held, now, why === 'idle' ? (held.yielding?.why ?? why) : why);
+    if (why === 'idle' && !held.yielding) {
+      if (held.opened && !held.hasRested) client.tenant.shortTurns.record(held.paging, now - held.start);
+      [held.idleSince, held.hasRested] = [now, true];
+      client.tenant.gaps.begin(now);
+    } else if (held.idleSince === undefined) this.end(held, now, why === 'idle' ? (held.yielding?.why ?? why) : why);
+    else if (client.tenant.clients.size === 1) this.endIdle(held, now);
     return true;
+  }
+
+  endIdle(turn: Turn, now: number): void {
+    this.end(turn, now, 'idle');
   }
 
   revoke(turn: Turn, now: number): void {
@@ -165,11 +177,12 @@ export class Turns {
     for (const each of waits.sort((a, b) => a.since - b.since)) this.waits.set(each.tenant, each);
   }
 
-  private end({ tenant, gpus, start, opened }: Turn, end: number, why: TurnEnding): void {
+  private end({ tenant, gpus, start, opened, paging, hasRested }: Turn, end: number, why: TurnEnding): void {
     this.held.delete(tenant);
     if (!opened && why !== 'revoked') return;
     const ended = { tenant: tenant.id, gpus: [...gpus], start, end, why };
     this.effects.push({ type: 'ended', ...ended });
+    if (!hasRested) tenant.shortTurns.record(paging, Infinity);
     this.onEnd(tenant, ended);
   }
 }

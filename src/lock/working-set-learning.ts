@@ -62,7 +62,7 @@ export function learnFrom({ client, turn, work, coHolders, capacity, now }: Prog
   turn.hadCoHolders ||= coHolders.length > 0;
 
   if (reading) {
-    switchStats.measurable = true;
+    switchStats.measurable ||= client.openedTurn === true;
     if (!turn.hadCoHolders) switchStats.soloRate = reading.rate;
     if (turn.paging !== 'none' && client.openedTurn) {
       switchStats.recordSwitch(reading.lostMs, turn.paging === 'prefetch');

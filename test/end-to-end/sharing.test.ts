@@ -27,6 +27,16 @@ test('two that do not fit take turns, and their work never overlaps', async () =
   expectOneAtATime(await node.turnsOf(...jobs));
 });
 
+test('two that pause after each step keep their turns over the pauses', async () => {
+  const node = await startNode();
+  // A pause is 150 ms of real time, so the library releases in each.
+  const pausing = { ...LARGE, steps: 12, pauseMs: 3000 };
+  const jobs = [node.job(pausing), node.job(pausing)];
+  expect(await runTogether(jobs)).toMatchObject([CORRECT, CORRECT]);
+  expect(await node.overlaps()).toEqual([0]);
+  expect((await node.turnsOf(...jobs)).length).toBeLessThan(2 * pausing.steps);
+});
+
 test('jobs that use two GPUs in opposite order both finish', async () => {
   const node = await startNode({ gpuCount: 2, quantum: '250ms' });
   const jobs = ['0,1', '1,0'].map((order) => node.job({ ...LARGE, devices: 2 }, { CUDA_VISIBLE_DEVICES: order }));

@@ -129,7 +129,7 @@ describe('state', () => {
   });
 
   test('a release by one process does not excuse another that ignores the yield', () => {
-    const bench = new Bench();
+    const bench = new Bench({ settings: { anticipate: false } });
     const [deaf, sibling, b] = [bench.job('a', 6), bench.job('a', 6), bench.job('b', 12)];
     for (const quantum of [QUANTUM, QUANTUM / 2]) {
       expect(bench.deadline - bench.now).toBe(quantum);
@@ -144,7 +144,7 @@ describe('state', () => {
   });
 
   test('an answer in time ends the penalty for an unanswered yield', () => {
-    const bench = new Bench();
+    const bench = new Bench({ settings: { anticipate: false } });
     const [a, b] = [bench.job('a', 12), bench.job('b', 12)];
     bench.pass(QUANTUM + GRACE);
     a.acquire();

@@ -64,7 +64,7 @@ describe('the feedback queue', () => {
   });
 
   test('a tenant that bursts without rest gets a quarter of the time', () => {
-    const bench = feedback();
+    const bench = feedback({ anticipate: false });
     const [, server] = [bench.job('batch', 12), bench.job('server', 12)];
     const waits = Array.from({ length: 30 }, () => {
       const waited = waitOf(bench, server);

@@ -97,6 +97,8 @@ function act(bench, process, { habit, gpus, size, burstMs, lostMs }) {
   if (process.state === 'draining' && habit !== 'deaf') process.acquire().release();
   else if (process.state === 'running' && habit === 'growing' && ranMs < burstMs) use(size);
   else if (process.state === 'running' && ['bursty', 'growing'].includes(habit) && ranMs >= burstMs) process.release();
+  // It rests for a moment at each step, so the lock learns to wait for it.
+  else if (process.state === 'running' && habit === 'pausing') process.release();
   if (process.state !== 'idle') return;
   use(habit === 'growing' ? 0.25 : size);
   process.acquire();
@@ -130,11 +132,23 @@ test.each([
   ['feedback', 1],
   ['feedback', MAX_GROWTH],
 ])(
-  '%s, growth %d: nobody starves or deadlocks on any GPUs, beside tenants that burst, grow, reconnect or never answer',
+  '%s, growth %d: nobody starves or deadlocks on any GPUs, beside tenants that burst, pause, grow, reconnect or never answer',
   (queue, growth) => {
     let measured = false;
     const tenants = fc.array(
-      tenantOf(['busy', 'bursty', 'bursty', 'growing', 'growing', 'deaf', 'fresh', 'fresh', 'fresh']),
+      tenantOf([
+        'busy',
+        'bursty',
+        'bursty',
+        'growing',
+        'growing',
+        'deaf',
+        'pausing',
+        'pausing',
+        'fresh',
+        'fresh',
+        'fresh',
+      ]),
       {
         minLength: 2,
         maxLength: 5,
@@ -164,23 +178,29 @@ test.each([
   '%s: steady tenants never overlap a drain that they do not fit, and yield only to a waiter, after %d ms',
   (queue, shortestTurn) => {
     let yields = 0;
-    const property = fc.property(fc.array(tenantOf(['busy', 'bursty']), { minLength: 2, maxLength: 5 }), (all) => {
-      const bench = new Bench({ settings: { ...QUEUE_ALONE, queue } });
-      const granted = new Map();
-      bench.onEffects = (effects) => {
-        for (const gpu of GPUS) ensure(!overfull(bench, gpu, ['running', 'draining']), `${gpu} is overfull`);
-        for (const { type, client } of effects) {
-          if (type === 'grant') granted.set(client, bench.now);
-          if (type !== 'yield') continue;
-          yields++;
-          const { usage } = bench.processes.get(client);
-          const needs = (other) => other.waiting && [...other.usage.keys()].some((gpu) => usage.has(gpu));
-          ensure([...bench.processes.values()].some(needs), 'nobody was waiting');
-          ensure(bench.now - granted.get(client) >= shortestTurn, 'the quantum was cut short');
-        }
-      };
-      simulate(bench, all, 80);
-    });
+    const property = fc.property(
+      fc.array(tenantOf(['busy', 'bursty', 'pausing']), { minLength: 2, maxLength: 5 }),
+      (all) => {
+        const bench = new Bench({ settings: { ...QUEUE_ALONE, queue } });
+        const granted = new Map();
+        bench.onEffects = (effects) => {
+          for (const gpu of GPUS) ensure(!overfull(bench, gpu, ['running', 'draining']), `${gpu} is overfull`);
+          for (const { type, client, tenant } of effects) {
+            // A grant after a short gap continues the turn.
+            if (type === 'ended') granted.delete(tenant);
+            const holder = bench.processes.get(client)?.tenant;
+            if (type === 'grant' && !granted.has(holder)) granted.set(holder, bench.now);
+            if (type !== 'yield') continue;
+            yields++;
+            const { usage } = bench.processes.get(client);
+            const needs = (other) => other.waiting && [...other.usage.keys()].some((gpu) => usage.has(gpu));
+            ensure([...bench.processes.values()].some(needs), 'nobody was waiting');
+            ensure(bench.now - granted.get(holder) >= shortestTurn, 'the quantum was cut short');
+          }
+        };
+        simulate(bench, all, 80);
+      },
+    );
     fc.assert(property, { seed: SEED, numRuns: Math.ceil(RUNS / 2) });
     expect(yields).toBeGreaterThan(100);
   },

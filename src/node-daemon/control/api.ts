@@ -19,6 +19,7 @@ const settingsFields = {
   graceMs: duration,
   prefetch: z.boolean(),
   learnWorkingSets: z.boolean(),
+  anticipate: z.boolean().optional(),
 };
 
 export const settingsSchema = z.object({ ...settingsFields, priorityFirst: z.boolean().optional() });

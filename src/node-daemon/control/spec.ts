@@ -11,6 +11,7 @@ export const lockSpecSchema = z.object({
   queue: z.enum(QUEUE_KINDS).optional(),
   prefetch: z.boolean().optional(),
   learnWorkingSets: z.boolean().optional(),
+  anticipate: z.boolean().optional(),
 });
 
 export type LockSpec = z.infer<typeof lockSpecSchema>;

@@ -89,7 +89,10 @@ spec:
             {{- if not $daemon.learnWorkingSets }}
             - --no-learn-working-sets
             {{- end }}
-            {{- /* `helm upgrade --reuse-values` may bring no swapMappedMemory. */}}
+            {{- /* `helm upgrade --reuse-values` may bring neither anticipate nor swapMappedMemory. */}}
+            {{- if not (dig "anticipate" true $daemon) }}
+            - --no-anticipate
+            {{- end }}
             {{- if not (dig "swapMappedMemory" true $daemon) }}
             - --no-swap-mapped-memory
             {{- end }}
