@@ -1,14 +1,19 @@
 import { GiB } from '#gpubaton/model/size.js';
 import type { ClientEvent, LockEvent, Reply } from '#gpubaton/lock/events.js';
 import type { Policy } from './policies.js';
-import { VirtualGpu, type Timer } from './virtual-gpu.js';
+import { VirtualGpu, type Rates, type Timer } from './virtual-gpu.js';
 
 const GPU_MEMORY = 16 * GiB;
 const GPU = 'gpu';
 const PROGRESS_EVERY_MS = 1000;
 
-/** A kernel that sweeps the working set and is waited for, or time on the host. */
-export type Step = { kernelMs: number } | { hostMs: number };
+interface Kernel {
+  kernelMs: number;
+  touches?: number;
+}
+
+/** A kernel that sweeps the working set, or the bytes that it `touches`, and is waited for, or time on the host. */
+export type Step = Kernel | { hostMs: number };
 /** A kernel's step gives back how long it waited for the lock. */
 export type Program = (clock: () => number) => Generator<Step, void, number>;
 
@@ -47,10 +52,10 @@ class Process {
       this.gpu.exit(this.seat);
       this.send({ type: 'disconnect' });
     } else if ('hostMs' in step) this.gpu.at(this.gpu.now + step.hostMs, () => this.proceed());
-    else if (this.turn !== undefined) this.launch(step.kernelMs, 0);
+    else if (this.turn !== undefined) this.launch(step, 0);
     else {
       const askedAt = this.gpu.now;
-      this.waiting = () => this.launch(step.kernelMs, this.gpu.now - askedAt);
+      this.waiting = () => this.launch(step, this.gpu.now - askedAt);
       this.send({ type: 'acquire' });
     }
   }
@@ -69,11 +74,11 @@ class Process {
     }
   }
 
-  private launch(ms: number, waitedMs: number): void {
+  private launch({ kernelMs: ms, touches }: Kernel, waitedMs: number): void {
     this.busy = true;
     this.gpu.cancel(this.idleTimer);
     const submittedAt = this.gpu.now;
-    this.gpu.submit(this.seat, { ms, bytes: this.job.workingSet ?? this.job.memory }, () => {
+    this.gpu.submit(this.seat, { ms, bytes: touches ?? this.job.workingSet ?? this.job.memory }, () => {
       this.busy = false;
       this.countWork();
       if (this.ending) this.release();
@@ -98,8 +103,8 @@ class Process {
 }
 
 /** Starts the jobs together on a 16 GiB GPU, and returns the seconds until the last has ended. */
-export function runJobs(policy: Policy, jobs: readonly Job[]): number {
-  const gpu = new VirtualGpu(GPU_MEMORY, jobs.length);
+export function runJobs(policy: Policy, jobs: readonly Job[], rates?: Rates): number {
+  const gpu = new VirtualGpu(GPU_MEMORY, jobs.length, rates);
   const lock = policy.createLock(() => gpu.now);
   let tick: Timer | undefined;
   const dispatch = (event: LockEvent): void => {
