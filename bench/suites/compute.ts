@@ -53,19 +53,34 @@ function shareOfFirst(loops: readonly Loop[], compute: number | undefined, ms: n
   return (jobs[0]?.workMs ?? NaN) / ms;
 }
 
+interface Situation {
+  name: string;
+  gib?: number;
+  /** Time on the host after each kernel, as a multiple of the kernel. */
+  pauses?: number;
+  kernelsMs?: number[];
+  neighbours: Loop[];
+}
+
 const BUSY: Loop = { gib: 3, kernelMs: 50 };
-const SITUATIONS: { name: string; gib?: number; pauses?: number; neighbours: Loop[] }[] = [
+const SITUATIONS: Situation[] = [
   { name: 'alone', neighbours: [] },
-  { name: 'alone, half of each step on the host', pauses: 1, neighbours: [] },
-  { name: 'alone, four fifths of each step on the host', pauses: 4, neighbours: [] },
+  { name: 'alone, half of each step on the host', pauses: 1, kernelsMs: [3, 20, 300, 3000], neighbours: [] },
+  { name: 'alone, four fifths of each step on the host', pauses: 4, kernelsMs: [3, 20, 300, 3000], neighbours: [] },
+  { name: 'alone, with pauses of 1 ms', pauses: 1, kernelsMs: [1], neighbours: [] },
   { name: 'beside two busy pods that fit', neighbours: [BUSY, BUSY] },
   { name: 'beside a pod that holds the lock and hardly uses it', neighbours: [{ gib: 3, kernelMs: 5, hostMs: 60 }] },
-  { name: 'beside a busy pod that does not fit', gib: 12, neighbours: [{ gib: 12, kernelMs: 300 }] },
+  {
+    name: 'beside a busy pod that does not fit',
+    gib: 12,
+    kernelsMs: [300, 3000],
+    neighbours: [{ gib: 12, kernelMs: 300 }],
+  },
 ];
 
 /** A pod should get its cap, or what it gets without one if that is less. */
-function capFigure({ name, gib = 3, pauses = 0, neighbours }: (typeof SITUATIONS)[number]): Figure {
-  const points = KERNELS_MS.filter((kernelMs) => gib < 8 || kernelMs > 20).flatMap((kernelMs) => {
+function capFigure({ name, gib = 3, pauses = 0, neighbours, kernelsMs = KERNELS_MS }: Situation): Figure {
+  const points = kernelsMs.flatMap((kernelMs) => {
     const loops = [{ gib, kernelMs, hostMs: pauses * kernelMs }, ...neighbours];
     const ms = Math.max(gib > 8 ? 600_000 : 20_000, 100 * kernelMs);
     const uncapped = shareOfFirst(loops, undefined, ms);

@@ -7,7 +7,7 @@ import { ProgressMeter } from './progress-meter.js';
 import { cannotYield, isRestoring, type Client, type Tenant, type Turn } from './tenant.js';
 import type { Turns } from './turns.js';
 
-const SAMPLE_MS = 50;
+export const SAMPLE_MS = 50;
 /** An idle process answers within this time. */
 const ANSWER_MS = 2;
 /** A sampled process that stays silent for as long as a library would wait has released the lock. */
@@ -53,7 +53,7 @@ export class BusySampler {
   }
 
   /** False only if no process of the tenant can have work on the GPU. */
-  mayBeBusy(tenant: Tenant): boolean {
+  private mayBeBusy(tenant: Tenant): boolean {
     return tenant.some((client) => {
       const question = this.asked.get(client);
       return client.turn !== undefined && !(question?.turn === client.turn && question.releasedAt !== undefined);

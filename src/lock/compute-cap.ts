@@ -1,3 +1,5 @@
+import { SAMPLE_MS } from './busy-sampler.js';
+
 const MIN_BURST_MS = 300;
 /** A tenant that stays within its cap over this long is not paused. */
 const WINDOW_MS = 5000;
@@ -18,6 +20,7 @@ export interface CapTerms {
 export class CapAccount {
   exhausted = false;
   private balanceMs = MIN_BURST_MS;
+  private pauseAt: number | undefined;
   private terms: CapTerms | undefined;
 
   constructor(private updatedAt: number) {}
@@ -39,7 +42,10 @@ export class CapAccount {
     const { cap, runMs } = terms;
     this.terms = terms;
     const needed = cap * (1 - cap) * PERIOD_MS - this.balanceMs;
-    this.exhausted = this.exhausted ? needed > 0 : this.balanceMs < -runMs * (1 - cap);
-    return this.exhausted ? now + Math.max(Math.ceil(needed / cap), 1) : Infinity;
+    const overdrawn = this.exhausted ? needed > 0 : this.balanceMs < -runMs * (1 - cap);
+    // A sample also pays for the half interval that follows it.
+    this.pauseAt = overdrawn ? (this.pauseAt ?? now + SAMPLE_MS / 2) : undefined;
+    this.exhausted = this.pauseAt !== undefined && this.pauseAt <= now;
+    return this.exhausted ? now + Math.max(Math.ceil(needed / cap), 1) : (this.pauseAt ?? Infinity);
   }
 }

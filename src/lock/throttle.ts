@@ -43,7 +43,7 @@ export class Throttle {
   private readonly accounts = new LRUCache<string, CapAccount>({ max: MAX_REMEMBERED_TENANTS });
   private readonly deferrals = new WeakMap<Tenant, Deferral>();
   private paused = new Map<Tenant, ThrottleReason>();
-  /** The tenants that the last sample found busy, and that have been since. */
+  /** The tenants that the last sample found busy, and that still hold the lock. */
   private busy: readonly Tenant[] = [];
 
   constructor(
@@ -89,7 +89,7 @@ export class Throttle {
   }
 
   private record(sample: Sample | undefined, now: number): void {
-    this.busy = sample?.busy ?? this.busy.filter((tenant) => this.sampler.mayBeBusy(tenant));
+    this.busy = sample?.busy ?? this.busy.filter(isGranted);
     if (!sample) return;
     for (const tenant of sample.busy) this.accountOf(tenant, now)?.charge(sample.ms * shareOf(tenant, sample.busy));
   }
