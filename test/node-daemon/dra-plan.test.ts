@@ -110,3 +110,13 @@ test('admin access gives the GPU alone, even a failed one', () => {
   const [{ cdiIds }] = kubeletDevices({ uid: 'a', devices: plan(results) }, NODE, { host, gpuBy: 'cdi' });
   expect(cdiIds).toEqual(['gpu.gpubaton.io/claim=a-0', `nvidia.com/gpu=${gpuOf(2).uuid}`]);
 });
+
+test("a claim cannot lift its class's cap, which reaches the library in a variable of the claim's own", () => {
+  const devices = plan(
+    [resultOn(0)],
+    [configFrom('Class', { compute: '30%' }), configFrom('Claim', { compute: '80%' })],
+  );
+  const host = { libraryDir: '/lib', socketDir: '/run' };
+  const [{ containerEdits }] = cdiSpec({ uid: 'u', devices }, { host, gpuBy: 'env' }).devices;
+  expect(containerEdits.env).toContainEqual(expect.stringMatching(/^GPUBATON_COMPUTE_\d+=30$/));
+});
