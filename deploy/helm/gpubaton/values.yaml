@@ -133,6 +133,8 @@ daemon:
   prefetch: true
   # Let tenants that seem to use little of their memory try running together.
   learnWorkingSets: true
+  # Pause pods while one of higher priority works on their GPU, even if all fit.
+  priorityFirst: true
   # Let an idle holder keep its turn over a gap that is shorter than a switch.
   anticipate: true
   # Move cuMemCreate memory to its owner's host RAM when another tenant needs the room.

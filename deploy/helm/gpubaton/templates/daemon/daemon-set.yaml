@@ -96,6 +96,9 @@ spec:
             {{- if not (dig "swapMappedMemory" true $daemon) }}
             - --no-swap-mapped-memory
             {{- end }}
+            {{- if not (dig "priorityFirst" true $daemon) }}
+            - --no-priority-first
+            {{- end }}
             - --grace={{ $daemon.grace }}
             - --anti-thrash={{ $daemon.antiThrash }}
             - --health-listen=:8081
