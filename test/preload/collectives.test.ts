@@ -17,16 +17,17 @@ const processes = (count, options = () => ({})) =>
 const oneProcess = (options) => [{ devices: 2, ranks: 2, gpus: '0,1', ...options }];
 
 test.each([
-  ['two rank processes', processes(2)],
+  ['two rank processes of which one launches more', processes(2, (rank) => ({ extraKernels: 2 * rank }))],
   ['four rank processes that launch different numbers of kernels', processes(4, (rank) => ({ extraKernels: rank }))],
   ['two rank processes of which one pauses on the host', processes(2, (rank) => ({ pauseMs: rank * KERNEL_MS }))],
   ['two rank processes with mapped memory', processes(2, () => ({ mapped: true }))],
-  ['the two GPUs of one thread', oneProcess({ extraKernels: 1 })],
-  ['two threads with a GPU each', oneProcess({ threads: true })],
+  // With two, the queue's bound is even and seldom falls inside a collective.
+  ['the three GPUs of one thread', oneProcess({ devices: 3, ranks: 3, gpus: '0,1,2', memory: GiB / 2 })],
+  ['two threads with a GPU each', oneProcess({ threads: true, steps: STEPS / 2 })],
 ])(
   '%s stop together at every yield',
   async (_title, members) => {
-    const { gpus, lock, pod } = await simulatedNode([SMALL, SMALL]);
+    const { gpus, lock, pod } = await simulatedNode([SMALL, SMALL, SMALL]);
     lock.configure({ quantumMs: 40, queue: 'fifo', learnWorkingSets: false });
     const board = join(scratchDir(), 'board');
     const [{ ranks }] = members;
@@ -62,7 +63,7 @@ test.each([
     expect(stops.filter(({ why, together }) => why === 'revoked' || !together)).toEqual([]);
     expect(stops.filter(({ why }) => why === 'preempted').length).toBeGreaterThan(1);
     // Two ranks on one GPU take time slices from each other.
-    if (ranks === 2) for (const { preemptions } of (await gpus.stats()).gpus) expect(preemptions).toBe(0);
+    if (ranks < 4) for (const { preemptions } of (await gpus.stats()).gpus) expect(preemptions).toBe(0);
   },
   120_000,
 );

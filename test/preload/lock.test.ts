@@ -63,6 +63,24 @@ describe('turns', () => {
     expect(daemon.heard('release')).toEqual([]);
   });
 
+  test('a step lets no more than its calls through, and ends by itself if they do not come', async () => {
+    const { app, daemon } = await setUp({ on: { acquire: undefined } });
+    const flood = app.launch(0, 10);
+    await daemon.hears('acquire');
+    daemon.send('grant turn=1 idle=3600000 calls=3');
+    await daemon.hears('release');
+    await daemon.hears('acquire', 2);
+    await app.sees('cuLaunch');
+    expect(app.events('cuLaunch').length).toBeLessThanOrEqual(3);
+
+    let turn = 1;
+    const step = () => `grant turn=${++turn} idle=3600000 calls=100`;
+    daemon.on.acquire = (_fields, reply) => reply(step());
+    daemon.send(step());
+    expect(await flood).toEqual([0]);
+    await until(() => daemon.heard('release').at(-1) === `release turn=${turn}`);
+  });
+
   test('an idle holder releases by itself, but not while its work runs', async () => {
     const { app, daemon } = await busyHolder({ on: { acquire: (_fields, reply) => reply('grant turn=7 idle=5') } });
     await app.sees('sync');
