@@ -82,6 +82,14 @@ test('room is made once for all members, and kept for them, also for one that fi
   expect(ranks.map(rig.passes)).toEqual([true, true, true]);
 });
 
+test('in a large cluster, a member that fits on the last node costs no victim', async () => {
+  const full = Array.from({ length: 150 }, (_, index) => [`n${index}`, [12]]);
+  const rig = createRig({ ...Object.fromEntries(full), z: [6] });
+  rig.scheduler.observe(pod('small', { memory: '8Gi', group: 'job' }, { spec: { priority: 10 } }));
+  addRanks(rig, 2);
+  expect([(await rig.preempt()).length, rig.nominated().at(-1)]).toEqual([2, 'small nominated']);
+});
+
 test('a gang of a stated size is waited for', async () => {
   const rig = Object.assign(createRig({ a: [12], b: [12] }), { size: 2 });
   rig.add('first', 12, { wants: {}, spec: IN_POD_GROUP });

@@ -1,6 +1,8 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { HostResources } from '../../model/host-resources.js';
 import { loadOf, withoutTenants, type GpuLoad, type Tenant } from '../cache/gpu-load.js';
 import type { PodRef } from '../pod.js';
+import { evaluateNode } from '../scoring/node-fit.js';
 import type { Scorer } from '../scoring/scorer.js';
 import { planEvictions, type VictimRules } from './victims.js';
 
@@ -27,6 +29,9 @@ interface GangPlan {
   leaving: Tenant[];
 }
 
+/** A search of every node for every member would keep kube-scheduler's calls waiting for seconds. */
+const SAMPLE = 32;
+
 /** Places members one after another, each on the cluster as those before it leave it. */
 class GangSearch implements GangPlan {
   readonly places: GangPlan['places'] = [];
@@ -34,14 +39,20 @@ class GangSearch implements GangPlan {
   leaving: Tenant[] = [];
   private readonly planned = new Map<string, readonly GpuLoad[]>();
 
+  /** The nodes that need no eviction, for the request that was last asked about. */
+  private open?: { scorer: Scorer; nodes: string[] };
+
   constructor(private readonly cluster: GangCluster) {}
 
   place(candidate: Candidate): boolean {
     const [{ pod, scorer }, { rules }] = [candidate, this.cluster];
     const withinBudgets = (more: readonly Tenant[]): boolean => rules.withinBudgets([...this.victims, ...more]);
     // kube-scheduler checked each member's CPU and RAM alone, if at all.
-    const nodes = candidate.nodes.filter((node) => this.hasHostRoom(node, this.victims, [candidate.host]));
-    const plan = planEvictions(scorer, nodes, this.loadsOf, { ...rules, withinBudgets });
+    const hasHostRoom = (node: string): boolean => this.hasHostRoom(node, this.victims, [candidate.host]);
+    const planOn = (nodes: readonly string[]): ReturnType<typeof planEvictions> =>
+      planEvictions(scorer, nodes.filter(hasHostRoom), this.loadsOf, { ...rules, withinBudgets });
+    const plan =
+      (candidate.nodes.length > 3 * SAMPLE ? planOn(this.sample(candidate)) : undefined) ?? planOn(candidate.nodes);
     if (!plan) return false;
     const { node, uuids } = plan;
     const tenant: Tenant = { pod, node, assignment: { uuids, share: scorer.request }, state: 'reserved' };
@@ -75,6 +86,21 @@ class GangSearch implements GangPlan {
     this.planned.set(node, loads);
     return loads;
   };
+
+  /** The likeliest nodes: those last used, those that need no eviction, and the next in the order of the search. */
+  private sample({ scorer, nodes }: Candidate): string[] {
+    if (!this.open || !isDeepStrictEqual(this.open.scorer.request, scorer.request)) {
+      const staying = (node: string): GpuLoad[] =>
+        this.loadsOf(node).map((load) => withoutTenants(load, (each) => this.cluster.rules.isLeaving(each)));
+      this.open = { scorer, nodes: nodes.filter((node) => evaluateNode(scorer, node, staying(node)).fit) };
+    }
+    const [allowed, used] = [new Set(nodes), new Set(this.places.map(({ tenant }) => tenant.node))];
+    const open = this.open.nodes.filter((node) => allowed.has(node) && !used.has(node));
+    const last = this.places.at(-1)?.tenant.node ?? '';
+    const next = nodes.filter((node) => node > last).sort();
+    const recent = [...used].filter((node) => allowed.has(node)).reverse();
+    return [recent, open, next].flatMap((some) => some.slice(0, SAMPLE));
+  }
 
   private placesOn(node: string): GangPlan['places'] {
     return this.places.filter(({ tenant }) => tenant.node === node);

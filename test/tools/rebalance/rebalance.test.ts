@@ -37,6 +37,7 @@ function plan({ kind = 'ReplicaSet', spec = {}, b = {}, spare = 2, budgets = [],
 }
 
 const BOTH = ['p0 to b0', 'p1 to b1'];
+const RANK = { schedulingGroup: { podGroupName: 'job' } };
 const NOWHERE = ['no better place'];
 const tainted = { spec: { taints: [{ key: 'team', value: 'x', effect: 'NoSchedule' }] } };
 const requiring = (term) => ({
@@ -51,6 +52,8 @@ test.each([
   ['a DaemonSet', { kind: 'DaemonSet' }, ['it belongs to a DaemonSet']],
   ['a Job', { kind: 'Job' }, ['it belongs to a Job; add --jobs to move it']],
   ['a Job, on request', { kind: 'Job', limits: { jobs: true } }, BOTH],
+  ['ranks', { spec: RANK }, ['it is a rank of a distributed job; add --jobs to move it']],
+  ['ranks, on request', { spec: RANK, limits: { jobs: true } }, BOTH],
   ['a full plan', { limits: { maxMoves: 1 } }, ['p0 to b0', 'the plan is full; raise --max-moves']],
   ['another namespace', { limits: { namespace: 'other' } }, []],
   [
