@@ -8,7 +8,7 @@ const PERIOD_MS = 1000;
 /** Bounds the debt of a process that was stopped during its turn, and so seemed to be busy. */
 const MAX_DEBT_MS = 60_000;
 
-export interface CapTerms {
+interface CapTerms {
   cap: number;
   /** How long the tenant should run at a stretch for a switch to be worth its cost; 0 if it fits. */
   runMs: number;

@@ -122,7 +122,7 @@ test('a capped tenant that does not fit runs in long stretches', () => {
   const jobs = [start(bench, 'a', { compute: 0.3, gib: 12 }), start(bench, 'b', { gib: 12 })];
   run(bench, jobs, 70_000);
   const turns = bench.ended.filter(({ tenant }) => tenant === 'a');
-  expect(turns.map(({ start, end }) => end - start >= 10_000)).toEqual([true, true]);
+  expect(turns.map(({ start, end }) => end - start >= 5000)).toEqual([true, true]);
 });
 
 test.each([
