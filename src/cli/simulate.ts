@@ -17,6 +17,7 @@ interface SimulateFlags {
   rates?: ReplayOptions['rates'];
   runs: string;
   seed: string;
+  scoreOtherPods?: boolean;
   chart?: string;
   output?: OutputFormat;
 }
@@ -37,6 +38,7 @@ async function readOptions(flags: SimulateFlags): Promise<ReplayOptions> {
     rates: flags.rates,
     runs: parseFlag('--runs', flags.runs, wholeNumber(1, MAX_RUNS)),
     seed: parseFlag('--seed', flags.seed, wholeNumber(0, 2 ** 32)),
+    scoreOtherPods: flags.scoreOtherPods,
   };
 }
 
@@ -92,6 +94,7 @@ export function addSimulateCommand(program: Command): void {
       new Option('--rates <name>', 'speed of page faults; by default calibrated').choices(['calibrated', 'slow']),
     )
     .option('--runs <count>', 'orders of arrival to try for an openb trace', '1')
+    .option('--score-other-pods', 'let the extender score the pods of an openb trace that want no GPU')
     .option('--seed <number>', 'seed of every random choice', '1')
     .option('--chart <file>', 'also draw the curves, as SVG')
     .addOption(outputOption(['json', 'yaml']))

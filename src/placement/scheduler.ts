@@ -9,6 +9,7 @@ import { keyOf, type PodRef, type PodView } from './pod.js';
 import type { Preemption } from './preemption/preemption.js';
 import { FitIndex } from './scoring/fit-index.js';
 import { bestOf, evaluateBind, scoreOf, type NodeFit } from './scoring/node-fit.js';
+import { scoreOtherPod } from './scoring/other-pods.js';
 import { boundElsewhere, describeRefusal, invalidRequest, type Refusal, type Refusals } from './scoring/refusal.js';
 import { Scorer } from './scoring/scorer.js';
 import { Stranding } from './scoring/stranding.js';
@@ -90,8 +91,11 @@ export class Scheduler {
     return { refusals, scores: ranking && score ? scoresOf(ranking) : undefined };
   }
 
-  /** Scores each node from 0 to 10, and assumes the pod on the best. */
+  /** Scores each node from 0 to 10, and assumes the pod on the best. A pod that wants no GPU is only steered. */
   prioritize(pod: PodView, nodes: readonly string[]): number[] {
+    if (pod.reading.kind === 'none' && this.policy.strategy === 'pack') {
+      return scoreOtherPod(this.index.harms(nodes, this.stranding.gauge(pod.host)));
+    }
     if (pod.reading.kind !== 'request' || this.cache.reservedOrBound(pod.ref)) return nodes.map(() => 0);
     return scoresOf(this.scoreAndAssume(pod, pod.reading.request, nodes, true));
   }

@@ -19,6 +19,7 @@ const swapping = fc.record({
   memory: size,
   workingSet: rarely(GiB, undefined),
   activity: fc.constantFrom(1e-14, 0.1, 0.9, 1),
+  compute: rarely(0.3, undefined),
   maxThrashRisk: fc.constantFrom(0, 0.2, 0.5, undefined, undefined),
 });
 const share = fc
@@ -77,7 +78,7 @@ const change = fc.oneof(
 );
 
 test('as nodes change, the fit index finds the fits of evaluating every GPU afresh', () => {
-  const seen = { riskless: 0, risky: 0, refused: 0, stranding: 0 };
+  const seen = { riskless: 0, risky: 0, refused: 0, stranding: 0, contended: 0 };
   const steps = fc.array(fc.tuple(change, request), { minLength: 8, maxLength: 8 });
   fc.assert(
     fc.property(steps, policy, (history, settings) => {
@@ -99,6 +100,7 @@ test('as nodes change, the fit index finds the fits of evaluating every GPU afre
         const evaluations = NAMES.map((node) => evaluateNode(scorer, node, gpuCache.loads(node)));
         const expected = stranding.weigh(evaluations, needs).map(({ node, fit }) => {
           seen[!fit ? 'refused' : fit.risk > 0 ? 'risky' : 'riskless']++;
+          if (fit?.contention && fit.risk === 0) seen.contended++;
           if (fit?.stranded) seen.stranding++;
           return { node, fit: fit && { ...fit, uuids: undefined, stranded: fit.stranded ?? 0 } };
         });
@@ -119,7 +121,7 @@ test('the fit index finds the one riskless GPU of a node that has more than it r
   const [{ fit }] = new FitIndex(scheduler.cache.gpus, scheduler.cache.nodes, scheduler.policy).nodeFits(scorer, [
     'n0',
   ]);
-  expect(fit).toEqual({ risk: 0, fullness: 0.5, takes: 0.5, stranded: 0 });
+  expect(fit).toEqual({ risk: 0, contention: 0, fullness: 0.5, takes: 0.5, stranded: 0 });
 });
 
 test("a refusal's wording is that of describing every GPU afresh", () => {

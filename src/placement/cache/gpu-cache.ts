@@ -10,6 +10,8 @@ import { keyOf } from '../pod.js';
 export class GpuCache {
   /** Counts the changes that may have made room. */
   epoch = 0;
+  /** Counts the changes to nodes' lists of GPUs. */
+  resizes = 0;
   /** Lets an index drop what it derived from the node. */
   onChange?: (node: string) => void;
   private readonly freedAt = new Map<string, number>();
@@ -25,6 +27,7 @@ export class GpuCache {
     const distinct = [...new Map(gpus.map((gpu) => [gpu.uuid, gpu])).values()];
     if (isDeepStrictEqual(distinct, this.inventory.get(node))) return;
     this.inventory.set(node, distinct);
+    this.resizes++;
     this.invalidate(node);
     this.markFreed(node);
   }
@@ -47,7 +50,7 @@ export class GpuCache {
   removeNode(node: string): void {
     this.usage.delete(node);
     this.counted.delete(node);
-    this.inventory.delete(node);
+    if (this.inventory.delete(node)) this.resizes++;
     this.invalidate(node);
     this.freedAt.delete(node);
   }

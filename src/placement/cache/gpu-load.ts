@@ -3,6 +3,7 @@ import { CONTEXT_MEMORY, usableBytes, type Gpu } from '../../model/inventory.js'
 import type { Share } from '../../model/request.js';
 import type { PodUsage } from '../../model/usage.js';
 import { blend, measuredUnswappable, type Demand } from '../measured/blend.js';
+import { timeWanted } from '../scoring/contention.js';
 import type { PodRef } from '../pod.js';
 
 /**
@@ -29,6 +30,8 @@ export interface GpuLoad {
   /** What those tenants and their contexts share: the GPU less unswappable memory and the other tenants' contexts. */
   sharedBytes: number;
   declaredBytes: number;
+  /** The share of the GPU's time that all tenants want together, which may exceed 1. */
+  activity: number;
   /** All that is declared without swap, and what other tenants were measured to have. Contexts are not included. */
   unswappableBytes: number;
   /** The largest declared working set of a tenant that swaps, or 0. */
@@ -68,6 +71,10 @@ function swappableDemand(gpu: Gpu, tenant: Tenant): Demand {
   return { workingSet: Math.min(workingSet, memoryOn(gpu, share) - unswappableOn(gpu, tenant)), activity };
 }
 
+function timeWantedBy(gpu: Gpu, { assignment: { share }, usage }: Tenant): number {
+  return timeWanted(blend(demandOn(gpu, share), usage).activity, share.compute);
+}
+
 export function loadOf(gpu: Gpu, tenantsOfNode: readonly Tenant[]): GpuLoad {
   const tenants = tenantsOfNode.filter(({ assignment }) => assignment.uuids.includes(gpu.uuid));
   const shares = tenants.map(({ assignment }) => assignment.share);
@@ -88,6 +95,7 @@ export function loadOf(gpu: Gpu, tenantsOfNode: readonly Tenant[]): GpuLoad {
     unswappableBytes,
     largestWorkingSet,
     declaredBytes: shares.reduce((sum, share) => sum + memoryOn(gpu, share), 0),
+    activity: tenants.reduce((sum, tenant) => sum + timeWantedBy(gpu, tenant), 0),
     riskCeiling: shares.reduce((lowest, share) => Math.min(lowest, share.maxThrashRisk ?? 1), 1),
     hasRank: shares.some(({ rank }) => rank),
     hasGroup: shares.some(({ group }) => group !== undefined),

@@ -20,6 +20,8 @@ export interface NodeRequests extends HostResources {
 export class NodeCache {
   /** Counts arrivals and departures of tenants. */
   turnover = 0;
+  /** Counts the changes to nodes' allocatable CPU. */
+  resizes = 0;
   /** Lets an index drop what it derived from the node. */
   onChange?: (node: string) => void;
   private readonly nodes = new Map<string, NodeInfo>();
@@ -33,6 +35,7 @@ export class NodeCache {
   }
 
   setAllocatable(node: string, allocatable: HostResources | undefined): void {
+    if (allocatable?.cpu !== this.nodes.get(node)?.allocatable?.cpu) this.resizes++;
     this.change(node, (host) => (host.allocatable = allocatable));
   }
 

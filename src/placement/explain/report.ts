@@ -2,6 +2,7 @@ import type { HostResources } from '../../model/host-resources.js';
 import type { Gpu } from '../../model/inventory.js';
 import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
+import { timeWanted } from '../scoring/contention.js';
 import { riskOf } from '../scoring/thrash-risk.js';
 import type { PodUsage } from '../../model/usage.js';
 import { describeStall } from '../groups/stalls.js';
@@ -48,9 +49,12 @@ export interface GpuReport extends Scored {
   /** Declared memory as a multiple of the GPU's. */
   oversubscription: number;
   thrashRisk: number;
+  /** The share of the GPU's time that its tenants want together. Above 1 they contend for compute. */
+  activity: number;
   tenants: TenantReport[];
   oversubscriptionWithPod?: number;
   thrashRiskWithPod?: number;
+  activityWithPod?: number;
   /** Whether the pod would get this GPU if it came to this node. */
   chosen?: boolean;
   /** Why the GPU scores low for a pod that it would take. */
@@ -89,6 +93,8 @@ function reportTenant(gpu: Gpu, tenant: Tenant): TenantReport {
   };
 }
 
+const rounded = (share: number): number => Math.round(share * 1e6) / 1e6;
+
 function reportLoad(load: GpuLoad): GpuReport {
   const { gpu, tenants, declaredBytes } = load;
   const { uuid, index, model, memoryBytes, healthy, problem } = gpu;
@@ -97,6 +103,7 @@ function reportLoad(load: GpuLoad): GpuReport {
     unswappableBytes: load.unswappableBytes || undefined,
     oversubscription: declaredBytes / memoryBytes,
     thrashRisk: riskOf(load),
+    activity: rounded(load.activity),
     tenants: tenants.map((tenant) => reportTenant(gpu, tenant)),
   };
 }
@@ -107,6 +114,7 @@ function reportGpu(scorer: Scorer, evaluation: GpuEvaluation, { fit }: NodeEvalu
     ...reportLoad(load),
     oversubscriptionWithPod: evaluation.fullness,
     thrashRiskWithPod: scorer.riskOn(load),
+    activityWithPod: rounded(load.activity + timeWanted(scorer.request.activity, scorer.request.compute)),
     chosen: fit?.uuids.includes(load.gpu.uuid) ?? false,
     score: unfit ? 0 : scorer.score(evaluation),
     reason: unfit && describeUnfit(scorer, load, unfit),

@@ -5,16 +5,19 @@ import type { GpuCache } from '../cache/gpu-cache.js';
 import type { NodeCache } from '../cache/node-cache.js';
 import { limitOn, unswappableLimitOn, type Scorer } from './scorer.js';
 import { asDeclared, type GpuLoad } from '../cache/gpu-load.js';
+import type { Harm } from './other-pods.js';
 import { NodeRows } from './node-rows.js';
 import { evaluateNode, type Fit, type NodeEvaluation, type NodeFit } from './node-fit.js';
-import { spareOn, type StrandingGauge } from './stranding.js';
+import { spareOn, type Spare, type StrandingGauge } from './stranding.js';
 import { unswappableRoom, workingSetRoom } from './unswappable.js';
 
 // A node's row: these numbers, then the next ones for each of its healthy GPUs, in the order in which any pod would
-// take them if it brought risk to none.
-const [RANKED, GPU_BYTES, MODEL, SPARE_GPUS, SPARE_CPU, SPARE_MEMORY, NODE_CELLS] = [0, 1, 2, 3, 4, 5, 6];
-const [DECLARED, LIMIT, RISK_CEILING, MEASURED_ROOM, DECLARED_ROOM, UNSWAPPABLE_ROOM, GPU_CELLS] = [
-  0, 1, 2, 3, 4, 5, 6,
+// take them if it brought risk and contention to none.
+const [RANKED, GPU_BYTES, MODEL, SPARE_GPUS, SPARE_CPU, SPARE_MEMORY, WHOLE_GPUS, WHOLE_CPU, NODE_CELLS] = [
+  0, 1, 2, 3, 4, 5, 6, 7, 8,
+];
+const [DECLARED, LIMIT, RISK_CEILING, MEASURED_ROOM, DECLARED_ROOM, UNSWAPPABLE_ROOM, ACTIVITY, GPU_CELLS] = [
+  0, 1, 2, 3, 4, 5, 6, 7,
 ];
 const MAX_RANKED = 16;
 
@@ -66,16 +69,28 @@ export class FitIndex {
       const start = this.rows.startOf(node);
       const fit = this.risklessFit(scorer, start) ?? this.evaluate(scorer, node).fit;
       if (!fit) return { node, fit };
-      const { stalls, risk, fullness, takes } = fit;
-      const stranded = gauge
-        ? gauge(node, takes, {
-            gpus: this.cell(start + SPARE_GPUS),
-            cpu: this.cell(start + SPARE_CPU),
-            memory: this.cell(start + SPARE_MEMORY),
-          })
-        : 0;
-      return { node, fit: { stalls, risk, fullness, takes, stranded } };
+      const { stalls, risk, contention, fullness, takes } = fit;
+      const stranded = gauge ? gauge(node, takes, this.spareAt(start)) : 0;
+      return { node, fit: { stalls, risk, contention, fullness, takes, stranded } };
     });
+  }
+
+  /** What the gauge's pod, which takes no GPU, would do to each node. */
+  harms(nodes: readonly string[], gauge: StrandingGauge | undefined): Harm[] {
+    return nodes.map((node) => {
+      const spare = this.spareAt(this.rows.startOf(node));
+      return { spareGpus: spare.gpus, stranded: gauge?.(node, 0, spare) ?? 0 };
+    });
+  }
+
+  private spareAt(start: number): Spare {
+    return {
+      gpus: this.cell(start + SPARE_GPUS),
+      cpu: this.cell(start + SPARE_CPU),
+      memory: this.cell(start + SPARE_MEMORY),
+      wholeGpus: this.cell(start + WHOLE_GPUS),
+      wholeCpu: this.cell(start + WHOLE_CPU),
+    };
   }
 
   private cell(index: number): number {
@@ -91,18 +106,32 @@ export class FitIndex {
     let found = 0;
     let fullness = 0;
     let takes = 0;
+    let leastContention = Infinity;
+    let declaredThere = 0;
     for (let gpu = start + NODE_CELLS; gpu < end; gpu += GPU_CELLS) {
       const byDeclared = scorer.request.rank ?? scorer.isPromisedNoRisk(this.cell(gpu + RISK_CEILING));
       const room = byDeclared ? DECLARED_ROOM : MEASURED_ROOM;
       const declared = this.cell(gpu + DECLARED);
       if (workingSet > this.cell(gpu + room) || declared + memory > this.cell(gpu + LIMIT)) continue;
       if (swap === false && memory > this.cell(gpu + UNSWAPPABLE_ROOM)) continue;
+      const contention = scorer.contentionBeside(this.cell(gpu + ACTIVITY));
+      if (contention > 0) {
+        if (contention < leastContention) {
+          leastContention = contention;
+          declaredThere = declared;
+        }
+        continue;
+      }
       const full = (declared + memory) / memoryBytes;
       fullness += full;
       takes = takes + Math.min(1, full) - Math.min(1, declared / memoryBytes);
-      if (++found === gpus) return { risk: 0, fullness: fullness / gpus, takes };
+      if (++found === gpus) return { risk: 0, contention: 0, fullness: fullness / gpus, takes };
     }
-    return undefined;
+    // A pod of one GPU takes the least contended, unless the node may have a better one than its row holds.
+    if (gpus > 1 || leastContention === Infinity || this.cell(start + RANKED) === MAX_RANKED) return undefined;
+    fullness = (declaredThere + memory) / memoryBytes;
+    takes = Math.min(1, fullness) - Math.min(1, declaredThere / memoryBytes);
+    return { risk: 0, contention: leastContention, fullness, takes };
   }
 
   private rowOf(node: string): number[] | undefined {
@@ -112,12 +141,20 @@ export class FitIndex {
     if (!this.models.includes(model)) this.models.push(model);
     const spare = spareOn(node, this.gpuCache, this.nodeCache);
     const row = [ranked.length, memoryBytes, this.models.indexOf(model), spare.gpus, spare.cpu, spare.memory];
+    row.push(spare.wholeGpus, spare.wholeCpu);
     for (const load of ranked) {
       const rooms = [hasUnhinderedRank(load) ? asDeclared(load) : load, asDeclared(load)].map(({ demands }) =>
         Math.min(risklessRoom(demands, load.sharedBytes), workingSetRoom(load)),
       );
       const unswappable = Math.min(unswappableRoom(load), unswappableLimitOn(load, this.policy));
-      row.push(load.declaredBytes, limitOn(load, this.policy).bytes, load.riskCeiling, ...rooms, unswappable);
+      row.push(
+        load.declaredBytes,
+        limitOn(load, this.policy).bytes,
+        load.riskCeiling,
+        ...rooms,
+        unswappable,
+        load.activity,
+      );
     }
     return row;
   }

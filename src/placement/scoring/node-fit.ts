@@ -34,10 +34,11 @@ export function evaluateNode(scorer: Scorer, node: string, loads: readonly GpuLo
 function fitOn(chosen: readonly GpuEvaluation[]): NodeEvaluation['fit'] {
   // A job on several GPUs runs at the pace of the most contended.
   const risk = chosen.reduce((highest, gpu) => Math.max(highest, gpu.risk), 0);
+  const contention = chosen.reduce((highest, gpu) => Math.max(highest, gpu.contention), 0);
   const fullness = chosen.reduce((sum, gpu) => sum + gpu.fullness, 0) / chosen.length;
   const takes = chosen.reduce((sum, gpu) => sum + Math.min(1, gpu.fullness) - takenOf(gpu.load), 0);
   const stalls = chosen.reduce((most, gpu) => Math.max(most, gpu.stalls ?? 0), 0) || undefined;
-  return { stalls, risk, fullness, takes, uuids: chosen.map(uuidOf) };
+  return { stalls, risk, contention, fullness, takes, uuids: chosen.map(uuidOf) };
 }
 
 /**

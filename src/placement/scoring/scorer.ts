@@ -2,6 +2,7 @@ import { CONTEXT_MEMORY, usableBytes, type Gpu } from '../../model/inventory.js'
 import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
 import { stallsIfCrowded } from '../groups/stalls.js';
+import { contentionAt, timeWanted } from './contention.js';
 import { thrashRisk } from './thrash-risk.js';
 import { unswappableRoom, unswappableSize, workingSetRoom } from './unswappable.js';
 import { matchesModel } from './gpu-model.js';
@@ -33,9 +34,11 @@ export function isUnresolvable(unfit: UnfitReason | undefined): boolean {
 /** How good a place would be with the pod in it. */
 export interface RawScore {
   risk: number;
+  /** The share of the GPU's time that its tenants would want beyond all of it. */
+  contention: number;
   /** Declared memory as a multiple of the GPU's size. */
   fullness: number;
-  /** GPUs that the node would newly lack the CPU or RAM to use. Negative if the pod puts such GPU to use. */
+  /** GPUs that the node would newly lack the CPU or RAM to use, or lose to large pods. Negative if the pod puts such GPU to use. */
   stranded?: number;
   /** Distributed jobs in which a rank would have to take turns. It outweighs all else. Absent if none. */
   stalls?: number;
@@ -92,9 +95,15 @@ export class Scorer {
     const declared = load.declaredBytes + memoryOn(gpu, this.request);
     const fullness = declared / gpu.memoryBytes;
     const unfit = this.unresolvableReason(gpu) ?? this.sizeReason(gpu) ?? this.capacityReason(load, declared);
-    if (unfit) return { load, fullness, risk: NaN, unfit };
+    const contention = this.contentionBeside(load.activity);
+    if (unfit) return { load, fullness, contention, risk: NaN, unfit };
     const risk = this.riskOn(load);
-    return { load, fullness, risk, unfit: this.riskReason(load, risk), stalls: this.stallsOn(load) };
+    return { load, fullness, contention, risk, unfit: this.riskReason(load, risk), stalls: this.stallsOn(load) };
+  }
+
+  /** `activity` is that of the GPU's tenants together. */
+  contentionBeside(activity: number): number {
+    return contentionAt(activity + timeWanted(this.request.activity, this.request.compute));
   }
 
   riskOn(load: GpuLoad, declared = this.isPromisedNoRisk(load.riskCeiling)): number {
@@ -105,20 +114,22 @@ export class Scorer {
   }
 
   /**
-   * For sorting, best first. Riskless places go by the policy's strategy. Risks within one band are as good as equal,
-   * and the emptier place wins: it has the less to swap if its tenants turn out to be busy at the same hours.
+   * For sorting, best first. Riskless places go by contention, then by the policy's strategy. Risks within one band are
+   * as good as equal, and the emptier place wins: it has the less to swap if its tenants are busy at the same hours.
    */
   readonly compare = (a: RawScore, b: RawScore): number => {
     if (a.stalls !== b.stalls) return (a.stalls ?? 0) - (b.stalls ?? 0);
     if (a.risk > 0 || b.risk > 0) return bandOf(a) - bandOf(b) || crowding(a) - crowding(b) || a.risk - b.risk;
+    if (a.contention !== b.contention) return a.contention - b.contention;
     return this.policy.strategy === 'pack' ? tightness(b) - tightness(a) : a.fullness - b.fullness;
   };
 
-  /** 1 to 5 with some risk, 6 to 9 with none. It never disagrees with `compare`. */
+  /** 1 to 5 with some risk, 5 with only contention, 6 to 9 with neither. It never disagrees with `compare`. */
   score(raw: RawScore): number {
     if (raw.stalls) return 1;
     const { risk, fullness } = raw;
     if (risk > 0) return Math.max(1, 5 - Math.floor(risk * 5));
+    if (raw.contention > 0) return 5;
     return this.policy.strategy === 'pack' ? 6 + quarterOf(tightness(raw)) : 9 - quarterOf(fullness);
   }
 

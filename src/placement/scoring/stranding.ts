@@ -3,15 +3,19 @@ import type { GpuCache } from '../cache/gpu-cache.js';
 import type { NodeCache } from '../cache/node-cache.js';
 import { spareOf, takenOf } from '../cache/gpu-load.js';
 import type { NodeEvaluation } from './node-fit.js';
+import { LargestNodes, wholeSizeOf, type WholeSize } from './whole-nodes.js';
 import { keyOf, type PodView } from '../pod.js';
 
 /** The typical needs are worked out afresh once this many tenants have come or gone for each GPU in use. */
 const STALE_TURNOVER = 0.05;
 
+/** Taking part of a node that is kept whole counts as stranding this many GPUs, which outweighs any fullness. */
+const WHOLE_NODE_COST = 2;
+
 const NOTHING: HostResources = { cpu: 0, memory: 0 };
 
 /** What nobody has declared or requested of a node. */
-interface Spare extends HostResources {
+export interface Spare extends HostResources, WholeSize {
   gpus: number;
 }
 
@@ -22,8 +26,15 @@ export type StrandingGauge = (node: string, takes: number, spare: Spare) => numb
 export function spareOn(node: string, gpuCache: GpuCache, nodeCache: NodeCache): Spare {
   const gpus = gpuCache.loads(node).reduce((sum, load) => sum + spareOf(load), 0);
   const { allocatable, requested = NOTHING } = nodeCache.get(node) ?? {};
-  if (!allocatable) return { gpus, cpu: Infinity, memory: Infinity };
-  return { gpus, cpu: allocatable.cpu - requested.cpu, memory: allocatable.memory - requested.memory };
+  const { wholeGpus, wholeCpu } = wholeSizeOf(node, gpuCache, nodeCache);
+  if (!allocatable) return { wholeGpus, wholeCpu, gpus, cpu: Infinity, memory: Infinity };
+  return {
+    wholeGpus,
+    wholeCpu,
+    gpus,
+    cpu: allocatable.cpu - requested.cpu,
+    memory: allocatable.memory - requested.memory,
+  };
 }
 
 /** The free GPU, in GPUs, that the free CPU and RAM are too little to use. */
@@ -33,35 +44,40 @@ function stranded(gpus: number, cpu: number, memory: number, perGpu: HostResourc
   return Math.max(0, gpus - Math.max(0, Math.min(fedByCpu, fedByMemory)));
 }
 
-/** Tells how much GPU a pod would leave without the CPU or RAM that a typical tenant needs to use it. */
+/** Tells how much GPU a pod would leave without the CPU or RAM that a typical tenant needs to use it, or take from large pods. */
 export class Stranding {
   /** The requests of assumed and reserved pods, until the informer shows them bound. */
   private readonly assumed = new Map<string, HostResources>();
   private perGpu = NOTHING;
   private staleAt = 0;
+  private readonly largest: LargestNodes;
 
   constructor(
     private readonly gpuCache: GpuCache,
     private readonly nodeCache: NodeCache,
-  ) {}
+  ) {
+    this.largest = new LargestNodes(gpuCache, nodeCache);
+  }
 
   assume({ ref, host }: PodView): void {
     this.dropSettled();
     this.assumed.set(keyOf(ref), host);
   }
 
-  /** Returns the gauge for a pod with these requests, or nothing while no tenant requests CPU or RAM. */
+  /** Returns the gauge for a pod with these requests, or nothing if no pod could strand anything. */
   gauge(wants: HostResources): StrandingGauge | undefined {
     const perGpu = this.typicalNeeds();
-    if (perGpu.cpu <= 0 && perGpu.memory <= 0) return undefined;
+    const keeps = this.largest.keeps();
+    if (perGpu.cpu <= 0 && perGpu.memory <= 0 && !keeps) return undefined;
     const coming = this.comingByNode();
     return (node, takes, spare) => {
       const unseen = coming.get(node) ?? NOTHING;
       const cpu = spare.cpu - unseen.cpu;
       const memory = spare.memory - unseen.memory;
       const after = stranded(spare.gpus - takes, cpu - wants.cpu, memory - wants.memory, perGpu);
+      const whole = keeps?.(spare) ? WHOLE_NODE_COST : 0;
       // Rounded, so that equal nodes tie whatever the order of the sums.
-      return Math.round((after - stranded(spare.gpus, cpu, memory, perGpu)) * 1e6) / 1e6;
+      return Math.round((whole + after - stranded(spare.gpus, cpu, memory, perGpu)) * 1e6) / 1e6;
     };
   }
 

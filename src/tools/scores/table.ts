@@ -27,6 +27,7 @@ const UNSWAPPABLE: Column = [
   'UNSWAPPABLE',
   ({ unswappableBytes }) => (unswappableBytes ? formatSize(unswappableBytes) : '-'),
 ];
+const ACTIVITY: Column = ['ACTIVITY', (gpu) => change(formatPercent, gpu.activity, gpu.activityWithPod)];
 const SCORES: Column[] = [
   ['GPU SCORE', ({ score }) => `${score ?? '-'}`],
   ['NODE SCORE', (_gpu, { score }) => `${score ?? '-'}`],
@@ -45,7 +46,14 @@ function note(node: NodeReport, gpu: GpuReport | undefined): string {
 /** A row for each GPU, and one for a node that has none. */
 export function formatScores({ request, nodes, fitsOn }: PodReport, { wide = false, colour = false } = {}): string {
   const setsAside = nodes.some(({ gpus }) => gpus.some(({ unswappableBytes }) => unswappableBytes));
-  const columns = [...STATE, ...(setsAside ? [UNSWAPPABLE] : []), ...(request ? SCORES : []), ...(wide ? WIDE : [])];
+  const contended = nodes.some(({ gpus }) => gpus.some((gpu) => (gpu.activityWithPod ?? gpu.activity) > 1));
+  const columns = [
+    ...STATE,
+    ...(contended || wide ? [ACTIVITY] : []),
+    ...(setsAside ? [UNSWAPPABLE] : []),
+    ...(request ? SCORES : []),
+    ...(wide ? WIDE : []),
+  ];
   function colourOf(node: NodeReport, gpu: GpuReport | undefined): Colour | undefined {
     if (gpu?.healthy === false) return isReleased(gpu) ? 'yellow' : 'red';
     if (gpu?.reason ?? node.reason ?? node.filterFailure) return 'yellow';

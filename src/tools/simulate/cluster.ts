@@ -60,6 +60,7 @@ export class ReplayCluster {
     nodes: readonly ReplayNode[],
     policy: Policy,
     private readonly random: Random,
+    private readonly scoreOtherPods = false,
   ) {
     // Each pod is bound before the next is scored, so nothing is ever left to expire.
     this.scheduler = new Scheduler({ policy, now: () => 0 });
@@ -95,13 +96,14 @@ export class ReplayCluster {
   private choose(pod: PodView): NodeState | undefined {
     const roomy = this.nodes.filter(({ free }) => free.cpu >= pod.host.cpu && free.memory >= pod.host.memory);
     const names = roomy.map(({ name }) => name);
-    // Only pods with a GPU reach the extender. It scores 0 exactly where its filter refuses, so one call does for both.
-    const scores = pod.reading.kind === 'request' ? this.scheduler.prioritize(pod, names) : undefined;
+    // The extender scores a pod with a GPU 0 exactly where its filter refuses, so one call does for both.
+    const wantsGpu = pod.reading.kind === 'request';
+    const scores = wantsGpu || this.scoreOtherPods ? this.scheduler.prioritize(pod, names) : undefined;
     let best: NodeState | undefined;
     let most = -Infinity;
     roomy.forEach((node, index) => {
       const score = scores?.[index];
-      if (score === 0) return;
+      if (wantsGpu && score === 0) return;
       // The fraction breaks ties at random.
       const total = (score ?? 0) * POINTS_PER_SCORE + defaultScore(node, pod.host) + this.random();
       if (total <= most) return;

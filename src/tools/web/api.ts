@@ -25,6 +25,7 @@ export interface PodRow {
 export interface PodFit {
   nodeScore: number;
   riskWithPod?: number;
+  activityWithPod?: number;
   /** The pod would get this GPU if it came to this node. */
   chosen: boolean;
   refusal?: string;
@@ -43,6 +44,8 @@ export interface GpuRow {
   declaredBytes: number;
   unswappableBytes?: number;
   risk: number;
+  /** The share of the GPU's time that its pods want together. */
+  activity: number;
   pods: PodRow[];
   verdict?: PodFit;
 }

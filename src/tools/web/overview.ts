@@ -24,6 +24,7 @@ function podFitOf(node: NodeReport, gpu: GpuReport): PodFit | undefined {
   return {
     nodeScore: node.score,
     riskWithPod: gpu.thrashRiskWithPod,
+    activityWithPod: gpu.activityWithPod,
     chosen: gpu.chosen ?? false,
     refusal,
     warning: gpu.warning,
@@ -43,6 +44,7 @@ function rowOf(node: NodeReport, gpu: GpuReport): GpuRow {
     unswappableBytes,
     band: bandOf(gpu),
     risk: gpu.thrashRisk,
+    activity: gpu.activity,
     pods: gpu.tenants.map(
       ({ namespace, name, state, memoryBytes, workingSetBytes, unswappableBytes, activity, compute }) => {
         return {

@@ -1,6 +1,6 @@
 import { formatSize, GiB } from '../../../model/size.js';
 import { formatTable } from '../../terminal/table.js';
-import type { PackingReport } from '../packing/replay.js';
+import { earliestRefusal, type PackingReport } from '../packing/replay.js';
 import type { ReplayReport } from '../report.js';
 import type { SharingOptions, SharingReport } from '../sharing/replay.js';
 
@@ -75,14 +75,16 @@ function describeSharing(report: SharingReport, options: SharingOptions): string
 }
 
 function describePacking({ nodes, gpus, pods, runs, results }: PackingReport): string {
-  const rows = results.map(({ placement, allocated, allocatedByRun: each }) => [
-    placement,
-    ...[allocated, Math.min(...each), Math.max(...each)].map(percent),
-  ]);
+  const rows = results.map((result) => {
+    const { placement, allocated, allocatedByRun: each } = result;
+    const refusedAt = earliestRefusal(result);
+    const refusal = refusedAt === undefined ? 'never' : `at ${refusedAt.toFixed(0)}% of demand`;
+    return [placement, ...[allocated, Math.min(...each), Math.max(...each)].map(percent), refusal];
+  });
   return [
     `Packing: arrivals drawn from ${pods} pods, on ${nodes} nodes with ${gpus} GPUs, never swapping; runs: ${runs}`,
     '',
-    formatTable([['PLACEMENT', 'GPU ALLOCATED', 'WORST RUN', 'BEST RUN'], ...rows]),
+    formatTable([['PLACEMENT', 'GPU ALLOCATED', 'WORST RUN', 'BEST RUN', 'WHOLE NODE FIRST REFUSED'], ...rows]),
   ].join('\n');
 }
 

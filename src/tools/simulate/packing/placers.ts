@@ -1,7 +1,7 @@
 import { matchesModel } from '../../../placement/scoring/gpu-model.js';
 import { CONTEXT_MEMORY } from '../../../model/inventory.js';
 import type { Policy } from '../../../model/policy.js';
-import { DEFAULT_ACTIVITY, type GpuRequest } from '../../../model/request.js';
+import type { GpuRequest } from '../../../model/request.js';
 import { MiB } from '../../../model/size.js';
 import { gpusOf, ReplayCluster } from '../cluster.js';
 import { shuffled, type Random } from '../random.js';
@@ -13,14 +13,19 @@ export type Placer = (pod: TracePod) => boolean;
 /** Requests are fractions of whichever GPU, so all get one size, of which a thousandth holds a context. */
 const MILLI_GPU_BYTES = CONTEXT_MEMORY + MiB;
 
-/** A pod's slice includes its context, so that exactly the same sets of pods fit as for best fit. */
+/** A pod's slice is of both time and memory, and includes its context, so that exactly the same sets of pods fit as for best fit. */
 function requestOf({ gpus, milliGpu, models }: TracePod): GpuRequest | undefined {
   if (gpus === 0) return undefined;
   const memory = milliGpu === WHOLE_GPU ? undefined : milliGpu * MILLI_GPU_BYTES - CONTEXT_MEMORY;
-  return { gpus, memory, models, activity: DEFAULT_ACTIVITY };
+  return { gpus, memory, models, activity: milliGpu / WHOLE_GPU };
 }
 
-export function extenderPlacer(nodes: readonly TraceNode[], policy: Policy, random: Random): Placer {
+export function extenderPlacer(
+  nodes: readonly TraceNode[],
+  policy: Policy,
+  random: Random,
+  scoreOtherPods = false,
+): Placer {
   const cluster = new ReplayCluster(
     nodes.map(({ name, milliCpu, memory, gpus, model }) => ({
       name,
@@ -29,6 +34,7 @@ export function extenderPlacer(nodes: readonly TraceNode[], policy: Policy, rand
     })),
     { ...policy, maxOversubscription: 1 },
     random,
+    scoreOtherPods,
   );
   let count = 0;
   return (pod) => {

@@ -64,13 +64,17 @@ function drawUnswappable({ unswappableBytes: bytes }: GpuRow): Child {
   return bytes !== undefined && element('div', { class: 'muted remark' }, `${formatSize(bytes)} unswappable`);
 }
 
+function drawContention(activity: number, verb: string): Child {
+  return activity > 1 && element('div', { class: 'muted remark' }, `${verb} ${formatPercent(activity)} of its time`);
+}
+
 function drawRisk({ band, risk, problem }: GpuRow): Child[] {
   const dot = element('span', { class: `dot ${band}` });
   if (band !== 'unhealthy') return [dot, formatPercent(risk)];
   return [dot, 'Unhealthy', problem && element('div', { class: 'muted remark' }, problem)];
 }
 
-function drawPodFit({ nodeScore, riskWithPod = 0, chosen, refusal, warning }: PodFit): Child[] {
+function drawPodFit({ nodeScore, riskWithPod = 0, activityWithPod = 0, chosen, refusal, warning }: PodFit): Child[] {
   if (refusal !== undefined)
     return [element('div', { class: 'remark' }, element('b', { class: 'bad' }, 'No: '), refusal)];
   return [
@@ -82,6 +86,7 @@ function drawPodFit({ nodeScore, riskWithPod = 0, chosen, refusal, warning }: Po
           'fits',
         ),
     element('span', { class: 'muted' }, ` risk would be ${formatPercent(riskWithPod)}`),
+    drawContention(activityWithPod, 'pods would want'),
     warning && element('div', { class: 'muted remark' }, warning),
   ];
 }
@@ -101,7 +106,7 @@ function drawRow(row: GpuRow, open: boolean, scale: number): HTMLElement {
     element('td', {}, element('bdi', { class: 'name', title: row.model }, row.model)),
     element('td', {}, formatSize(row.memoryBytes)),
     element('td', {}, drawDeclared(row, scale), drawUnswappable(row)),
-    element('td', {}, `${row.pods.length}`),
+    element('td', {}, `${row.pods.length}`, drawContention(row.activity, 'want')),
     element('td', {}, ...drawRisk(row)),
     row.verdict && element('td', {}, ...drawPodFit(row.verdict)),
   );
