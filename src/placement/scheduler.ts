@@ -93,7 +93,8 @@ export class Scheduler {
 
   /** Scores each node from 0 to 10, and assumes the pod on the best. A pod that wants no GPU is only steered. */
   prioritize(pod: PodView, nodes: readonly string[]): number[] {
-    if (pod.reading.kind === 'none' && this.policy.strategy === 'pack') {
+    const canStrand = pod.host.cpu > 0 || pod.host.memory > 0;
+    if (pod.reading.kind === 'none' && canStrand && this.policy.strategy === 'pack') {
       return scoreOtherPod(this.index.harms(nodes, this.stranding.gauge(pod.host)));
     }
     if (pod.reading.kind !== 'request' || this.cache.reservedOrBound(pod.ref)) return nodes.map(() => 0);

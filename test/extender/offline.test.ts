@@ -75,6 +75,7 @@ test('/scores agrees with prioritize, explains each GPU, and holds nothing', asy
     {
       ...{ uuid: 'GPU-a', index: 0, model: 'Tesla T4', memoryBytes: 16 * GiB, healthy: true },
       ...{ declaredBytes: 12 * GiB, thrashRisk: 0, thrashRiskWithPod: 0.9, chosen: true, score: 1 },
+      ...{ activity: 0.9, activityWithPod: 1.8 },
       ...{ oversubscription: 0.75, oversubscriptionWithPod: 1.5 },
       tenants: [
         {

@@ -49,7 +49,8 @@ test('the largest node stays whole while a smaller one has room', () => {
 test('a pod without a GPU is steered to nodes without free GPUs, and away from whole ones', () => {
   const { scheduler, settle } = createScheduler({ whole: gpus('w', 2), used: gpus('u', 2) });
   settle(pod('p', { share: 'true' }), 'used');
-  expect(scheduler.prioritize(pod('other'), ['whole', 'used', 'x', 'y'])).toEqual([7, 9, 10, 10]);
+  const other = { ...pod('other'), host: { cpu: 4, memory: 0 } };
+  expect(scheduler.prioritize(other, ['whole', 'used', 'x', 'y'])).toEqual([7, 9, 10, 10]);
 });
 
 test('neither contention nor a whole node refuses a pod whose memory fits', () => {
