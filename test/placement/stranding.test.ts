@@ -9,10 +9,10 @@ const whole = (name, cpu, memory) => pod(name, { share: 'true' }, { spec: { cont
 const plain = (name, nodeName, cpu, more = {}) =>
   pod(name, {}, { spec: { nodeName, containers: [container(cpu)] }, ...more });
 
-/** Nodes a and b have two GPUs each. The one tenant elsewhere takes 8 cores and 32Gi with its GPU. */
+/** Nodes a and b have two GPUs each, and d is the one kept whole. The one tenant elsewhere takes 8 cores and 32Gi with its GPU. */
 function cluster(hosts, policy = {}) {
   const { scheduler, advance } = createScheduler(
-    { a: [gpu('a0'), gpu('a1')], b: [gpu('b0'), gpu('b1')], c: [gpu('c0')] },
+    { a: [gpu('a0'), gpu('a1')], b: [gpu('b0'), gpu('b1')], c: [gpu('c0')], d: [gpu('d0'), gpu('d1'), gpu('d2')] },
     policy,
   );
   for (const [node, [cpu, gibibytes]] of Object.entries(hosts)) {
