@@ -22,11 +22,12 @@ def marker_places(layers):
     return [layer[row, :MARKER_LENGTH] for layer in layers for row in range(0, WIDTH, ROWS_PER_MARKER)]
 
 
-def train(layers, steps):
+def train(layers, steps, load_seconds):
     head = torch.nn.Linear(WIDTH, CLASSES, device="cuda")
     inputs = torch.empty(BATCH, WIDTH, device="cuda").normal_()
     labels = torch.randint(CLASSES, (BATCH,)).cuda()
     for _ in range(steps):
+        time.sleep(load_seconds)
         features = inputs
         for layer in layers:
             features = (features @ layer).relu_()
@@ -50,7 +51,7 @@ def run(options):
     if options.wait:
         print("ready", file=sys.stderr, flush=True)
         sys.stdin.read()
-    train(layers, options.steps)
+    train(layers, options.steps, options.load_ms / 1000)
 
     intact = all(torch.equal(place.cpu(), marker) for place, marker in zip(places, markers))
     return {
@@ -65,6 +66,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gib", type=int, default=10)
     parser.add_argument("--steps", type=int, default=100)
+    parser.add_argument("--load-ms", type=int, default=0, help="time on the host before each step, as for data loading")
     parser.add_argument("--wait", action="store_true", help="after allocating, say ready and wait for stdin to end")
     try:
         result = run(parser.parse_args())
