@@ -12,7 +12,8 @@ import { Workshop } from '../library/workshop.js';
 
 const SPEED = 10;
 const DAEMON_FLAGS = ['--quantum', '1s'];
-const WARM_UP_SECONDS = 4;
+/** Long enough for each trainer's one trial of faults. */
+const WARM_UP_SECONDS = 10;
 const MEASURED_SECONDS = 8;
 
 function startTrainer(program: string, bytes: number, blocks: number, env: NodeJS.ProcessEnv) {
