@@ -15,7 +15,7 @@ interface Kernel {
 /** A kernel that sweeps the working set, or the bytes that it `touches`, and is waited for, or time on the host. */
 export type Step = Kernel | { hostMs: number };
 /** A kernel's step gives back how long it waited for the lock. */
-export type Program = (clock: () => number) => Generator<Step, void, number>;
+export type Program = (clock: () => number, pagedIn: () => number) => Generator<Step, void, number>;
 
 export interface Job {
   memory: number;
@@ -41,7 +41,10 @@ class Process {
     private readonly policy: Policy,
     private readonly send: (event: ClientEvent) => void,
   ) {
-    this.steps = job.program(() => gpu.now);
+    this.steps = job.program(
+      () => gpu.now,
+      () => gpu.pagedIn(),
+    );
   }
 
   proceed(waitedMs = 0): void {
