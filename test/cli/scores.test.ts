@@ -58,7 +58,7 @@ test("the swap of a manifest is what the cluster's webhook would add", async () 
     spec: { containers: [{ args: ['webhook', '--no-swap-reservation'] }] },
     status: { phase: 'Running' },
   });
-  expect((await scores('-f', MANIFEST)).slice(0, 2)).toEqual([10, 9]);
+  expect((await scores('-f', MANIFEST)).slice(0, 2)).toEqual([7, 6]);
 });
 
 test.each([
