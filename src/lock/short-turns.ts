@@ -3,6 +3,10 @@ import type { Paging } from './tenant.js';
 /** A tenant that works for longer than this without a rest gives a reading of its switch instead. */
 const LONGEST_MS = 12_000;
 const REMEMBERED_TURNS = 4;
+/** The first prefetch after faults may move more than later ones do. */
+const FIRST_PREFETCHES = 3;
+/** Faults may go on after the first release, so they must bring a turn down to this share of its length. */
+const CLEAR_GAIN = 0.85;
 const TURNS_BETWEEN_RETRIES = 64;
 /** Turns that have shrunk to this share of their length are other work, which may touch less memory. */
 const SHRUNK = 3 / 4;
@@ -42,9 +46,9 @@ export class ShortTurns {
   /** Tries prefetch and then faults, keeps the way with the shorter turns, and seldom retries the other. */
   prefersPrefetch(): boolean {
     const { prefetch, faults } = this.lengths;
-    if (prefetch.length === 0) return true;
+    if (this.count < FIRST_PREFETCHES || prefetch.length === 0) return true;
     if (faults.length === 0 || this.hasShrunk()) return false;
-    const shorter = meanOf(prefetch) <= meanOf(faults);
+    const shorter = CLEAR_GAIN * meanOf(prefetch) <= meanOf(faults);
     return this.isRetry() ? !shorter : shorter;
   }
 

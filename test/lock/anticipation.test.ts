@@ -82,8 +82,8 @@ describe('an idle holder', () => {
 });
 
 test.each([
-  ['a little of its memory', 500, [true, false, false, false]],
-  ['all of it', 4000, [true, false, true, true]],
+  ['a little of its memory', 500, [true, true, true, false, false, false]],
+  ['all of it', 4000, [true, true, true, false, true, true]],
 ])('a tenant whose short turns touch %s keeps the faster way to page in', (_, faultsMs, expected) => {
   const bench = new Bench();
   const server = bench.job('server', 12).release();
