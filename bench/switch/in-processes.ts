@@ -12,11 +12,21 @@ import { Workshop } from '../library/workshop.js';
 
 const SPEED = 10;
 const DAEMON_FLAGS = ['--quantum', '1s'];
-/** Long enough for each trainer's one trial of faults. */
 const WARM_UP_SECONDS = 10;
 const MEASURED_SECONDS = 8;
 
-function startTrainer(program: string, bytes: number, blocks: number, env: NodeJS.ProcessEnv) {
+interface Trainer {
+  train(seconds: number): Promise<void>;
+  stop(): Promise<void>;
+}
+
+interface Node {
+  env: NodeJS.ProcessEnv;
+  /** Waits until every turn has ended, so that the two counts cover the same turns. */
+  totals(): Promise<{ bytes: number; switches: number }>;
+}
+
+function startTrainer(program: string, bytes: number, blocks: number, env: NodeJS.ProcessEnv): Trainer {
   const child = spawn(program, [String(bytes), String(blocks)], { env, stdio: ['pipe', 'pipe', 'inherit'] });
   const ended = once(child, 'close');
   const answers = createInterface(child.stdout)[Symbol.asyncIterator]();
@@ -32,7 +42,7 @@ function startTrainer(program: string, bytes: number, blocks: number, env: NodeJ
   };
 }
 
-async function startNode(workshop: Workshop) {
+async function startNode(workshop: Workshop): Promise<Node> {
   const gpus = [{ model: 'Tesla T4', memory: 16 * GiB, reserved: 0 }];
   const machine = await createSimulatedGpus({ directory: workshop.directory, gpus, speed: SPEED });
   const daemon = [process.execPath, join(PACKAGE_ROOT, 'dist/cli/main.js'), 'daemon', ...DAEMON_FLAGS];
@@ -40,9 +50,9 @@ async function startNode(workshop: Workshop) {
   const control = controlClient(workshop.socketDir);
   return {
     env: { ...machine.env, LD_PRELOAD: LIBRARY_PATH, [LIBRARY_ENV.socketDir]: workshop.socketDir },
-    /** Waits until every turn has ended, so that the two counts cover the same turns. */
-    async totals(): Promise<{ bytes: number; switches: number }> {
-      for (; ; await sleep(50)) {
+    async totals() {
+      for (;;) {
+        await sleep(50);
         const { gpus: shared, history } = await control.status();
         if (shared.some(({ tenants }) => tenants.some(({ state }) => state !== 'idle'))) continue;
         return {
