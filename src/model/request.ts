@@ -1,17 +1,23 @@
 import { parseCompute } from './compute.js';
-import { parseFraction } from './fraction.js';
+import { formatPercent, parseFraction } from './fraction.js';
 import { parseGroup } from './group.js';
+import { chooseModels, type ModelChoice } from './model-choice.js';
 import { ANNOTATION_PREFIX, REQUEST_ANNOTATIONS as KEYS, WRITTEN_ANNOTATIONS, type Annotations } from './names.js';
 import { nearest } from './nearest.js';
-import { formatSize, parseSize } from './size.js';
+import { parsePortion, type Portion } from './portion.js';
+import { formatSize } from './size.js';
 import { quote, UserError } from './user-error.js';
 
 /** What a tenant takes of each of its GPUs. */
 export interface Share {
-  /** Bytes; absent for the whole GPU. */
+  /** Bytes; absent for the whole GPU, or for a percentage of it until the GPU is chosen. */
   memory?: number;
+  /** The share of whichever GPU it gets, from 0.01 to 1, if the memory was written as a percentage. */
+  memoryFraction?: number;
   /** Bytes in active use; absent for all of `memory`. */
   workingSet?: number;
+  /** Like `memoryFraction`, a share of the GPU. */
+  workingSetFraction?: number;
   /** False if allocations stay plain device memory, all of which is set aside. Absent otherwise. */
   swap?: false;
   /** Share of time on the GPU, above 0 and at most 1. */
@@ -25,10 +31,8 @@ export interface Share {
   rank?: true;
 }
 
-export interface GpuRequest extends Share {
+export interface GpuRequest extends Share, ModelChoice {
   gpus: number;
-  /** Empty for any model. */
-  models: string[];
   /** Absent for all ordinary containers. */
   containers?: string[];
 }
@@ -82,6 +86,18 @@ function parseList(text: string): string[] {
   return distinct;
 }
 
+function parseWorkingSet(text: string, memory: Portion | undefined): Portion {
+  const workingSet = parsePortion(text);
+  if (workingSet.fraction !== undefined && memory?.bytes !== undefined) {
+    throw new UserError(`is a share of the GPU, but ${KEYS.memory} is a size; write both as sizes or as percentages`);
+  }
+  const tooMuch = (most: string): UserError =>
+    new UserError(`is more than ${KEYS.memory} (${most}); lower it, or raise the memory`);
+  if (memory?.bytes && (workingSet.bytes ?? 0) > memory.bytes) throw tooMuch(formatSize(memory.bytes));
+  if (memory?.fraction && (workingSet.fraction ?? 0) > memory.fraction) throw tooMuch(formatPercent(memory.fraction));
+  return workingSet;
+}
+
 const USERS_KEYS = Object.values(KEYS);
 const KNOWN_KEYS = new Set<string>([...USERS_KEYS, ...Object.values(WRITTEN_ANNOTATIONS)]);
 
@@ -115,12 +131,8 @@ export function readRequest(annotations: Annotations = {}): RequestReading {
     return { kind: 'none', warnings };
   }
 
-  const memory = read(KEYS.memory, parseSize);
-  const workingSet = read(KEYS.workingSet, (text) => {
-    const bytes = parseSize(text);
-    if (memory === undefined || bytes <= memory) return bytes;
-    throw new UserError(`is more than ${KEYS.memory} (${formatSize(memory)}); lower it, or raise the memory`);
-  });
+  const memory = read(KEYS.memory, parsePortion);
+  const workingSet = read(KEYS.workingSet, (text) => parseWorkingSet(text, memory));
   const swaps = read(KEYS.swap, parseBoolean) ?? true;
   if (!swaps && workingSet !== undefined) {
     warnings.push(`${KEYS.workingSet} has no effect with ${KEYS.swap}: "false", since all memory stays on the GPU`);
@@ -135,13 +147,15 @@ export function readRequest(annotations: Annotations = {}): RequestReading {
     warnings.push(`${KEYS.compute} pauses this rank, and the rest of its ${KEYS.group} waits for it; remove the cap`);
   }
   const request: GpuRequest = {
-    memory,
-    ...(swaps ? { workingSet } : { swap: false }),
+    memory: memory?.bytes,
+    ...(memory?.fraction !== undefined && { memoryFraction: memory.fraction }),
+    ...(swaps ? { workingSet: workingSet?.bytes } : { swap: false }),
+    ...(swaps && workingSet?.fraction !== undefined && { workingSetFraction: workingSet.fraction }),
     activity: read(KEYS.activity, parseActivity) ?? DEFAULT_ACTIVITY,
     ...(compute !== undefined && { compute }),
     ...(group === undefined ? { maxThrashRisk } : { maxThrashRisk: 0, group }),
     gpus: read(KEYS.gpus, parseGpuCount) ?? 1,
-    models: read(KEYS.gpuModel, parseList) ?? [],
+    ...(read(KEYS.gpuModel, (text) => chooseModels(parseList(text))) ?? { models: [] }),
     containers: read(KEYS.containers, parseList),
   };
   return errors.length > 0 ? { kind: 'invalid', errors, warnings } : { kind: 'request', request, warnings };
