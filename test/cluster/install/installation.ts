@@ -26,6 +26,8 @@ export class Installation {
   /** Those of the namespace `default`, and gpubaton's own. */
   pods;
   system;
+  /** A test of upgrades starts from another. */
+  chart = CHART;
 
   constructor(readonly node) {
     this.cluster = node.cluster;
@@ -49,6 +51,9 @@ export class Installation {
   /** Keeps the values given before. */
   upgrade = (values = {}) => this.#release(['upgrade', '--reuse-values'], values);
 
+  /** Keeps them too, and gives the chart's new values their defaults. */
+  upgradeChart = (values = {}) => this.#release(['upgrade', '--reset-then-reuse-values'], values);
+
   /** Drops the values given before, and does not wait, so it also serves for values that cannot work. */
   reconfigure = (values = {}) =>
     this.#helmWith(['upgrade', '--install', '--create-namespace', '--reset-values'], values);
@@ -64,7 +69,7 @@ export class Installation {
       writeFileSync(file, JSON.stringify(content));
       return `--values=${file}`;
     });
-    await this.helm(...command, 'gpubaton', CHART, ...files);
+    await this.helm(...command, 'gpubaton', this.chart, ...files);
   }
 
   /** Resolves when every component runs its newest template, and pods that opt in are admitted. */

@@ -86,11 +86,11 @@ function npmAccess() {
 }
 
 /** .dockerignore shuts out all but the paths that it names. */
-function inputFiles() {
-  const named = fs.readFileSync(join(ROOT, '.dockerignore'), 'utf8').match(/(?<=^!).+/gm);
+function inputFiles(root) {
+  const named = fs.readFileSync(join(root, '.dockerignore'), 'utf8').match(/(?<=^!).+/gm);
   const below = (path) =>
-    fs.statSync(join(ROOT, path)).isDirectory()
-      ? fs.readdirSync(join(ROOT, path)).flatMap((name) => below(join(path, name)))
+    fs.statSync(join(root, path)).isDirectory()
+      ? fs.readdirSync(join(root, path)).flatMap((name) => below(join(path, name)))
       : [path];
   return ['.dockerignore', 'deploy/Dockerfile', ...named].flatMap(below).sort();
 }
@@ -108,25 +108,25 @@ function dropOldArchives() {
 }
 
 /** The path of an archive of the image. Test files run side by side, so one builds it while the others wait. */
-export function productArchive() {
+export function productArchive({ root = ROOT, tag = PRODUCT_IMAGE.tag } = {}) {
   fs.mkdirSync(IMAGES_DIR, { recursive: true });
   const lock = fs.openSync(join(IMAGES_DIR, 'lock'), 'w');
   try {
     // The lock belongs to the open file, and so outlasts flock itself.
     execFileSync('flock', ['3'], { stdio: ['ignore', 'ignore', 'inherit', lock] });
-    return findOrBuildArchive();
+    return findOrBuildArchive(root, tag);
   } finally {
     fs.closeSync(lock);
   }
 }
 
 /** buildah's layer cache spares a rebuild the steps whose inputs are unchanged. */
-function findOrBuildArchive() {
+function findOrBuildArchive(root, tag) {
   const npm = npmAccess();
   const bases = [describeBase('build', BUILD_PACKAGES, npm.env), describeBase('runtime', RUNTIME_PACKAGES, [])];
-  const files = inputFiles();
-  const contents = files.flatMap((file) => [file, fs.readFileSync(join(ROOT, file))]);
-  const key = hashOf([...bases.map(({ name }) => name), ...contents]);
+  const files = inputFiles(root);
+  const contents = files.flatMap((file) => [file, fs.readFileSync(join(root, file))]);
+  const key = hashOf([tag, ...bases.map(({ name }) => name), ...contents]);
   const archive = join(IMAGES_DIR, `gpubaton-${key}.tar`);
   if (fs.existsSync(archive)) return archive;
 
@@ -137,7 +137,7 @@ function findOrBuildArchive() {
     dropOldLayers();
     for (const base of bases) makeBase(base, scratch);
     // The build sees only what was hashed, so the archive cannot be stale.
-    for (const file of files) copyInto(join(scratch, 'context'), join(ROOT, file), file);
+    for (const file of files) copyInto(join(scratch, 'context'), join(root, file), file);
     const built = `localhost/gpubaton:${key}`;
     const options = [
       ...['--isolation=chroot', '--pull-never', '--layers', `--tag=${built}`],
@@ -149,7 +149,7 @@ function findOrBuildArchive() {
       stdio: ['ignore', 'pipe', 'inherit'],
     });
     const partial = `${archive}.${process.pid}.partial`;
-    buildah('push', built, `docker-archive:${partial}:${PRODUCT_IMAGE.repository}:${PRODUCT_IMAGE.tag}`);
+    buildah('push', built, `docker-archive:${partial}:${PRODUCT_IMAGE.repository}:${tag}`);
     fs.renameSync(partial, archive);
   } finally {
     fs.rmSync(scratch, { recursive: true, force: true });
