@@ -1,5 +1,15 @@
 // Suites that are slow, or need more than Node, a C compiler and make. Each has its own npm script.
-const SEPARATE_SUITES = ['slow', 'soak', 'cluster', 'upgrade', 'nvidia', 'frameworks', 'native-extra', 'browser', 'packaging'];
+const SEPARATE_SUITES = [
+  'slow',
+  'soak',
+  'cluster',
+  'upgrade',
+  'nvidia',
+  'frameworks',
+  'native-extra',
+  'browser',
+  'packaging',
+];
 
 const common = {
   testEnvironment: 'node',

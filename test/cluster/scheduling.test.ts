@@ -1,10 +1,11 @@
 // A pod's lifecycle on a real kube-apiserver and kube-scheduler, with the configuration in deploy/.
 import { afterEach, beforeAll, describe, expect, test } from '@jest/globals';
+import { parse } from 'yaml';
 import { readRequest } from '../../src/model/request.js';
 import { waitFor } from '../support/processes.js';
 import { startControlPlane } from './harness/control-plane.js';
 import { brokenLimits, tenantOf } from './scheduling/audit.js';
-import { installGpuNodes, startDaemon, startExtender, startWebhook } from './scheduling/components.js';
+import { installGpuNodes, projectFile, startDaemon, startExtender, startWebhook } from './scheduling/components.js';
 import { examplePods, GPU_NODES, gpusOf, L4, Objects, PATIENCE, podOf, refusalOf, T4 } from './scheduling/objects.js';
 
 let cluster, objects, extender, started;
@@ -285,4 +286,23 @@ describe('outages', () => {
     await objects.remove('holder');
     expect(placeOf(await objects.bound('waiter'))).toEqual(['a', 'GPU-a-0']);
   });
+});
+
+test("with the docs' second extender entry, a pod without a GPU leaves the largest node whole", async () => {
+  const [entry] = parse(/```yaml\n(- urlPrefix[^`]+)```/.exec(projectFile('docs/scheduling.md'))[1]);
+  const configuration = parse(projectFile('deploy/kube-scheduler/config.yaml'));
+  const { prioritizeVerb: _verb, weight: _weight, ...first } = configuration.extenders[0];
+  const extenders = [first, entry].map((each) => ({ ...each, urlPrefix: extender }));
+  await cluster.startScheduler({ ...configuration, profiles: [{ schedulerName: 'steered' }], extenders }, 'steered');
+  await addNodes({ large: Array(8).fill(T4), small: [T4] });
+  const plain = (name, spec) =>
+    podOf(
+      name,
+      {},
+      { containers: [{ name: 'main', image: 'example.com/app:1', resources: { requests: { cpu: '10' } } }], ...spec },
+    );
+  await objects.place(plain('earlier', { nodeName: 'small' }));
+
+  expect((await objects.place(plain('steered', { schedulerName: 'steered' }))).spec.nodeName).toBe('small');
+  expect((await objects.place(plain('spread', {}))).spec.nodeName).toBe('large');
 });

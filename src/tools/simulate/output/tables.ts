@@ -74,7 +74,10 @@ function describeSharing(report: SharingReport, options: SharingOptions): string
   ].join('\n');
 }
 
-function describePacking({ nodes, gpus, pods, runs, results }: PackingReport): string {
+const OTHER_PODS =
+  'Pods without a GPU were spread by kube-scheduler alone, and by best fit in the baseline. They can strand GPUs and break up whole nodes; --score-other-pods has the extender score them too.\n';
+
+function describePacking({ nodes, gpus, pods, runs, results }: PackingReport, scoreOtherPods = false): string {
   const rows = results.map((result) => {
     const { placement, allocated, allocatedByRun: each } = result;
     const refusedAt = earliestRefusal(result);
@@ -85,11 +88,15 @@ function describePacking({ nodes, gpus, pods, runs, results }: PackingReport): s
     `Packing: arrivals drawn from ${pods} pods, on ${nodes} nodes with ${gpus} GPUs, never swapping; runs: ${runs}`,
     '',
     formatTable([['PLACEMENT', 'GPU ALLOCATED', 'WORST RUN', 'BEST RUN', 'WHOLE NODE FIRST REFUSED'], ...rows]),
+    ...(scoreOtherPods ? [] : [OTHER_PODS]),
   ].join('\n');
 }
 
 export function describeReport({ workload, options, sharing, packing }: ReplayReport): string {
   const source = workload === 'generated' ? 'a generated workload; name trace files to replay those' : 'a trace';
-  const sections = [sharing && describeSharing(sharing, options), packing && describePacking(packing)];
+  const sections = [
+    sharing && describeSharing(sharing, options),
+    packing && describePacking(packing, options.scoreOtherPods),
+  ];
   return [`Simulated, from ${source}.\n`, ...sections.filter(Boolean)].join('\n');
 }
