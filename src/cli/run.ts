@@ -1,24 +1,32 @@
 import type { Command } from 'commander';
 import { parseCompute } from '../model/compute.js';
-import { formatSize, parseSize } from '../model/size.js';
+import type { Sizes } from '../model/percentage.js';
+import { formatPortion, parsePortion, type Portion } from '../model/portion.js';
 import { UserError } from '../model/user-error.js';
 import type { RunOptions } from '../tools/run/run.js';
 import { socketDirOption } from './daemon-options.js';
 import { parsedOption } from './options.js';
 
-async function run(command: string, args: string[], flags: RunOptions): Promise<void> {
+type RunFlags = Omit<RunOptions, keyof Sizes> & { memory?: Portion; workingSet?: Portion };
+
+async function run(command: string, args: string[], flags: RunFlags): Promise<void> {
   const { memory, workingSet, swap, singleOversub } = flags;
   if (swap === false && (workingSet ?? singleOversub) !== undefined) {
     const flag = workingSet === undefined ? '--single-oversub' : '--working-set';
     throw new UserError(`${flag} needs swapping, and --no-swap keeps all memory on the GPU; leave one of them out`);
   }
-  if (memory !== undefined && workingSet !== undefined && workingSet > memory) {
+  let sizes: Sizes = { memory: memory?.bytes, workingSet: workingSet?.bytes };
+  if ((memory?.fraction ?? workingSet?.fraction) !== undefined) {
+    const { inLocalBytes } = await import('../tools/run/percentage.js');
+    sizes = await inLocalBytes({ ...sizes, memoryFraction: memory?.fraction, workingSetFraction: workingSet?.fraction });
+  }
+  if (memory && workingSet && (sizes.workingSet ?? 0) > (sizes.memory ?? 0)) {
     throw new UserError(
-      `--working-set ${formatSize(workingSet)} is more than --memory ${formatSize(memory)}; lower it`,
+      `--working-set ${formatPortion(workingSet)} is more than --memory ${formatPortion(memory)}; lower it`,
     );
   }
   const { runWithLibrary } = await import('../tools/run/run.js');
-  await runWithLibrary(command, args, flags);
+  await runWithLibrary(command, args, { ...flags, memory: sizes.memory, workingSet: sizes.workingSet });
 }
 
 export function addRunCommand(program: Command): void {
@@ -27,8 +35,8 @@ export function addRunCommand(program: Command): void {
     .description("run a local program that shares this machine's GPUs")
     .argument('<command>')
     .argument('[args...]')
-    .addOption(parsedOption('--memory <size>', 'limit on each GPU, such as 8Gi (default: the whole GPU)', parseSize))
-    .addOption(parsedOption('--working-set <size>', 'the part of --memory in active use', parseSize))
+    .addOption(parsedOption('--memory <size>', 'limit on each GPU, such as 8Gi or 50% (default: the whole GPU)', parsePortion))
+    .addOption(parsedOption('--working-set <size>', 'the part of --memory in active use', parsePortion))
     .addOption(
       parsedOption('--compute <percent>', "limit on each process's share of GPU time, such as 30%", parseCompute),
     )

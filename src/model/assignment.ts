@@ -48,6 +48,14 @@ export function writeAssignment({ uuids, share }: Assignment, cdiKind?: string):
   };
 }
 
+/** The Binding's annotations from which containers read the sizes that were `requested` as percentages. */
+export function writeSizes(requested: Share, { memory, workingSet }: Share): Record<string, string> {
+  return {
+    ...(requested.memoryFraction && memory && { [WRITTEN_ANNOTATIONS.assignedMemory]: String(memory) }),
+    ...(requested.workingSetFraction && workingSet && { [WRITTEN_ANNOTATIONS.assignedWorkingSet]: String(workingSet) }),
+  };
+}
+
 /** A pod whose record is unreadable still uses its GPUs, so its request counts, or failing that each whole GPU. */
 function shareOf(annotations: Annotations): Share {
   const stored = tryParseJson(storedShare, annotations[WRITTEN_ANNOTATIONS.assignedShare]);

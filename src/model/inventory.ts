@@ -47,9 +47,10 @@ const gpuSchema = z.object({
 });
 
 export type Gpu = z.infer<typeof gpuSchema>;
+export type GpuSize = Pick<Gpu, 'memoryBytes' | 'reservedBytes'>;
 
 /** What CUDA can use. Tenants are fitted together in this, and not in the GPU's published size. */
-export const usableBytes = ({ memoryBytes, reservedBytes = 0 }: Gpu): number => memoryBytes - reservedBytes;
+export const usableBytes = ({ memoryBytes, reservedBytes = 0 }: GpuSize): number => memoryBytes - reservedBytes;
 
 /** A pod that got its GPUs through a counted resource, such as nvshare.com/gpu, and so has no assignment. */
 const countedPodSchema = z.object({

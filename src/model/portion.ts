@@ -1,5 +1,6 @@
 import { DECIMAL } from './decimal.js';
-import { parseSize } from './size.js';
+import { formatPercent } from './fraction.js';
+import { formatSize, parseSize } from './size.js';
 import { UserError } from './user-error.js';
 
 /** An amount of GPU memory: bytes, or a share of whichever GPU the pod gets, from 0.01 to 1. */
@@ -8,6 +9,9 @@ export type Portion = { bytes: number; fraction?: undefined } | { bytes?: undefi
 /** A smaller share of a small GPU would hold nothing. */
 const MIN_FRACTION = 0.01;
 const NUMBER = new RegExp(String.raw`^(${DECIMAL})\s*(%?)$`);
+
+export const formatPortion = ({ bytes, fraction }: Portion): string =>
+  bytes === undefined ? formatPercent(fraction) : formatSize(bytes);
 
 /** Reads "8Gi" or "50%". The error's message is a phrase, as for sizes. */
 export function parsePortion(text: string): Portion {

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Assignment } from '../model/assignment.js';
+import { inBytes } from '../model/percentage.js';
 import type { Policy } from '../model/policy.js';
 import type { GpuRequest } from '../model/request.js';
 import type { BindOutcome } from './cache/reservations.js';
@@ -116,7 +117,9 @@ export class Scheduler {
       const preferred = assumed?.node === node ? assumed.assignment.uuids : [];
       const evaluation = evaluateBind(scorer, node, this.cache.gpus.loads(node), preferred);
       if (!evaluation.fit) return { refusal: describeRefusal(scorer, evaluation) };
-      assignment = { uuids: evaluation.fit.uuids, share: request };
+      const { uuids } = evaluation.fit;
+      const gpus = evaluation.gpus.map(({ load }) => load.gpu).filter(({ uuid }) => uuids.includes(uuid));
+      assignment = { uuids, share: inBytes(request, gpus) };
     }
 
     // 3. Reserve the GPUs. `settle` unreserves them if the Binding failed, and the pod may then go to any node.

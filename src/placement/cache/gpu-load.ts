@@ -1,5 +1,6 @@
 import type { Assignment } from '../../model/assignment.js';
-import { CONTEXT_MEMORY, usableBytes, type Gpu } from '../../model/inventory.js';
+import { CONTEXT_MEMORY, usableBytes, type Gpu, type GpuSize } from '../../model/inventory.js';
+import { declaredMemoryOn, declaredWorkingSetOn } from '../../model/percentage.js';
 import type { Share } from '../../model/request.js';
 import type { PodUsage } from '../../model/usage.js';
 import { blend, measuredUnswappable, type Demand } from '../measured/blend.js';
@@ -44,8 +45,12 @@ export interface GpuLoad {
   hasGroup: boolean;
 }
 
-export function memoryOn(gpu: Gpu, share: Share): number {
-  return share.memory ?? gpu.memoryBytes;
+export function memoryOn(gpu: GpuSize, share: Share): number {
+  return declaredMemoryOn(gpu, share) ?? gpu.memoryBytes;
+}
+
+export function workingSetOn(gpu: GpuSize, share: Share): number {
+  return declaredWorkingSetOn(gpu, share) ?? memoryOn(gpu, share);
 }
 
 /** The share of the GPU that its tenants have declared, up to all of it. */
@@ -54,7 +59,7 @@ export const takenOf = ({ gpu, declaredBytes }: GpuLoad): number => Math.min(1, 
 export const spareOf = (load: GpuLoad): number => (load.gpu.healthy ? 1 - takenOf(load) : 0);
 
 export function demandOn(gpu: Gpu, share: Share): Demand {
-  return { workingSet: share.workingSet ?? memoryOn(gpu, share), activity: share.activity };
+  return { workingSet: workingSetOn(gpu, share), activity: share.activity };
 }
 
 const swaps = ({ assignment }: Tenant): boolean => assignment.share.swap !== false;

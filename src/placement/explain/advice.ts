@@ -24,6 +24,8 @@ const applied = (whatIf: WhatIf, choice: Choice): WhatIf =>
 
 const scorerOf = ({ request, policy }: WhatIf): Scorer => new Scorer(request, policy);
 
+const workingSetOf = ({ request }: WhatIf): number | undefined => request.workingSet ?? request.workingSetFraction;
+
 function nodesTaking(scorer: Scorer, nodes: Loads): string[] {
   return [...nodes].filter(([, loads]) => takes(scorer, loads)).map(([name]) => name);
 }
@@ -60,8 +62,9 @@ function adviseSettings(kind: 'pod' | 'policy', tunables: Tunable[], whatIf: Wha
     const changed = applied(whatIf, choice);
     const set = Object.fromEntries([...choice].map(([{ key }, { value }]) => [key, value]));
     // A working set above the memory would be refused.
-    const { memory, workingSet } = changed.request;
-    if (workingSet !== whatIf.request.workingSet && workingSet === memory)
+    const { memory, memoryFraction } = changed.request;
+    const workingSet = workingSetOf(changed);
+    if (workingSet !== workingSetOf(whatIf) && workingSet === (memory ?? memoryFraction))
       set[KEYS.workingSet] = set[KEYS.memory] ?? set[KEYS.workingSet] ?? null;
     return { kind, set, nodes: nodesTaking(scorerOf(changed), nodes) };
   });

@@ -1,5 +1,6 @@
 import { formatPercent } from '../../model/fraction.js';
 import { REQUEST_ANNOTATIONS as KEYS } from '../../model/names.js';
+import { hasPercentage, nominalMemory } from '../../model/percentage.js';
 import { MAX_TENANTS, type Policy } from '../../model/policy.js';
 import { parseActivity, type GpuRequest } from '../../model/request.js';
 import { GiB, MiB } from '../../model/size.js';
@@ -34,43 +35,67 @@ function multiples(step: number, low: number, high: number): number[] {
 }
 
 const sizesBelow = (bytes: number): number[] => multiples(SIZE_STEP, 0, bytes - 1).reverse();
-const risksAbove = (risk: number): number[] =>
-  multiples(1, 0, 100)
-    .map((percent) => percent / 100)
-    .filter((each) => each > risk);
+const PERCENTS = multiples(1, 0, 100).map((percent) => percent / 100);
+const risksAbove = (risk: number): number[] => PERCENTS.filter((each) => each > risk);
 const typedSize = (bytes: number): string => `${bytes / GiB}Gi`;
 
 function ofPod(value: string | null, change: (request: GpuRequest) => Partial<GpuRequest>): TunableValue {
   return { value, apply: ({ request, policy }) => ({ request: { ...request, ...change(request) }, policy }) };
 }
 
-/** The settings that cost the pod least come last. */
-export function podTunables(request: GpuRequest, largestGpu: number): Tunable[] {
-  const { memory = Infinity, workingSet = memory, activity, maxThrashRisk = 1, gpus, models, swap, group } = request;
-  const ceilings = group === undefined ? risksAbove(maxThrashRisk) : [];
-  const ungrouped = ofPod(null, () => ({ group: undefined, maxThrashRisk: undefined }));
+/** The lower values of the memory and of the working set. */
+function sizeSteps(request: GpuRequest, largestGpu: number): [TunableValue[], TunableValue[]] {
+  const memory = nominalMemory(request, largestGpu + 1);
   const lowerMemory = (bytes: number): TunableValue =>
     ofPod(typedSize(bytes), ({ workingSet }) => ({
       memory: bytes,
+      memoryFraction: undefined,
       workingSet: workingSet && Math.min(workingSet, bytes),
     }));
   const lowerWorkingSet = (bytes: number): TunableValue =>
     ofPod(typedSize(bytes), ({ memory = bytes }) => ({ workingSet: Math.min(memory, bytes) }));
+  const below = (bytes: number): number[] => sizesBelow(Math.min(bytes, largestGpu + 1));
+  return [below(memory).map(lowerMemory), below(request.workingSet ?? memory).map(lowerWorkingSet)];
+}
+
+/** The lower values of the memory and of the working set, for a pod that wrote percentages. */
+function percentageSteps(request: GpuRequest): [TunableValue[], TunableValue[]] {
+  const { memoryFraction = 1, workingSetFraction = memoryFraction } = request;
+  const lowerMemory = (share: number): TunableValue =>
+    ofPod(formatPercent(share), ({ workingSetFraction }) => ({
+      memoryFraction: share,
+      workingSetFraction: workingSetFraction && Math.min(workingSetFraction, share),
+    }));
+  const lowerWorkingSet = (share: number): TunableValue =>
+    ofPod(formatPercent(share), ({ memoryFraction = share }) => ({
+      workingSetFraction: Math.min(memoryFraction, share),
+    }));
+  const below = (share: number): number[] => PERCENTS.filter((each) => each < share).reverse();
+  return [below(memoryFraction).map(lowerMemory), below(workingSetFraction).map(lowerWorkingSet)];
+}
+
+/** The settings that cost the pod least come last. */
+export function podTunables(request: GpuRequest, largestGpu: number): Tunable[] {
+  const { activity, maxThrashRisk = 1, gpus, models, excludedModels, swap, group } = request;
+  const ceilings = group === undefined ? risksAbove(maxThrashRisk) : [];
+  const ungrouped = ofPod(null, () => ({ group: undefined, maxThrashRisk: undefined }));
+  const anyModel = ofPod(null, () => ({ models: [], excludedModels: undefined }));
+  const inPercent = hasPercentage(request) && request.workingSet === undefined;
+  const [memories, workingSets] = inPercent ? percentageSteps(request) : sizeSteps(request, largestGpu);
   const calmer = ['inference', 'interactive'].filter((name) => parseActivity(name) < activity);
-  const workingSets = swap === false ? [] : sizesBelow(Math.min(workingSet, largestGpu + 1));
   const fewerGpus = multiples(1, 0, gpus - 1).reverse();
   return [
     { key: KEYS.group, steps: group === undefined ? [] : [ungrouped] },
     { key: KEYS.swap, steps: swap === false ? [ofPod(null, () => ({ swap: undefined }))] : [] },
     { key: KEYS.gpus, steps: fewerGpus.map((count) => ofPod(`${count}`, () => ({ gpus: count }))) },
-    { key: KEYS.memory, steps: sizesBelow(Math.min(memory, largestGpu + 1)).map(lowerMemory) },
-    { key: KEYS.workingSet, steps: workingSets.map(lowerWorkingSet) },
+    { key: KEYS.memory, steps: memories },
+    { key: KEYS.workingSet, steps: swap === false ? [] : workingSets },
     { key: KEYS.activity, steps: calmer.map((name) => ofPod(name, () => ({ activity: parseActivity(name) }))) },
     {
       key: KEYS.maxThrashRisk,
       steps: ceilings.map((risk) => ofPod(formatPercent(risk), () => ({ maxThrashRisk: risk }))),
     },
-    { key: KEYS.gpuModel, steps: models.length > 0 ? [ofPod(null, () => ({ models: [] }))] : [] },
+    { key: KEYS.gpuModel, steps: models.length > 0 || excludedModels ? [anyModel] : [] },
   ];
 }
 

@@ -1,5 +1,7 @@
 import type { Policy } from '../../model/policy.js';
+import { nominalMemory } from '../../model/percentage.js';
 import type { GpuRequest } from '../../model/request.js';
+import { TiB } from '../../model/size.js';
 import { withoutTenants, type Tenant } from '../cache/gpu-load.js';
 import type { SchedulerCache } from '../cache/scheduler-cache.js';
 import type { Gang } from '../groups/gangs.js';
@@ -27,7 +29,8 @@ const NOBODY_LEAVES: VictimRules = {
   withinBudgets: () => true,
 };
 
-const sizeOf = ({ gpus, memory = Number.MAX_SAFE_INTEGER }: GpuRequest): number => gpus * memory;
+/** No GPU is chosen yet, so a whole GPU, or a percentage of one, is taken to be of a very large one. */
+const sizeOf = (request: GpuRequest): number => request.gpus * nominalMemory(request, TiB);
 
 /** Plans evictions after which the preemptor's whole gang fits. Returns nothing if there are none, or none are needed. */
 export function planForGang(preemptor: Preemptor, gang: Gang, context: GangContext): Plan | undefined {

@@ -1,10 +1,11 @@
+import { hasPercentage } from '../../model/percentage.js';
 import type { Policy } from '../../model/policy.js';
 import { hasUnhinderedRank } from '../groups/stalls.js';
 import { risklessRoom } from './thrash-risk.js';
 import type { GpuCache } from '../cache/gpu-cache.js';
 import type { NodeCache } from '../cache/node-cache.js';
 import { limitOn, unswappableLimitOn, type Scorer } from './scorer.js';
-import { asDeclared, type GpuLoad } from '../cache/gpu-load.js';
+import { asDeclared, memoryOn, workingSetOn, type GpuLoad } from '../cache/gpu-load.js';
 import type { Harm } from './other-pods.js';
 import { NodeRows } from './node-rows.js';
 import { evaluateNode, type Fit, type NodeEvaluation, type NodeFit } from './node-fit.js';
@@ -13,13 +14,15 @@ import { unswappableRoom, workingSetRoom } from './unswappable.js';
 
 // A node's row: these numbers, then the next ones for each of its healthy GPUs, in the order in which any pod would
 // take them if it brought risk and contention to none.
-const [RANKED, GPU_BYTES, MODEL, SPARE_GPUS, SPARE_CPU, SPARE_MEMORY, WHOLE_GPUS, WHOLE_CPU, NODE_CELLS] = [
-  0, 1, 2, 3, 4, 5, 6, 7, 8,
+const [RANKED, GPU_BYTES, MODEL, SPARE_GPUS, SPARE_CPU, SPARE_MEMORY, WHOLE_GPUS, WHOLE_CPU, RESERVED, NODE_CELLS] = [
+  0, 1, 2, 3, 4, 5, 6, 7, 8, 9,
 ];
 const [DECLARED, LIMIT, RISK_CEILING, MEASURED_ROOM, DECLARED_ROOM, UNSWAPPABLE_ROOM, ACTIVITY, GPU_CELLS] = [
   0, 1, 2, 3, 4, 5, 6, 7,
 ];
 const MAX_RANKED = 16;
+/** In RESERVED: the driver keeps more of some GPUs than of others, so a percentage is not one size. */
+const UNEQUAL = -1;
 
 /** Ranks none if the GPUs are not alike, since the order then depends on the pod. */
 function rank(loads: readonly GpuLoad[], { strategy }: Policy): GpuLoad[] {
@@ -100,8 +103,13 @@ export class FitIndex {
   private risklessFit(scorer: Scorer, start: number): Fit | undefined {
     const memoryBytes = this.cell(start + GPU_BYTES);
     const model = this.models[this.cell(start + MODEL)] ?? '';
-    if (scorer.unresolvableReason({ model, memoryBytes, healthy: true })) return undefined;
-    const { gpus, memory = memoryBytes, workingSet = memory, swap } = scorer.request;
+    const reservedBytes = this.cell(start + RESERVED);
+    if (reservedBytes === UNEQUAL && hasPercentage(scorer.request)) return undefined;
+    const card = { model, memoryBytes, reservedBytes, healthy: true };
+    if (scorer.unresolvableReason(card)) return undefined;
+    const { gpus, swap } = scorer.request;
+    const memory = memoryOn(card, scorer.request);
+    const workingSet = workingSetOn(card, scorer.request);
     const end = start + NODE_CELLS + this.cell(start + RANKED) * GPU_CELLS;
     let found = 0;
     let fullness = 0;
@@ -137,11 +145,12 @@ export class FitIndex {
   private rowOf(node: string): number[] | undefined {
     if (!this.gpuCache.has(node)) return undefined;
     const ranked = rank(this.gpuCache.loads(node), this.policy);
-    const { model = '', memoryBytes = 0 } = ranked[0]?.gpu ?? {};
+    const { model = '', memoryBytes = 0, reservedBytes = 0 } = ranked[0]?.gpu ?? {};
     if (!this.models.includes(model)) this.models.push(model);
     const spare = spareOn(node, this.gpuCache, this.nodeCache);
     const row = [ranked.length, memoryBytes, this.models.indexOf(model), spare.gpus, spare.cpu, spare.memory];
-    row.push(spare.wholeGpus, spare.wholeCpu);
+    const isEqual = this.gpuCache.loads(node).every(({ gpu }) => (gpu.reservedBytes ?? 0) === reservedBytes);
+    row.push(spare.wholeGpus, spare.wholeCpu, isEqual ? reservedBytes : UNEQUAL);
     for (const load of ranked) {
       const rooms = [hasUnhinderedRank(load) ? asDeclared(load) : load, asDeclared(load)].map(({ demands }) =>
         Math.min(risklessRoom(demands, load.sharedBytes), workingSetRoom(load)),

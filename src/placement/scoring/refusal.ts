@@ -2,8 +2,10 @@ import { isReleased } from '../../model/driver-state.js';
 import { formatPercent } from '../../model/fraction.js';
 import { CONTEXT_MEMORY, usableBytes } from '../../model/inventory.js';
 import { REQUEST_ANNOTATIONS as KEYS } from '../../model/names.js';
+import { hasPercentage } from '../../model/percentage.js';
 import { formatSize, GiB, MiB } from '../../model/size.js';
 import { quote } from '../../model/user-error.js';
+import { exclusionOf } from './gpu-model.js';
 import { isUnresolvable, type Scorer, type UnfitReason } from './scorer.js';
 import { isFullBesideUnswappable, unswappableSize } from './unswappable.js';
 import { demandOn, memoryOn, type GpuLoad } from '../cache/gpu-load.js';
@@ -41,9 +43,16 @@ export function describeUnfit({ request, policy }: Scorer, load: GpuLoad, unfit:
   switch (unfit) {
     case 'unhealthy':
       return isReleased(gpu) ? 'the GPU is released for maintenance' : 'the GPU is unhealthy';
-    case 'model':
+    case 'model': {
+      const excluded = exclusionOf(request, gpu.model);
+      if (excluded !== undefined) return `the model is excluded by ${quote(`!${excluded}`)}`;
       return `the model is not ${request.models.map(quote).join(' or ')}`;
+    }
     case 'size': {
+      if (request.memoryFraction !== undefined) {
+        const share = `the ${exactSize(memoryOn(gpu, request))} that ${formatPercent(request.memoryFraction)} gives of ${size}`;
+        return `a working set of ${formatSize(request.workingSet ?? 0)} is more than ${share}: lower ${KEYS.workingSet} to that`;
+      }
       const key = request.memory === undefined ? KEYS.workingSet : KEYS.memory;
       const asked = formatSize(request.memory ?? request.workingSet ?? 0);
       return `${asked} is more than the GPU's ${size}: lower ${key} to that`;
@@ -65,7 +74,7 @@ export function describeUnfit({ request, policy }: Scorer, load: GpuLoad, unfit:
     case 'declaredSwappable':
       return `${more} would make swappable memory exceed ${policy.maxOversubscription} times what unswappable memory leaves of ${size}`;
     case 'ownUnswappable':
-      if (request.memory === undefined) return `a pod without swap needs an empty GPU unless it sets ${KEYS.memory}`;
+      if ((request.memory ?? request.memoryFraction) === undefined) return `a pod without swap needs an empty GPU unless it sets ${KEYS.memory}`;
       return load.demands.length > 0
         ? `${more} without swap would leave another pod too little of ${room} for its working set`
         : `${more} without swap and a CUDA context would not fit beside other unswappable memory in ${room}`;
@@ -74,7 +83,7 @@ export function describeUnfit({ request, policy }: Scorer, load: GpuLoad, unfit:
         ? `unswappable memory leaves no room for another CUDA context in ${room}`
         : `a working set of ${formatSize(demandOn(gpu, request).workingSet)} would not fit beside unswappable memory in ${room}`;
     case 'ownGroup':
-      return (request.memory ?? request.workingSet) === undefined
+      return (request.memory ?? request.workingSet) === undefined && !hasPercentage(request)
         ? `a pod with ${KEYS.group} needs an empty GPU unless it sets ${KEYS.memory}`
         : `a pod with ${KEYS.group} must not take turns, and would not fit at once with the other pods in ${room}: ask for less memory, or remove the annotation`;
     case 'tenantGroup':
@@ -94,6 +103,7 @@ const worded = new WeakMap<Scorer, { unfit: UnfitReason; load: GpuLoad; text: st
 /** Whether `describeUnfit` gives the same text for both GPUs. */
 function areAlike(unfit: UnfitReason, one: GpuLoad, other: GpuLoad): boolean {
   if (unfit === 'unhealthy') return isReleased(one.gpu) === isReleased(other.gpu);
+  if (unfit === 'model') return one.gpu.model === other.gpu.model;
   if (unfit === 'tenantRisk') return one.riskCeiling === other.riskCeiling;
   if (unfit === 'ownUnswappable' && one.demands.length > 0 !== other.demands.length > 0) return false;
   if (unfit === 'tenantUnswappable' && isFullBesideUnswappable(one) !== isFullBesideUnswappable(other)) return false;

@@ -1,12 +1,13 @@
-import { CONTEXT_MEMORY, usableBytes, type Gpu } from '../../model/inventory.js';
+import { CONTEXT_MEMORY, usableBytes, type Gpu, type GpuSize } from '../../model/inventory.js';
+import { declaredMemoryOn } from '../../model/percentage.js';
 import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
 import { stallsIfCrowded } from '../groups/stalls.js';
 import { contentionAt, timeWanted } from './contention.js';
 import { thrashRisk } from './thrash-risk.js';
 import { unswappableRoom, unswappableSize, workingSetRoom } from './unswappable.js';
-import { matchesModel } from './gpu-model.js';
-import { asDeclared, demandOn, memoryOn, type GpuLoad } from '../cache/gpu-load.js';
+import { isChosenModel } from './gpu-model.js';
+import { asDeclared, demandOn, memoryOn, workingSetOn, type GpuLoad } from '../cache/gpu-load.js';
 
 /** These reasons would remain on an empty GPU, so preemption cannot help. */
 const UNRESOLVABLE = ['unhealthy', 'model', 'size', 'unswappableSize'] as const;
@@ -138,11 +139,13 @@ export class Scorer {
     return riskCeiling === 0 || this.request.maxThrashRisk === 0 || this.policy.maxThrashRisk === 0;
   }
 
-  unresolvableReason(gpu: Pick<Gpu, 'model' | 'healthy' | 'memoryBytes'>): UnfitReason | undefined {
+  unresolvableReason(gpu: Pick<Gpu, 'model' | 'healthy'> & GpuSize): UnfitReason | undefined {
     if (!this.acceptsModel(gpu.model)) return 'model';
     if (!gpu.healthy) return 'unhealthy';
-    if (this.request.swap === false) return undefined;
-    return (this.request.memory ?? this.request.workingSet ?? 0) > gpu.memoryBytes ? 'size' : undefined;
+    const { swap, memory, memoryFraction, workingSet = 0 } = this.request;
+    if (swap === false) return undefined;
+    if (memoryFraction !== undefined) return workingSet > memoryOn(gpu, this.request) ? 'size' : undefined;
+    return (memory ?? workingSet) > gpu.memoryBytes ? 'size' : undefined;
   }
 
   private capacityReason(load: GpuLoad, declared: number): UnfitReason | undefined {
@@ -156,17 +159,16 @@ export class Scorer {
 
   private unswappableReason(load: GpuLoad): UnfitReason | undefined {
     const { request } = this;
-    const memory = memoryOn(load.gpu, request);
     if (request.swap !== false) {
-      return (request.workingSet ?? memory) > workingSetRoom(load) ? 'tenantUnswappable' : undefined;
+      return workingSetOn(load.gpu, request) > workingSetRoom(load) ? 'tenantUnswappable' : undefined;
     }
-    return load.tenants.length > 0 && memory > unswappableRoom(load) ? 'ownUnswappable' : undefined;
+    return load.tenants.length > 0 && memoryOn(load.gpu, request) > unswappableRoom(load) ? 'ownUnswappable' : undefined;
   }
 
   /** Without swap, memory must fit beside the pod's context. A pod that declares none takes what an empty GPU has. */
   private sizeReason(gpu: Gpu): UnfitReason | undefined {
-    const { swap, memory = 0 } = this.request;
-    return swap === false && memory > unswappableSize(gpu) ? 'unswappableSize' : undefined;
+    if (this.request.swap !== false) return undefined;
+    return (declaredMemoryOn(gpu, this.request) ?? 0) > unswappableSize(gpu) ? 'unswappableSize' : undefined;
   }
 
   private stallsOn(load: GpuLoad): number | undefined {
@@ -183,9 +185,9 @@ export class Scorer {
   }
 
   private acceptsModel(model: string): boolean {
-    const { models } = this.request;
-    if (models.length === 0) return true;
-    const accepted = this.acceptedModels.get(model) ?? models.some((typed) => matchesModel(typed, model));
+    const { models, excludedModels } = this.request;
+    if (models.length === 0 && !excludedModels) return true;
+    const accepted = this.acceptedModels.get(model) ?? isChosenModel(this.request, model);
     this.acceptedModels.set(model, accepted);
     return accepted;
   }

@@ -16,9 +16,10 @@ function admissionCells(pod: Pod, admission: Admission): string[] {
   if ('refusal' in admission) return ['-', '-', '-', `refused: ${admission.refusal}`];
   const reading = readRequest(pod.metadata.annotations ?? {});
   if (reading.kind !== 'request') return ['-', '-', '-', 'left alone: it does not opt in'];
-  const { memory, activity, gpus } = reading.request;
+  const { memory, memoryFraction, activity, gpus } = reading.request;
   const names = gpuContainers(admission.pod).map(({ name }) => name);
-  const size = memory === undefined ? 'all' : formatSize(memory);
+  const share = memoryFraction === undefined ? 'all' : formatPercent(memoryFraction);
+  const size = memory === undefined ? share : formatSize(memory);
   return [`${gpus}`, size, formatPercent(activity), `library injected into ${names.join(', ')}`];
 }
 

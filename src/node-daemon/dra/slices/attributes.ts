@@ -25,6 +25,7 @@ export function attributesOf(gpu: Gpu, node: NodeInventory): Record<string, Attr
   const attributes: Record<string, Attribute | undefined> = {
     type: text(gpu.mig ? DEVICE_TYPES.mig : DEVICE_TYPES.gpu),
     uuid: text(gpu.uuid),
+    index: { int: gpu.mig?.index ?? gpu.index },
     productName: text(gpu.model),
     brand: text(gpu.brand),
     architecture: text(gpu.architecture),
@@ -33,6 +34,7 @@ export function attributesOf(gpu: Gpu, node: NodeInventory): Record<string, Attr
     cudaDriverVersion: version(node.cudaDriverVersion),
     profile: text(gpu.mig?.profile),
     parentUUID: text(gpu.mig?.parentUuid),
+    parentIndex: gpu.mig && { int: gpu.index },
     'resource.kubernetes.io/pciBusID': text(gpu.pciBusId),
     'resource.kubernetes.io/pcieRoot': text(gpu.pcieRoot),
     memoryMiB: { int: Math.floor(gpu.memoryBytes / MiB) },
