@@ -1022,7 +1022,7 @@ spec:
       expression: >-
         (has(object.spec.containers) && object.spec.containers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/gpu' in c.resources.limits)) || (has(object.spec.initContainers) && object.spec.initContainers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/gpu' in c.resources.limits)) ||
         [object, oldObject].exists(pod, pod != null && has(pod.metadata.annotations) &&
-        ['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix']
+        ['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix', 'gpubaton.io/assigned-memory', 'gpubaton.io/assigned-working-set']
         .exists(key, key in pod.metadata.annotations))
   variables:
     - name: after
@@ -1033,7 +1033,7 @@ spec:
       expression: >-
         (variables.after.filter(key, !(key in variables.before) || variables.before[key] != variables.after[key]) +
         variables.before.filter(key, !(key in variables.after)))
-        .filter(key, key in ['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix'] ||
+        .filter(key, key in ['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix', 'gpubaton.io/assigned-memory', 'gpubaton.io/assigned-working-set'] ||
         key.startsWith('nvidia.cdi.k8s.io/'))
   validations:
     - expression: size(variables.changed) == 0
@@ -1065,7 +1065,7 @@ spec:
   validations:
     - expression: >-
         variables.byExtender ||
-        !['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix']
+        !['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix', 'gpubaton.io/assigned-memory', 'gpubaton.io/assigned-working-set']
         .exists(key, key in object.metadata.annotations)
       reason: Forbidden
       message: only gpubaton's extender assigns shared GPUs; leave gpubaton.io/assigned and assigned-share, -devices and -prefix out of the Binding

@@ -18,7 +18,11 @@ async function run(command: string, args: string[], flags: RunFlags): Promise<vo
   let sizes: Sizes = { memory: memory?.bytes, workingSet: workingSet?.bytes };
   if ((memory?.fraction ?? workingSet?.fraction) !== undefined) {
     const { inLocalBytes } = await import('../tools/run/percentage.js');
-    sizes = await inLocalBytes({ ...sizes, memoryFraction: memory?.fraction, workingSetFraction: workingSet?.fraction });
+    sizes = await inLocalBytes({
+      ...sizes,
+      memoryFraction: memory?.fraction,
+      workingSetFraction: workingSet?.fraction,
+    });
   }
   if (memory && workingSet && (sizes.workingSet ?? 0) > (sizes.memory ?? 0)) {
     throw new UserError(
@@ -35,7 +39,9 @@ export function addRunCommand(program: Command): void {
     .description("run a local program that shares this machine's GPUs")
     .argument('<command>')
     .argument('[args...]')
-    .addOption(parsedOption('--memory <size>', 'limit on each GPU, such as 8Gi or 50% (default: the whole GPU)', parsePortion))
+    .addOption(
+      parsedOption('--memory <size>', 'limit on each GPU, such as 8Gi or 50% (default: the whole GPU)', parsePortion),
+    )
     .addOption(parsedOption('--working-set <size>', 'the part of --memory in active use', parsePortion))
     .addOption(
       parsedOption('--compute <percent>', "limit on each process's share of GPU time, such as 30%", parseCompute),

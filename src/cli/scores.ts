@@ -7,6 +7,7 @@ import { parseFraction } from '../model/fraction.js';
 import { parseGroup } from '../model/group.js';
 import { REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../model/names.js';
 import { parseBoolean } from '../model/request.js';
+import { parsePortion } from '../model/portion.js';
 import { parseSize } from '../model/size.js';
 import { UserError } from '../model/user-error.js';
 import { takesColour } from '../tools/terminal/colour.js';
@@ -17,13 +18,13 @@ import { EXIT, outputOption, printReport, warn, type OutputFormat } from './outp
 
 /** Each sets the annotation of its name. */
 const REQUEST_FLAGS = [
-  ['memory', '--memory <size>', 'GPU memory that the pod declares', parseSize],
-  ['workingSet', '--working-set <size>', 'the part of that in active use', parseSize],
+  ['memory', '--memory <size>', 'GPU memory that the pod declares, such as 8Gi or 50%', parsePortion],
+  ['workingSet', '--working-set <size>', 'the part of that in active use', parsePortion],
   ['swap', '--swap <boolean>', 'false if all of that must stay on the GPU', parseBoolean],
   ['activity', '--activity <share>', 'interactive, inference, batch or a percentage', String],
   ['compute', '--compute <percent>', "the most of a GPU's time that the pod may take", parseCompute],
   ['gpus', '--gpus <count>', 'number of GPUs', String],
-  ['gpuModel', '--gpu-model <models>', 'acceptable models, with commas', String],
+  ['gpuModel', '--gpu-model <models>', 'acceptable models, with commas; !T4 excludes one', String],
   ['maxThrashRisk', '--max-thrash-risk <percent>', "the pod's own ceiling", parseFraction],
   ['group', '--group <name>', 'the distributed job that it is a rank of', parseGroup],
 ] as const;

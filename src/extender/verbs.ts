@@ -1,4 +1,4 @@
-import { writeAssignment } from '../model/assignment.js';
+import { writeAssignment, writeSizes } from '../model/assignment.js';
 import { fullName, WRITTEN_ANNOTATIONS, type Annotations } from '../model/names.js';
 import { messageOf, UserError } from '../model/user-error.js';
 import type { Logger } from '../system/log.js';
@@ -116,7 +116,10 @@ export class Verbs {
     if ('refusal' in reserved) throw bindRefusal(node, reserved.refusal);
 
     // 2. Bind, with the GPUs in the pod's annotations. A node has one runtime, so all its GPUs have one CDI kind.
-    const annotations = writeAssignment(reserved.assignment, this.scheduler.cache.gpus.loads(node)[0]?.gpu.cdiKind);
+    const annotations = {
+      ...writeAssignment(reserved.assignment, this.scheduler.cache.gpus.loads(node)[0]?.gpu.cdiKind),
+      ...writeSizes(reading.request, reserved.assignment.share),
+    };
     try {
       await this.backend.bind({ ...binding, annotations });
     } catch (error) {

@@ -22,6 +22,8 @@ export const WRITTEN_ANNOTATIONS = {
   assignedShare: 'gpubaton.io/assigned-share',
   assignedDevices: 'gpubaton.io/assigned-devices',
   assignedPrefix: 'gpubaton.io/assigned-prefix',
+  assignedMemory: 'gpubaton.io/assigned-memory',
+  assignedWorkingSet: 'gpubaton.io/assigned-working-set',
   injected: 'gpubaton.io/injected',
   wakeUp: 'gpubaton.io/wake-up',
 } as const;
@@ -32,6 +34,8 @@ export const BINDING_ANNOTATIONS = [
   WRITTEN_ANNOTATIONS.assignedShare,
   WRITTEN_ANNOTATIONS.assignedDevices,
   WRITTEN_ANNOTATIONS.assignedPrefix,
+  WRITTEN_ANNOTATIONS.assignedMemory,
+  WRITTEN_ANNOTATIONS.assignedWorkingSet,
 ] as const;
 
 /** The extended resource that sends a pod to the extender and its containers to the device plugin. */

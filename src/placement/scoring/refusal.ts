@@ -74,7 +74,8 @@ export function describeUnfit({ request, policy }: Scorer, load: GpuLoad, unfit:
     case 'declaredSwappable':
       return `${more} would make swappable memory exceed ${policy.maxOversubscription} times what unswappable memory leaves of ${size}`;
     case 'ownUnswappable':
-      if ((request.memory ?? request.memoryFraction) === undefined) return `a pod without swap needs an empty GPU unless it sets ${KEYS.memory}`;
+      if ((request.memory ?? request.memoryFraction) === undefined)
+        return `a pod without swap needs an empty GPU unless it sets ${KEYS.memory}`;
       return load.demands.length > 0
         ? `${more} without swap would leave another pod too little of ${room} for its working set`
         : `${more} without swap and a CUDA context would not fit beside other unswappable memory in ${room}`;

@@ -162,7 +162,9 @@ export class Scorer {
     if (request.swap !== false) {
       return workingSetOn(load.gpu, request) > workingSetRoom(load) ? 'tenantUnswappable' : undefined;
     }
-    return load.tenants.length > 0 && memoryOn(load.gpu, request) > unswappableRoom(load) ? 'ownUnswappable' : undefined;
+    return load.tenants.length > 0 && memoryOn(load.gpu, request) > unswappableRoom(load)
+      ? 'ownUnswappable'
+      : undefined;
   }
 
   /** Without swap, memory must fit beside the pod's context. A pod that declares none takes what an empty GPU has. */

@@ -1,5 +1,6 @@
 // Memory that leaves the GPU, paged out by the driver or evicted by the library, is charged to the container that has it.
 import { REQUEST_ANNOTATIONS } from '../../model/names.js';
+import { nominalMemory } from '../../model/percentage.js';
 import { wholeQuantity } from '../../model/quantity.js';
 import { formatSize } from '../../model/size.js';
 import { quote } from '../../model/user-error.js';
@@ -14,7 +15,7 @@ const isFixed = ({ request, limit }: RequestAndLimit): boolean => limit > 0n && 
 function swapBytes({ request, settings }: Mutation): number {
   if (!request || request.swap === false || !settings.reserveSwap) return 0;
   // The cap keeps the record exact. It is far beyond any node, so such a pod stays Pending either way.
-  return Math.min((request.memory ?? settings.wholeGpuSwap) * request.gpus, Number.MAX_SAFE_INTEGER);
+  return Math.min(nominalMemory(request, settings.wholeGpuSwap) * request.gpus, Number.MAX_SAFE_INTEGER);
 }
 
 /** The containers that may hold the GPU memory: the named ones, or else the default one. */

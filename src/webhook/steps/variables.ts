@@ -5,6 +5,7 @@ import { quote } from '../../model/user-error.js';
 import { isSameJson, prune, put, removeWhere } from '../edit.js';
 import { DEVICE_PREFIX, gpuVariables, settingsForRuntime, VISIBLE_DEVICES } from '../gpu-variables.js';
 import type { Mutation } from '../mutation.js';
+import { percentageVariables } from '../percentage-variables.js';
 import type { EnvVar } from '../pod.js';
 
 const SCHEDULER_PICKS = 'the scheduler picks the GPUs';
@@ -23,7 +24,7 @@ const OWNED = new Map([
 
 function libraryVariables(request: GpuRequest): EnvVar[] {
   const values = { [LIBRARY_ENV.socketDir]: DEFAULT_SOCKET_DIR, ...shareEnv(request) };
-  return Object.entries(values).map(([name, value]) => ({ name, value }));
+  return [...Object.entries(values).map(([name, value]) => ({ name, value })), ...percentageVariables(request)];
 }
 
 /** The kubelet expands `$(NAME)` only from earlier entries. */

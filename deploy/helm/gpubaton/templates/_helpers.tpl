@@ -161,5 +161,5 @@ spec:
 
 {{/* CEL: the annotations that only the extender's Binding may set, as in src/model/names.ts. */}}
 {{- define "gpubaton.bindingAnnotations" -}}
-['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix']
+['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix', 'gpubaton.io/assigned-memory', 'gpubaton.io/assigned-working-set']
 {{- end }}
