@@ -7,7 +7,7 @@ import { stopSignal } from '../system/stop-signal.js';
 import { addCountedOptions, countedOptions, type CountedFlags } from './daemon-counted-options.js';
 import { addDraOptions } from './daemon-dra-options.js';
 import { addHostOptions, hostOptions, type HostFlags } from './daemon-host-options.js';
-import { addLockOptions, lockSettingsIn, socketDirOption, type LockFlags } from './daemon-options.js';
+import { addLockOptions, lockSettingsIn, refuseFlags, socketDirOption, type LockFlags } from './daemon-options.js';
 import { contextOption, kubeconfigOption, logLevelOption, parseDirectory, parsedOption } from './options.js';
 
 type PassedOn = Omit<MainOptions, 'host' | 'counted' | 'settings' | 'waitForGpus' | 'canRestart'>;
@@ -20,6 +20,8 @@ interface Flags extends PassedOn, HostFlags, CountedFlags, LockFlags {
 
 async function runDaemon(flags: Flags, command: Command): Promise<void> {
   const { waitForGpus = false } = flags;
+  if (!flags.healthListen) refuseFlags(command, ['--pod-metrics'], '--health-listen');
+  if (!flags.nodeName) refuseFlags(command, ['--pod-metrics'], '--node-name');
   const host = hostOptions(flags, command);
   const counted = countedOptions(flags, command);
   const settings = changeSettings(DEFAULT_SETTINGS, {
@@ -59,6 +61,7 @@ export function addDaemonCommand(program: Command): void {
     .option('--no-restart-for-driver', 'never exit to get a new container')
     .addOption(parsedOption('--kernel-root <dir>', "directory with the host's proc and sys", parseDirectory, '/'))
     .addOption(parsedOption('--health-listen <host:port>', 'serve /healthz, /readyz and /metrics', parseListenAddress))
+    .option('--pod-metrics', 'add metrics that name pods and namespaces; whoever reaches /metrics can read them')
     .addOption(parsedOption('--status-listen <host:port>', "loopback address for top's requests", parseStatusAddress))
     .addOption(logLevelOption().default(process.env.NVSHARE_DEBUG === undefined ? 'info' : 'debug'))
     .action(runDaemon);

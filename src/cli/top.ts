@@ -4,6 +4,7 @@ import { takesColour } from '../tools/terminal/colour.js';
 import { printable } from '../model/printable.js';
 import type { TopReport } from '../tools/top/report.js';
 import type { StatusSource } from '../tools/top/sources.js';
+import type { Grouping } from '../tools/top/usage-table.js';
 import { addClusterOptions, namesCluster, requireCluster, type ClusterOptions } from './cluster-options.js';
 import { socketDirOption } from './daemon-options.js';
 import { nameOption, parseFlag } from './options.js';
@@ -13,6 +14,7 @@ interface TopOptions extends ClusterOptions {
   socketDir: string;
   node?: string;
   namespace?: string;
+  by?: Grouping;
   once?: boolean;
   interval: string;
   output?: OutputFormat;
@@ -32,21 +34,24 @@ async function top(options: TopOptions, command: Command): Promise<void> {
   const intervalMs = parseFlag('--interval', options.interval, parseDuration);
   const { reportTop } = await import('../tools/top/report.js');
   const { formatTop } = await import('../tools/top/table.js');
+  const { formatUsage } = await import('../tools/top/usage-table.js');
   const source = await chooseSource(options, command);
   const read = async (): Promise<TopReport> => reportTop(await source(), options.namespace);
   const style = { wide: options.output === 'wide', colour: takesColour(process.stdout) };
+  const format = (report: TopReport): string =>
+    options.by ? formatUsage(report.usage, options.by, style) : formatTop(report, style);
 
   if (process.stdout.isTTY && process.env.TERM !== 'dumb' && !options.once && !isData(options.output)) {
     const { showLive } = await import('../tools/top/screen.js');
     await showLive(async () => {
       const report = await read();
-      return [...failuresIn(report), formatTop(report, style)].join('\n');
+      return [...failuresIn(report), format(report)].join('\n');
     }, intervalMs);
   }
   const report = await read();
   const failures = failuresIn(report);
   const noneAnswered = failures.length === report.nodes.length;
-  await printReport(options.output, report, () => (noneAnswered ? '' : formatTop(report, style)));
+  await printReport(options.output, report, () => (noneAnswered ? '' : format(report)));
   failures.forEach(warn);
   if (failures.length > 0) process.exitCode = noneAnswered ? 1 : EXIT.someNodesFailed;
 }
@@ -59,6 +64,9 @@ export function addTopCommand(program: Command): void {
     .addOption(nameOption('-n, --namespace <name>', "list only this namespace's pods"))
     .addOption(
       new Option('-A, --all-namespaces', 'list the pods of all namespaces, as by default').conflicts('namespace'),
+    )
+    .addOption(
+      new Option('--by <what>', 'sum declared and used memory, GPU time and waits').choices(['namespace', 'pod']),
     )
     .option('--once', 'print once, as when the output is not a terminal')
     .option('--interval <duration>', 'time between updates', '2s')

@@ -1,4 +1,5 @@
 import { EventRecorder } from '../kube/events.js';
+import type { Gpu } from '../model/inventory.js';
 import { serveLock } from './clients/lock-server.js';
 import { findCluster } from './cluster/find.js';
 import { recordPodEvents } from './cluster/pod-events.js';
@@ -21,6 +22,8 @@ import type { DaemonOptions } from './options.js';
 import { Parts } from './parts.js';
 import { socketPaths } from './sockets/paths.js';
 import { UsageMonitor } from './usage/monitor.js';
+import { measurePods } from './usage/pod-metrics.js';
+import { PodUsageTracker } from './usage/pod-usage.js';
 
 export interface Daemon {
   isReady(): boolean;
@@ -48,16 +51,20 @@ export async function startDaemon(options: DaemonOptions, supervision?: Supervis
     parts.add(() => lock.stop());
     const onStarted = lock.holdBackWhileStarting();
     const { metrics } = options;
-    if (metrics) measureDaemon(metrics, lock, () => inventory.current.gpus);
+    const gpus = (): readonly Gpu[] => inventory.current.gpus;
+    const users = counted && new GpuUsers(counted);
+    const podUsage = cluster && new PodUsageTracker({ lock, gpus, counted: () => users?.current ?? [] });
+    if (metrics) measureDaemon(metrics, lock, gpus);
+    if (metrics && options.podMetrics) measurePods(metrics, () => podUsage?.read() ?? []);
     if (cluster) {
       const events = new EventRecorder({ ...cluster, component: 'daemon', instance: cluster.nodeName, metrics });
       parts.add(() => events.stop());
       parts.add(recordPodEvents(lock, (event) => events.record(event)));
     }
-    parts.add(inventory.subscribe(({ gpus }) => lock.setGpus(gpus)));
+    parts.add(inventory.subscribe((found) => lock.setGpus(found.gpus)));
     const adapters = nvshareSocketDir ? nvshareListeners(nvshareSocketDir, { lock, inventory, log, procRoot }) : [];
     parts.add(await serveLock({ paths, lock, log, procRoot, adapters }));
-    status = () => ({ ...describeStatus(inventory.current.gpus, lock.state()), driver: driver?.state });
+    status = () => ({ ...describeStatus(gpus(), lock.state()), pods: podUsage?.read(), driver: driver?.state });
     const tuning = new Tuning(lock, settings, log);
     parts.add(
       await serveControl(paths, log, {
@@ -68,9 +75,11 @@ export async function startDaemon(options: DaemonOptions, supervision?: Supervis
       }),
     );
     if (timeSlice) parts.add(keepSliceLength(timeSlice, inventory, log));
-    const users = counted && new GpuUsers(counted);
     if (cluster) {
-      const pods = watchPods(cluster, users ? [lock, users] : [lock]);
+      const pods = watchPods(
+        cluster,
+        [lock, users, podUsage].filter((each) => each !== undefined),
+      );
       parts.add(() => pods.stop());
       const usage = host?.dra ? undefined : new UsageMonitor(lock, options.usageTiming);
       parts.add(() => usage?.stop());
@@ -80,7 +89,8 @@ export async function startDaemon(options: DaemonOptions, supervision?: Supervis
     // Last to start and first to stop: containers are let in only while the lock is served. And a second daemon,
     // which the sockets turn away, never gets to replace the library.
     const { socketDir } = paths;
-    if (host) await serveContainers(parts, host, { socketDir, inventory, cluster, counted, users, log });
+    const context = { socketDir, inventory, cluster, counted, users, log };
+    if (host) await serveContainers(parts, host, { ...context, exposeClaims: (list) => podUsage?.followClaims(list) });
     onStarted();
     log.info({ socket: paths.lock, gpuCount: inventory.current.gpus.length, ...settings }, 'listening');
   } catch (error) {

@@ -35,6 +35,8 @@ export interface DaemonOptions {
   swapMappedMemory?: boolean;
   log: Logger;
   metrics?: Metrics;
+  /** Adds the metrics that name pods. */
+  podMetrics?: boolean;
   /** Without it, no cluster is touched. */
   nodeName?: string;
   kubeconfig?: string;

@@ -15,8 +15,9 @@ const PREFIX = 'gpubaton_';
 const CALL_SECONDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
 
 /**
- * One process's metrics. Label values come from fixed lists or from the hardware, never from users. Nothing runs between
- * scrapes, which is why prom-client's default metrics, with their timer and their garbage collection observer, are left out.
+ * One process's metrics. Label values come from fixed lists, the hardware or the API server, never from a client.
+ * Nothing runs between scrapes, which is why prom-client's default metrics, with their timer and their garbage collection
+ * observer, are left out.
  */
 export class Metrics {
   private readonly registry = new Registry();
@@ -53,6 +54,20 @@ export class Metrics {
     const counter = new Counter({ name: PREFIX + name, help, labelNames: [label], registers: [this.registry] });
     for (const value of values) counter.inc({ [label]: value }, 0);
     return (value, by = 1) => counter.inc({ [label]: value }, by);
+  }
+
+  /** Like `gauge`, for counts that the caller keeps. */
+  totals(name: string, help: string, labelNames: string[], read: () => Sample[]): void {
+    new Counter({
+      name: PREFIX + name,
+      help,
+      labelNames,
+      registers: [this.registry],
+      collect() {
+        this.reset();
+        for (const [labels, value] of read()) this.inc(labels, value);
+      },
+    });
   }
 
   tally(name: string, help: string): () => void {

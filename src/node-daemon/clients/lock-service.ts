@@ -41,6 +41,8 @@ export interface LockObserver {
   ended?(turn: EndedTurn): void;
   hitLimit?(tenant: string, gpu: string): void;
   noticed?(notice: Notice): void;
+  /** After each event, since any can change the lock's state. */
+  stepped?(): void;
 }
 
 /** A GPU as libraries name it. */
@@ -140,6 +142,10 @@ export class LockService {
     return () => this.observers.delete(observer);
   }
 
+  hasGpu(key: string): boolean {
+    return this.sizes.has(key);
+  }
+
   assignedGpus(tenant: string): readonly string[] | undefined {
     const uuids = this.pods.get(tenant)?.uuids;
     return uuids?.length ? uuids : undefined;
@@ -196,6 +202,7 @@ export class LockService {
       else if (effect.type === 'ended') for (const observer of this.observers) observer.ended?.(effect);
     }
     for (const notice of notices) for (const observer of this.observers) observer.noticed?.(notice);
+    for (const observer of this.observers) observer.stepped?.();
   }
 
   private remember(turn: EndedTurn): void {

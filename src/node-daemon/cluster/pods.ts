@@ -5,6 +5,7 @@ import { readAssignment } from '../../model/assignment.js';
 import { fullName } from '../../model/names.js';
 import type { Logger } from '../../system/log.js';
 import type { PodRecord } from '../clients/lock-service.js';
+import { claimingSpec, claimingStatus, claimsOf } from './pod-claims.js';
 
 export interface NodeContext {
   client: KubeClient;
@@ -17,6 +18,8 @@ export interface NodePod extends PodRecord {
   uuids: string[];
   /** Its `gpubaton.io/group`, as the Binding recorded it. */
   group?: string;
+  /** Its ResourceClaims, as namespace/name. */
+  claims: string[];
   finished: boolean;
 }
 
@@ -31,8 +34,8 @@ const podSchema = z.object({
     name: z.string(),
     annotations: z.record(z.string(), z.string()).optional(),
   }),
-  spec: z.object({ priority: z.number().optional() }).optional(),
-  status: z.object({ phase: z.string().optional() }).optional(),
+  spec: claimingSpec.extend({ priority: z.number().optional() }).optional(),
+  status: claimingStatus.extend({ phase: z.string().optional() }).optional(),
 });
 
 function parse(raw: unknown): NodePod & { uid: string } {
@@ -40,7 +43,9 @@ function parse(raw: unknown): NodePod & { uid: string } {
   const { uid, annotations } = metadata;
   const { share, uuids = [] } = readAssignment(annotations) ?? {};
   const finished = status?.phase === 'Succeeded' || status?.phase === 'Failed';
-  return { uid, name: fullName(metadata), share, priority: spec?.priority, uuids, group: share?.group, finished };
+  const claims = claimsOf({ spec, status }).map((name) => fullName({ ...metadata, name }));
+  const name = fullName(metadata);
+  return { uid, name, share, priority: spec?.priority, uuids, group: share?.group, claims, finished };
 }
 
 /** Tells the listeners the names and assignments of this node's pods. */

@@ -5,7 +5,7 @@ import { LIBRARY_PATH } from '../../system/native/paths.js';
 import type { NodeContext } from '../cluster/pods.js';
 import type { GpuUsers } from '../counted/gpu-users.js';
 import type { CountedOptions } from '../counted/options.js';
-import { serveDra } from '../dra/serve.js';
+import { serveDra, type DraContext } from '../dra/serve.js';
 import { installLibrary } from './install-library.js';
 import type { Inventory } from '../nvml/inventory.js';
 import { pluginDirectory } from '../kubelet/plugin-sockets.js';
@@ -13,7 +13,7 @@ import { slotResource } from '../kubelet/slots.js';
 import type { HostOptions } from '../options.js';
 import type { Parts } from '../parts.js';
 
-export interface ContainerContext {
+export interface ContainerContext extends Pick<DraContext, 'exposeClaims'> {
   socketDir: string;
   inventory: Inventory;
   cluster: NodeContext | undefined;
@@ -31,7 +31,7 @@ export async function serveContainers(parts: Parts, options: HostOptions, contex
   const beforeMount = await installLibrary(LIBRARY_PATH, libraryDir, log);
   if (dra && cluster) {
     const host = { libraryDir, socketDir, preloadFile: dra.preloadFile };
-    await serveDra(parts, dra, { host, inventory, cluster, beforeMount });
+    await serveDra(parts, dra, { host, inventory, cluster, beforeMount, exposeClaims: context.exposeClaims });
   } else if (devicePlugin) {
     const { kubeletDir, preloadFile, stack } = devicePlugin;
     const host = { libraryDir, socketDir, preloadFile };

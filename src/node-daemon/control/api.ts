@@ -74,6 +74,24 @@ const turnSchema = z.object({
   why: z.enum(TURN_ENDINGS),
 });
 
+/** A pod's figures since this daemon first saw it, `observedMs` ago. Memory is without contexts. */
+const podSchema = z.object({
+  namespace: z.string(),
+  name: z.string(),
+  observedMs: z.number(),
+  gpus: z.array(
+    z.object({
+      uuid: z.string(),
+      declaredBytes: z.number(),
+      allocatedBytes: z.number(),
+      peakBytes: z.number(),
+      /** The time for which it held the GPU, divided equally among those who held it together. */
+      gpuMs: z.number(),
+      waitedMs: z.number(),
+    }),
+  ),
+});
+
 /** Times are Unix milliseconds, and GPUs have their UUIDs as NVML gives them. */
 export const statusSchema = z.object({
   version: z.literal(1),
@@ -93,12 +111,15 @@ export const statusSchema = z.object({
   ),
   /** Finished turns, in the order that they ended. */
   history: z.array(turnSchema),
+  /** The unfinished pods that have a GPU. Absent outside a cluster, and from an older daemon. */
+  pods: z.array(podSchema).optional(),
   /** Absent while the daemon has NVML open. */
   driver: driverStateSchema.optional(),
 });
 
 export type DaemonStatus = z.infer<typeof statusSchema>;
 export type TenantStatus = z.infer<typeof tenantSchema>;
+export type PodStatus = z.infer<typeof podSchema>;
 export type TurnRecord = z.infer<typeof turnSchema>;
 
 /** A tenant's state for a table, with its cap. */

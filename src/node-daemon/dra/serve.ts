@@ -4,6 +4,7 @@ import type { HostLayout } from '../containers/needs.js';
 import type { Inventory } from '../nvml/inventory.js';
 import type { Parts } from '../parts.js';
 import type { DraOptions } from './options.js';
+import type { ClaimRecord } from './plugin/record.js';
 import { markAsServed } from './state-directory.js';
 
 export interface DraContext {
@@ -12,6 +13,8 @@ export interface DraContext {
   cluster: NodeContext;
   /** Puts the installed library back if it has been damaged. */
   beforeMount: () => Promise<void>;
+  /** Is given the way to list the prepared claims. */
+  exposeClaims: (list: () => ClaimRecord[]) => void;
 }
 
 const [REGISTRATION_WAIT_MS, REGISTRATION_CHECK_MS] = [2000, 20];
@@ -41,6 +44,7 @@ export async function serveDra(parts: Parts, options: DraOptions, context: DraCo
   parts.add(waker.stop);
   const plugin = await serveDraPlugin({ ...options, ...context, onPrepared: waker.check });
   parts.add(plugin.stop, plugin.isReady);
+  context.exposeClaims(plugin.claims);
   await markAsServed(options.kubeletDir);
   const { publishSlices } = await import('./slices/publisher.js');
   const { sharing, registrationWaitMs = REGISTRATION_WAIT_MS } = options;

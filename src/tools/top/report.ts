@@ -1,4 +1,5 @@
 import { allocatedBytesOf, type DaemonStatus, type TenantStatus } from '../../node-daemon/control/api.js';
+import { summarizeUsage, type UsageSummary } from './usage.js';
 
 /** One daemon's answer, or why there is none. */
 export type DaemonAnswer = { node: string } & ({ status: DaemonStatus } | { error: string });
@@ -21,6 +22,7 @@ export interface GpuLine extends Omit<DaemonStatus['gpus'][number], 'tenants'> {
 export interface TopReport {
   version: 1;
   nodes: { name: string; error?: string; settings?: DaemonStatus['settings']; gpus: GpuLine[] }[];
+  usage: UsageSummary;
 }
 
 const WINDOW_MS = 60_000;
@@ -68,12 +70,13 @@ function gpuLines({ now, gpus, history }: DaemonStatus, namespace: string | unde
   });
 }
 
-/** `namespace` chooses the tenants that are listed. A GPU's totals always cover all tenants. */
+/** `namespace` chooses the tenants and pods that are listed. A GPU's totals always cover all tenants. */
 export function reportTop(readings: readonly DaemonAnswer[], namespace?: string): TopReport {
   const nodes = readings.map((reading) =>
     'error' in reading
       ? { name: reading.node, error: reading.error, gpus: [] }
       : { name: reading.node, settings: reading.status.settings, gpus: gpuLines(reading.status, namespace) },
   );
-  return { version: 1, nodes };
+  const answered = readings.filter((reading) => 'status' in reading);
+  return { version: 1, nodes, usage: summarizeUsage(answered, namespace) };
 }

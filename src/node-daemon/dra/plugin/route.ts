@@ -3,6 +3,7 @@ import { readdir, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { z } from 'zod';
 import { podsPath, UNFINISHED } from '../../../kube/pods.js';
+import { claimingSpec, claimingStatus, claimsOf } from '../../cluster/pod-claims.js';
 import type { NodeContext } from '../../cluster/pods.js';
 import { DEFAULT_CDI_KIND } from '../../containers/gpu-route.js';
 import { DRA_DRIVER } from '../names.js';
@@ -18,27 +19,14 @@ const TIMEOUT_MS = 15_000;
 /** A spec is YAML or JSON, and has one key of this name. */
 const KIND = /(?:^|[{,])\s*"?kind"?\s*:\s*["']?([\w./-]+)/m;
 
-const claimNames = z.array(z.object({ resourceClaimName: z.string().nullish() })).nullish();
 const podsSchema = z.object({
   items: z.array(
     z.object({
-      spec: z.object({ runtimeClassName: z.string().nullish(), resourceClaims: claimNames }),
-      status: z
-        .object({
-          resourceClaimStatuses: claimNames,
-          extendedResourceClaimStatus: z.object({ resourceClaimName: z.string() }).nullish(),
-        })
-        .prefault({}),
+      spec: claimingSpec.extend({ runtimeClassName: z.string().nullish() }),
+      status: claimingStatus.optional(),
     }),
   ),
 });
-
-type Pod = z.infer<typeof podsSchema>['items'][number];
-
-function claimsOf({ spec, status }: Pod): string[] {
-  const entries = [...(spec.resourceClaims ?? []), ...(status.resourceClaimStatuses ?? [])];
-  return [...entries, status.extendedResourceClaimStatus].flatMap((entry) => entry?.resourceClaimName ?? []);
-}
 
 async function hasSpecOfKind(cdiDir: string, kind: string): Promise<boolean> {
   const files = (await readdir(cdiDir)).filter((file) => /\.(?:json|yaml)$/.test(file) && !file.startsWith(DRA_DRIVER));

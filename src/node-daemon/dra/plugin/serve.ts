@@ -12,6 +12,7 @@ import { Checkpoint } from './checkpoint.js';
 import { DraEndpoint, type Driver } from './endpoint.js';
 import { healthOf } from './health.js';
 import { Preparer, type PreparerOptions } from './preparer.js';
+import type { ClaimRecord } from './record.js';
 
 const SOCKET_CHECK_MS = 1000;
 /** The kubelet calls a device's health unknown after 30 seconds without news. */
@@ -25,6 +26,7 @@ export interface DraPluginOptions extends Pick<CdiContext, 'host'>, Omit<Prepare
 export interface DraPlugin {
   isReady: () => boolean;
   unswappableGpus: UnswappableGpus;
+  claims: () => ClaimRecord[];
   /** Prepared claims stay, for their running pods and the next daemon. */
   stop: () => Promise<void>;
 }
@@ -73,6 +75,7 @@ export async function serveDraPlugin(options: DraPluginOptions): Promise<DraPlug
   return {
     isReady: () => endpoint.isRegistered,
     unswappableGpus: preparer.admission,
+    claims: () => checkpoint.all,
     async stop() {
       unsubscribe();
       await Promise.all([...loops.map((stop) => stop()), preparer.stop()]);
