@@ -20,14 +20,18 @@ import { PATIENCE, podOf, PODS } from './scheduling/objects.js';
 const monitoring = { podMonitors: true, rules: true, dashboard: true, labels: { release: 'prometheus' } };
 const CASES = parse(projectFile('test/cluster/monitoring/alert-cases.yaml'));
 
-let chart, groups, alerts, queries;
+const USAGE = parse(projectFile('test/cluster/monitoring/usage-cases.yaml'));
+
+let chart, groups, alerts, panels, queries;
+
+const fillIn = (expr) => expr.replaceAll('$__rate_interval', '5m').replaceAll('$__range', '1h');
 
 beforeAll(async () => {
   chart = await render({ monitoring });
   ({ groups } = find(chart, 'PrometheusRule', 'gpubaton').spec);
   alerts = groups.flatMap(({ rules }) => rules);
-  const { panels } = JSON.parse(find(chart, 'ConfigMap', 'gpubaton-dashboard').data['gpubaton.json']);
-  queries = panels.flatMap(({ targets = [] }) => targets.map(({ expr }) => expr.replaceAll('$__rate_interval', '5m')));
+  ({ panels } = JSON.parse(find(chart, 'ConfigMap', 'gpubaton-dashboard').data['gpubaton.json']));
+  queries = panels.flatMap(({ targets = [] }) => targets.map(({ expr }) => fillIn(expr)));
 });
 
 describe('the chart', () => {
@@ -64,6 +68,28 @@ describe('the chart', () => {
     };
     expect(await check(queries)).toContain(`${queries.length} rules found`);
     await expect(check(['sum(up'])).rejects.toThrow('parse error');
+  });
+
+  test('has panels that sum usage by namespace, and find who declares far more than they use', async () => {
+    const byPod = panels.filter(({ targets }) => targets?.[0].expr.includes('gpubaton_pod_'));
+    expect(byPod.map(({ title }) => title)).toEqual(Object.keys(USAGE.panels));
+    const checks = byPod.map(({ title, targets: [{ expr }] }) => ({
+      expr: fillIn(expr).replace(/\$(node|namespace)/g, '.*'),
+      eval_time: '2h',
+      exp_samples: Object.entries(USAGE.panels[title]).map(([labels, value]) => ({ labels, value })),
+    }));
+    const series = Object.entries(USAGE.series).map(([series, values]) => ({ series, values }));
+    const tests = [{ interval: '1m', input_series: series, promql_expr_test: checks }];
+    expect(await promtool(['test', 'rules', asFile({ tests })])).toContain('SUCCESS');
+  });
+
+  test("names pods only if asked to, and then Prometheus keeps the pods' labels", async () => {
+    const asked = await render({ monitoring: { ...monitoring, podMetrics: true } });
+    expect(templateOf(chart, 'daemon').spec.containers[0].args).not.toContain('--pod-metrics');
+    expect(templateOf(asked, 'daemon').spec.containers[0].args).toContain('--pod-metrics');
+    expect(find(asked, 'PodMonitor', 'gpubaton-daemon').spec.podMetricsEndpoints).toMatchObject([
+      { honorLabels: true },
+    ]);
   });
 
   test('has alerts that fire when they should, and only then', async () => {
@@ -125,7 +151,7 @@ describe('running components', () => {
     daemonKubeconfig = await account('daemon');
     await startWithProbes(
       'daemon',
-      ['--node-name=a', '--kubeconfig', daemonKubeconfig, '--socket-dir', join(scratchDir(), 'run')],
+      ['--node-name=a', '--pod-metrics', '--kubeconfig', daemonKubeconfig, '--socket-dir', join(scratchDir(), 'run')],
       { env },
     );
     const listen = await address();
@@ -141,6 +167,18 @@ describe('running components', () => {
         get(`https://${webhook}/metrics`, { ca }, (response) => resolve(text(response))).on('error', reject);
       });
     await waitFor(scrape.webhook, PATIENCE);
+  });
+
+  test('a bound pod has series before it touches the GPU, and they end with the pod', async () => {
+    const pod = await request('POST', PODS, podOf('quiet', { memory: '1Gi' }));
+    await post('filter', { Pod: pod, NodeNames: ['a'] });
+    const bind = { PodName: 'quiet', PodNamespace: 'default', PodUID: pod.metadata.uid, Node: 'a' };
+    expect(await post('bind', bind)).toEqual({ Error: '' });
+    const values = async () => (await scrape.daemon()).match(/(?<={namespace="default",pod="quiet",gpu=".+"} )\d+/g);
+    expect(await waitFor(values, PATIENCE)).toEqual([`${GiB}`, '0', '0', '0', '0']);
+    await request('DELETE', `${PODS}/quiet?gracePeriodSeconds=0`);
+    await waitFor(async () => !(await values()), PATIENCE);
+    await waitFor(async () => (await scrape.extender()).includes('declared_bytes{model="Tesla T4"} 0'), PATIENCE);
   });
 
   test('kubectl describe shows a placement and an eviction', async () => {
@@ -160,11 +198,11 @@ describe('running components', () => {
     );
     expect((await scrape.extender()).split('\n')).toEqual(
       expect.arrayContaining([
-        'gpubaton_extender_binds_total{result="bound"} 1',
+        'gpubaton_extender_binds_total{result="bound"} 2',
         'gpubaton_extender_evictions_total 1',
         'gpubaton_extender_waiting_pods 1',
         'gpubaton_extender_leading 1',
-        'gpubaton_extender_request_duration_seconds_count{verb="filter"} 2',
+        'gpubaton_extender_request_duration_seconds_count{verb="filter"} 3',
         `gpubaton_extender_capacity_bytes{model="Tesla T4"} ${16 * GiB}`,
       ]),
     );
@@ -179,12 +217,30 @@ describe('running components', () => {
     expect(await described(name, 'GPULongWait')).toMatch(/gpubaton.io\/daemon €{341}$/);
   });
 
-  test('scrapes pass promtool, name no pod, and are not served beside bind', async () => {
+  test.each([{}, { scheduler: { mode: 'own', webListen: '[::]:8877' } }])(
+    'the API server accepts the NetworkPolicies, given %j',
+    async (values) => {
+      const peers = [{ ipBlock: { cidr: '192.0.2.0/24' } }, { namespaceSelector: {}, podSelector: {} }];
+      const networkPolicies = { enabled: true, monitoring: peers, apiServer: peers, web: peers };
+      const policies = (await render({ ...values, networkPolicies })).filter(({ kind }) => kind === 'NetworkPolicy');
+      expect(policies).toHaveLength(3);
+      const path = '/apis/networking.k8s.io/v1/namespaces/default/networkpolicies?dryRun=All&fieldValidation=Strict';
+      for (const policy of policies) {
+        const stored = await request('POST', path, {
+          ...policy,
+          metadata: { ...policy.metadata, namespace: 'default' },
+        });
+        expect(stored.spec).toEqual(policy.spec);
+      }
+    },
+  );
+
+  test('scrapes pass promtool, name pods only in usage by pod, and are not served beside bind', async () => {
     for (const read of Object.values(scrape)) {
       const body = await read();
       await promtool(['check', 'metrics'], body);
       expect(body).toContain('\ngpubaton_');
-      expect(body).not.toMatch(/victim|urgent/);
+      expect(body.replace(/^gpubaton_pod_.*/gm, '')).not.toMatch(/victim|urgent/);
     }
     expect((await fetch(`${extenderUrl}/metrics`)).status).toBe(404);
   });

@@ -232,9 +232,23 @@ admissionPolicies:
   # With gpuBy: cdi, the user names of other schedulers that put NVIDIA's CDI annotations in their Bindings.
   cdiBinders: []
 
+networkPolicies:
+  # Admit only the callers below to gpubaton's pods. Each list has the form of a NetworkPolicy's from.
+  enabled: false
+  # Who may scrape metrics. Empty admits nobody.
+  monitoring: []
+  # Where the API server's calls to the webhook come from. Empty admits everybody, to the webhook's metrics too.
+  apiServer: []
+  # With scheduler.mode: own, where kube-scheduler's calls come from. Empty admits everybody.
+  scheduler: []
+  # Who may open scheduler.webListen. Empty admits nobody; a port-forward needs no entry.
+  web: []
+
 monitoring:
   # Have the Prometheus Operator scrape every component. Needs its CRDs.
   podMonitors: false
+  # Add metrics that name pods and namespaces. Whoever reaches a daemon's port can read them.
+  podMetrics: false
   # Install the alerts as a PrometheusRule. Needs the same CRDs.
   rules: false
   # Install the dashboard as a ConfigMap, labelled for Grafana's sidecar.

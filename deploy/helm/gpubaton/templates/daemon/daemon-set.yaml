@@ -102,6 +102,9 @@ spec:
             - --grace={{ $daemon.grace }}
             - --anti-thrash={{ $daemon.antiThrash }}
             - --health-listen=:8081
+            {{- if .Values.monitoring.podMetrics }}
+            - --pod-metrics
+            {{- end }}
             - --status-listen=127.0.0.1:8079
             - --log-level={{ .Values.logLevel }}
             {{- with include "gpubaton.routeArgs" $ | trim }}

@@ -22,6 +22,10 @@ spec:
     {{- else }}
     - port: health
     {{- end }}
+      {{- if eq $component "daemon" }}
+      # Otherwise the daemon's own namespace and pod would displace those of the pods that it measures.
+      honorLabels: true
+      {{- end }}
       relabelings:
         - { action: replace, targetLabel: job, replacement: gpubaton-{{ replace "scheduler" "extender" $component }} }
         - { action: replace, targetLabel: node, sourceLabels: [__meta_kubernetes_pod_node_name] }
