@@ -1,4 +1,6 @@
 import { hostname } from 'node:os';
+import { DEFAULT_SCHEDULER_NAME } from '../model/names.js';
+import { CLUSTER_SCHEDULER } from '../model/scheduler-names.js';
 import { parseNamespacedName, type NamespacedName } from '../model/object-name.js';
 import { parseFlag, UserError } from '../model/user-error.js';
 import { parseListenAddress } from '../system/net/listen.js';
@@ -16,6 +18,8 @@ export interface ClusterFlags {
   clientCa?: string;
   clientName?: string[];
   cdiAnnotations?: true;
+  placeholderNamespace?: string;
+  maxPlaceholders?: number;
 }
 
 const NEEDS: [flag: keyof ClusterFlags, needed: keyof ClusterFlags, message: string][] = [
@@ -28,6 +32,11 @@ const NEEDS: [flag: keyof ClusterFlags, needed: keyof ClusterFlags, message: str
   ['advertise', 'lease', '--advertise is only for --lease; add that, or leave it out'],
   ['clientCa', 'certDir', '--client-ca needs --cert-dir, since plain HTTP has no client certificates; add it'],
   ['clientName', 'clientCa', '--client-name restricts the clients of --client-ca; add that, or leave it out'],
+  [
+    'maxPlaceholders',
+    'placeholderNamespace',
+    '--max-placeholders needs --placeholder-namespace; add that, or leave it out',
+  ],
 ];
 
 const parseLeaseName = (text: string): NamespacedName => parseNamespacedName(text, 'Lease');
@@ -41,8 +50,19 @@ function leadershipOf({ followLease, lease, advertise }: ClusterFlags): Leadersh
   return { kind: 'elect', lease: parseFlag('--lease', lease, parseLeaseName), advertise };
 }
 
+function placeholdersOf({
+  placeholderNamespace: namespace,
+  maxPlaceholders: limit = 10,
+  lease,
+}: ClusterFlags): OnlineOptions['placeholders'] {
+  if (namespace === undefined) return undefined;
+  return { namespace, limit, schedulerName: lease === undefined ? DEFAULT_SCHEDULER_NAME : CLUSTER_SCHEDULER };
+}
+
 /** Checks the flags of an extender that binds real pods. */
-export function readClusterFlags(flags: ClusterFlags): Pick<OnlineOptions, 'address' | 'tls' | 'leadership' | 'cdi'> {
+export function readClusterFlags(
+  flags: ClusterFlags,
+): Pick<OnlineOptions, 'address' | 'tls' | 'leadership' | 'cdi' | 'placeholders'> {
   for (const [flag, needed, message] of NEEDS) {
     if (flags[flag] !== undefined && flags[needed] === undefined) throw new UserError(message);
   }
@@ -54,5 +74,5 @@ export function readClusterFlags(flags: ClusterFlags): Pick<OnlineOptions, 'addr
     );
   }
   const tls = certDir === undefined ? undefined : { certDir, clientCa, clientNames };
-  return { address, tls, leadership: leadershipOf(flags), cdi };
+  return { address, tls, leadership: leadershipOf(flags), cdi, placeholders: placeholdersOf(flags) };
 }

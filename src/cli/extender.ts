@@ -10,7 +10,16 @@ import { parseStatusAddress } from '../system/net/loopback.js';
 import type { Metrics } from '../system/metrics.js';
 import { stopSignal } from '../system/stop-signal.js';
 import type { RunningPage } from '../tools/web/server.js';
-import { contextOption, kubeconfigOption, logLevelOption, parsedOption, parseFlag, repeatable } from './options.js';
+import {
+  contextOption,
+  kubeconfigOption,
+  logLevelOption,
+  nameOption,
+  parsedOption,
+  parseFlag,
+  repeatable,
+  wholeNumber,
+} from './options.js';
 
 export interface PlacementOptions {
   clusterFile?: string;
@@ -134,6 +143,19 @@ export function addExtenderCommand(program: Command): void {
       ),
     )
     .addOption(clusterOption('--cdi-annotations', "also name a pod's GPUs in annotations for NVIDIA's NRI plugin"))
+    .addOption(
+      nameOption(
+        '--placeholder-namespace <name>',
+        'make pods there that ask a node autoscaler for GPU nodes',
+      ).conflicts('clusterFile'),
+    )
+    .addOption(
+      parsedOption(
+        '--max-placeholders <count>',
+        'the most of those at a time (default: 10)',
+        wholeNumber(1, 100),
+      ).conflicts('clusterFile'),
+    )
     .addOption(logLevelOption())
     .action(run);
 }

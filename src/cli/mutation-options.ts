@@ -1,4 +1,5 @@
 import { Option, type Command } from 'commander';
+import { parseSchedulerNames } from '../model/scheduler-names.js';
 import { formatSize, parseSize } from '../model/size.js';
 import { quote, UserError } from '../model/user-error.js';
 import {
@@ -14,6 +15,7 @@ import { nameOption, parseFlag } from './options.js';
 export interface MutationOptions extends Pick<MutationSettings, 'mounts' | 'preload' | 'gpuBy' | 'runtimeClass'> {
   schedulerName: string;
   keepScheduler?: boolean;
+  replaceSchedulers?: readonly string[];
   evictForDriverUpgrades?: boolean;
   swapReservation: boolean;
   wholeGpuSwap: number;
@@ -43,6 +45,9 @@ export function addMutationOptions(command: Command): Command {
         '--keep-scheduler',
         "leave schedulerName alone: the cluster's own scheduler calls the extender",
       ).conflicts('schedulerName'),
+    )
+    .option('--replace-schedulers <names>', 'other schedulers to take sharing pods from, separated by commas', (text) =>
+      parseFlag('--replace-schedulers', text, parseSchedulerNames),
     )
     .addOption(
       new Option('--whole-gpu-swap <size>', 'host memory to add per GPU for a pod that declares no GPU memory')
@@ -85,6 +90,7 @@ export function addMutationOptions(command: Command): Command {
 export function mutationSettings(options: MutationOptions): MutationSettings {
   return {
     schedulerName: options.keepScheduler ? undefined : options.schedulerName,
+    replaceSchedulers: options.replaceSchedulers,
     reserveSwap: options.swapReservation,
     wholeGpuSwap: options.wholeGpuSwap,
     mounts: options.mounts,

@@ -7,6 +7,7 @@ import { keyOf, type PodRef, type PodView } from '../placement/pod.js';
 import { invalidRequest, type Refusal, type Refusals } from '../placement/scoring/refusal.js';
 import { shortlist } from '../placement/scoring/shortlist.js';
 import { filterResult, type BindCall, type FilterResult, type HostPriority, type ExtenderArgs } from './http/wire.js';
+import { isPlaceholder } from './placeholders/manifest.js';
 
 export interface Binding extends BindCall {
   annotations: Annotations;
@@ -42,6 +43,8 @@ export const whyNotReady = (backend: Backend): string => backend.whyNotReady ?? 
 /** Overwrites an assignment that a user wrote, which would start to count once the pod is bound. */
 const NO_ASSIGNMENT = { [WRITTEN_ANNOTATIONS.assigned]: '' };
 
+const PLACEHOLDER: Refusal = { reason: 'node(s) never run a gpubaton placeholder', unresolvable: true };
+
 const bindRefusal = (node: string, { reason }: Refusal): UserError => new UserError(reason.replace('node(s)', node));
 
 const notRefused = (names: string[], refusals: Refusals): string[] =>
@@ -56,6 +59,7 @@ export class Verbs {
   ) {}
 
   filter(args: ExtenderArgs): FilterResult {
+    if (isPlaceholder(args.pod)) return filterResult(args, [], new Map(args.names.map((name) => [name, PLACEHOLDER])));
     if (!this.canSchedule(args.pod))
       return { ...filterResult(args, [], new Map()), Nodes: null, Error: whyNotReady(this.backend) };
     const { pod, names, hasSoftAffinity } = args;
@@ -105,6 +109,7 @@ export class Verbs {
     if (!this.canSchedule(pod)) throw new UserError(whyNotReady(this.backend));
     const { ref, reading } = pod;
     const binding = { pod: ref, node, seenVersion: pod.version, seenAt: this.scheduler.pending.seenAt(pod) };
+    if (isPlaceholder(pod)) throw bindRefusal(node, PLACEHOLDER);
     if (reading.kind === 'invalid') throw bindRefusal(node, invalidRequest(reading.errors));
     if (reading.kind === 'none') {
       await this.backend.bind({ ...binding, annotations: pod.assignment ? NO_ASSIGNMENT : {} });

@@ -22,6 +22,7 @@ export interface PodView {
   reading: RequestReading;
   /** Its requests for CPU and RAM. */
   host: HostResources;
+  schedulerName?: string;
   /** Absent until it is bound. */
   node?: string;
   /** As annotated. It means nothing until the pod is bound, since anyone can write it. */
@@ -43,6 +44,11 @@ export function keyOf(pod: PodRef): string {
   return pod.uid || fullName(pod);
 }
 
+/** Whether a pod that opted in was bound without the extender, and so runs with no shared GPU. */
+export function bypassedExtender({ reading, node, assignment, finished }: PodView): boolean {
+  return reading.kind === 'request' && node !== undefined && assignment === undefined && !finished;
+}
+
 const conditionSchema = z.object({ type: z.string(), status: z.string(), message: z.string().nullish() });
 
 export const podSchema = z
@@ -59,6 +65,7 @@ export const podSchema = z
     spec: requestingSpecSchema
       .extend({
         nodeName: z.string().nullish(),
+        schedulerName: z.string().nullish(),
         priority: z.number().nullish(),
         preemptionPolicy: z.string().nullish(),
         schedulingGroup: z.object({ podGroupName: z.string().nullish() }).nullish(),
@@ -83,6 +90,7 @@ export const podSchema = z
       reading,
       host: hostRequestsOf(spec ?? {}),
       node: spec?.nodeName || undefined,
+      schedulerName: spec?.schedulerName || undefined,
       assignment,
       job,
       neverPreempts: spec?.preemptionPolicy === 'Never',

@@ -31,6 +31,8 @@ export function webhookConfiguration({ clientConfig }: { clientConfig: ClientCon
     name: `${name}.${API_GROUP}`,
     clientConfig,
     rules: [{ operations: ['CREATE'], apiGroups: [''], apiVersions: ['v1'], resources: ['pods'], scope: 'Namespaced' }],
+    // Our own pods, placeholders among them, start without the webhook.
+    objectSelector: { matchExpressions: [{ key: 'app.kubernetes.io/name', operator: 'NotIn', values: ['gpubaton'] }] },
     matchConditions: [{ name, expression }],
     failurePolicy,
     timeoutSeconds,

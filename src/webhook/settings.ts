@@ -9,6 +9,8 @@ export const QUALIFIED_PODS = ['none', 'single-gpu', 'all'] as const;
 export interface MutationSettings {
   /** Absent when the cluster's own scheduler calls the extender, so that pods keep their schedulerName. */
   schedulerName?: string;
+  /** Other schedulers whose sharing pods go to the one that calls the extender. A name may start with `*`. */
+  replaceSchedulers?: readonly string[];
   /** Whether to add the host memory that GPU memory swaps into. */
   reserveSwap: boolean;
   /** Bytes for each GPU of a pod that declares no memory. Its GPU is not yet known at admission. */

@@ -66,6 +66,8 @@ webhook:
   wholeGpuSwap: 16Gi
   # The keys of the NoSchedule taints that sharing pods tolerate.
   tolerateTaints: [nvidia.com/gpu]
+  # Other schedulers whose sharing pods go to the one that calls the extender, such as '*-user-scheduler'.
+  replaceSchedulers: []
   # Add nvidia.com/gpu: 0 to sharing pods, so that the GPU Operator evicts them before a driver upgrade.
   evictForDriverUpgrades: false
   # The wait between the steps of a certificate's renewal.
@@ -112,6 +114,10 @@ scheduler:
   clusterIP: ''
   # Where the extender serves the web page, such as 127.0.0.1:8877 for a port-forward. It has no login.
   webListen: ''
+  # Make placeholder pods, so that a node autoscaler adds a node when the shared GPUs are full.
+  placeholders: false
+  # The most placeholders at a time. Each asks for one node.
+  maxPlaceholders: 10
   # Labels that its nodes must have.
   nodeSelector: {}
   # The pods' affinity.

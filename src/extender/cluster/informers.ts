@@ -9,7 +9,7 @@ import { messageOf, UserError } from '../../model/user-error.js';
 import type { Logger } from '../../system/log.js';
 import type { Scheduler } from '../../placement/scheduler.js';
 import { UsageReports } from '../../placement/measured/reports.js';
-import { podSchema } from '../../placement/pod.js';
+import { podSchema, type PodView } from '../../placement/pod.js';
 
 const PODS_PATH = '/api/v1/pods';
 const NODES_PATH = '/api/v1/nodes';
@@ -46,6 +46,7 @@ export function startInformers(
   scheduler: Scheduler,
   log: Logger,
   onPublished?: (node: string) => void,
+  onPod?: (pod: PodView) => void,
 ): Informer {
   const nodes = new Set<string>();
   const published = new Map<string, GpuNode['status']>();
@@ -70,7 +71,10 @@ export function startInformers(
       path: PODS_PATH,
       query: UNFINISHED,
       parse: (raw) => podSchema.parse(raw),
-      onUpsert: (pod) => scheduler.observe(pod),
+      onUpsert: (pod) => {
+        scheduler.observe(pod);
+        onPod?.(pod);
+      },
       onDelete: ({ ref }) => scheduler.forget(ref),
     }),
     startInformer({

@@ -1,5 +1,6 @@
 import type { KubeClient } from '../../kube/client.js';
 import { EventRecorder } from '../../kube/events.js';
+import { describeBypass } from '../../model/scheduler-names.js';
 import { formatSize } from '../../model/size.js';
 import { riskOf } from '../../placement/scoring/thrash-risk.js';
 import type { Logger } from '../../system/log.js';
@@ -8,7 +9,7 @@ import type { GpuCache } from '../../placement/cache/gpu-cache.js';
 import { fitsAtOnce } from '../../placement/groups/stalls.js';
 import { REQUEST_ANNOTATIONS as KEYS } from '../../model/names.js';
 import { withoutAssumed, withoutTenants, type GpuLoad } from '../../placement/cache/gpu-load.js';
-import { keyOf, type PodRef } from '../../placement/pod.js';
+import { bypassedExtender, keyOf, type PodRef, type PodView } from '../../placement/pod.js';
 
 function describeLoad(load: GpuLoad): string {
   const { gpu, tenants, declaredBytes } = load;
@@ -26,7 +27,7 @@ function describeTurns(node: string, { gpu, tenants }: GpuLoad, hasGroup: boolea
     : `This pod looks like a rank of a distributed job, and ${crowd}. ${harm}. Set ${KEYS.group} on the job's pods, so that they go only where they need not take turns`;
 }
 
-/** Records Events on the pods that the extender binds or evicts. No Event names a pod of another namespace. */
+/** Records Events on the pods that opted in. No Event names a pod of another namespace. */
 export class PodEventRecorder {
   private readonly events: EventRecorder;
   private readonly countEviction: (() => void) | undefined;
@@ -63,6 +64,18 @@ export class PodEventRecorder {
     const whom = by.namespace === pod.namespace ? `pod ${by.name}` : `the pod with UID ${by.uid}`;
     const note = (): string => `Evicted from ${node} to free GPU memory for ${whom}, which has a higher priority`;
     this.events.record({ pod, type: 'Warning', reason: 'GPUPreempted', action: 'Preempting', note });
+  }
+
+  /** A pod that the extender bound and whose annotations were edited later is still a tenant, and keeps its GPUs. */
+  warnIfBypassed(pod: PodView, gpuCache: GpuCache): void {
+    if (!bypassedExtender(pod) || pod.deleteBy !== undefined || gpuCache.tenant(keyOf(pod.ref))) return;
+    const note = (): string => `This pod ${describeBypass(pod.schedulerName)}`;
+    this.events.record({ pod: pod.ref, type: 'Warning', reason: 'GPUNotAssigned', action: 'Binding', note });
+  }
+
+  askedForNode(pod: PodRef, placeholder: string): void {
+    const note = (): string => `No node has room, so the pod ${placeholder} asks the node autoscaler for another`;
+    this.events.record({ pod, type: 'Normal', reason: 'GPUNodeRequested', action: 'Scheduling', note });
   }
 
   stop(): void {

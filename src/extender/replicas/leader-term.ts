@@ -18,12 +18,14 @@ import { preempt, type Evictor } from '../cluster/preempt.js';
 import type { Preemptor } from '../../placement/preemption/plan.js';
 import { Preemption } from '../../placement/preemption/preemption.js';
 import { SchedulerCache } from '../../placement/cache/scheduler-cache.js';
+import { reconcilePlaceholders, type PlaceholderSettings } from '../placeholders/controller.js';
 import type { Backend, SchedulerState } from '../verbs.js';
 
 export interface LeaderTermOptions {
   client: KubeClient;
   policy: Policy;
   cdi?: boolean;
+  placeholders?: PlaceholderSettings;
   recorder?: PodEventRecorder;
   log: Logger;
 }
@@ -115,15 +117,21 @@ export function beginLeaderTerm(options: LeaderTermOptions, lease?: HeldLease): 
   async function takeOver(): Promise<void> {
     if (lease) await fence(client, log, signal);
     if (signal.aborted) return;
-    const informers = startInformers(client, scheduler, log, (node) => {
-      if (synced) options.recorder?.warnRanks(node, cache.gpus);
-    });
+    const { recorder, placeholders } = options;
+    const onPublished = (node: string): void => {
+      if (synced) recorder?.warnRanks(node, cache.gpus);
+    };
+    const informers = startInformers(client, scheduler, log, onPublished, (pod) =>
+      recorder?.warnIfBypassed(pod, cache.gpus),
+    );
     signal.addEventListener('abort', () => informers.stop());
     await informers.synced;
     synced = true;
     log.info('ready');
     const leads = confirmLead ?? (() => Promise.resolve(!signal.aborted));
     startBackgroundLoops(options, { scheduler, backend }, leads, signal);
+    if (placeholders)
+      await reconcilePlaceholders({ ...placeholders, client, scheduler, backend, recorder, log, signal });
   }
 
   void takeOver();

@@ -6,7 +6,8 @@ import { reportScores, type NodeReport, type PodContext, type ScoresReport } fro
 /** Only a pod that is in a cluster has `filterFailures` and `pod`. */
 export interface ScoredPod extends PodContext {
   request: GpuRequest;
-  pod?: { namespace: string; name: string; node?: string; unscheduledBecause?: string };
+  /** `noGpuBecause` is present if the pod was bound without the extender. */
+  pod?: { namespace: string; name: string; node?: string; unscheduledBecause?: string; noGpuBecause?: string };
 }
 
 export interface PodReport extends ScoresReport {

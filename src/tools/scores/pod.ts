@@ -4,7 +4,9 @@ import { listAll } from '../../kube/list.js';
 import { podPath, UNFINISHED } from '../../kube/pods.js';
 import { fullName, REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../../model/names.js';
 import { readRequest } from '../../model/request.js';
+import { describeBypass } from '../../model/scheduler-names.js';
 import { messageOf, quote, UserError } from '../../model/user-error.js';
+import { bypassedExtender } from '../../placement/pod.js';
 import type { Scheduler } from '../../placement/scheduler.js';
 import { nodeObjectSchema, workloadPodSchema } from '../rebalance/objects.js';
 import { NodeFilters } from '../rebalance/node-filters.js';
@@ -42,10 +44,11 @@ export async function readScoredPod(
     throw new UserError(`cannot list nodes and pods (${messageOf(error)}); try again`);
   });
   const others = pods.filter(({ ref }) => ref.uid !== pod.ref.uid);
+  const noGpuBecause = bypassedExtender(pod) ? `The pod ${describeBypass(pod.schedulerName)}` : undefined;
   return {
     request: { ...reading.request, ...(pod.job && { rank: true }) },
     host: pod.host,
     filterFailures: new NodeFilters(hosts, others).filterFailures(pod),
-    pod: { namespace, name, node: pod.node, unscheduledBecause: pod.unscheduledBecause },
+    pod: { namespace, name, node: pod.node, unscheduledBecause: pod.unscheduledBecause, noGpuBecause },
   };
 }

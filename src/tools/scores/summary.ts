@@ -48,6 +48,7 @@ export function summarize(report: PodReport): string {
   const [best] = fitsOn;
   const subject = pod ? `Pod ${fullName(pod)}` : 'The pod';
   const lines = pod?.node === undefined ? [] : [`${subject} is on ${pod.node}, and is scored as if it arrived now.`];
+  if (pod?.noGpuBecause) lines.push(`${pod.noGpuBecause}.`);
   if (pod?.node === undefined && pod?.unscheduledBecause)
     lines.push(`kube-scheduler last said: ${pod.unscheduledBecause}`);
   if (best === undefined) {

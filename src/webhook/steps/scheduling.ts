@@ -1,18 +1,20 @@
+import { CLUSTER_SCHEDULER, isListedScheduler } from '../../model/scheduler-names.js';
 import type { Requirement } from '../../model/selector.js';
 import { quote } from '../../model/user-error.js';
 import { isSameJson, prune, removeWhere } from '../edit.js';
 import type { Mutation } from '../mutation.js';
 import type { PodSpec } from '../pod.js';
 
-const CLUSTER_SCHEDULER = 'default-scheduler';
-
 /** A scheduler of the user's choosing may call the extender too. If it does not, the pod sees no GPU. */
 export function chooseScheduler({ spec, request, settings, before, after, warnings }: Mutation): void {
   const current = spec.schedulerName || CLUSTER_SCHEDULER;
   const wanted = request && settings.schedulerName;
   const wasOurs = current === before.schedulerName;
-  if (wanted && (wasOurs || current === CLUSTER_SCHEDULER)) {
+  const isListed = request && isListedScheduler(current, settings.replaceSchedulers);
+  if (wanted && (wasOurs || isListed || current === CLUSTER_SCHEDULER)) {
     spec.schedulerName = after.schedulerName = wanted;
+  } else if (isListed) {
+    spec.schedulerName = CLUSTER_SCHEDULER;
   } else if (wasOurs) {
     delete spec.schedulerName;
   } else if (wanted && current !== wanted) {

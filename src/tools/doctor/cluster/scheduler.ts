@@ -1,4 +1,5 @@
 import { fullName, WRITTEN_ANNOTATIONS } from '../../../model/names.js';
+import { bypassFix, CLUSTER_SCHEDULER } from '../../../model/scheduler-names.js';
 import { countOf, someOf } from '../../../model/words.js';
 import { fail, ifRead, need, ok, unknown, warn, type CheckResult } from '../finding.js';
 import type { AnnotationsFacts, Pod } from './facts.js';
@@ -45,7 +46,9 @@ export function checkPlacement({ sharingPods, scheduler }: AnnotationsFacts): Ch
   const isOwn = ifRead(scheduler)?.metadata.name === NAMES.extender;
   const verdicts: CheckResult[] = [];
   if (bypassed.length > 0) {
-    const fix = `${isOwn ? CONFIGURE : 'take nodeName and schedulerName out of their specs'}; then replace them`;
+    const schedulers = bypassed.map(({ spec }) => spec.schedulerName ?? CLUSTER_SCHEDULER);
+    const lacksExtender = isOwn && schedulers.includes(CLUSTER_SCHEDULER);
+    const fix = `${lacksExtender ? CONFIGURE : bypassFix(schedulers)}; then replace them`;
     verdicts.push(fail(`bound without the extender, and so without a GPU: ${namesOf(bypassed)}`, fix));
   } else if (isOwn && bound.length === 0) {
     const message = "not checked: no running pod shows that the cluster's scheduler calls the extender";

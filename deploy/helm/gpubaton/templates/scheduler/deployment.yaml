@@ -45,6 +45,10 @@ spec:
             {{- with $scheduler.webListen }}
             - {{ print "--web-listen=" . | quote }}
             {{- end }}
+            {{- if $scheduler.placeholders }}
+            - --placeholder-namespace={{ .Release.Namespace }}
+            - --max-placeholders={{ $scheduler.maxPlaceholders | default 10 }}
+            {{- end }}
             {{- if eq .Values.gpuBy "cdi" }}
             - --cdi-annotations
             {{- end }}

@@ -56,6 +56,9 @@ spec:
             {{- else if hasKey $webhook "tolerateTaints" }}
             - --no-tolerate
             {{- end }}
+            {{- with $webhook.replaceSchedulers }}
+            - {{ print "--replace-schedulers=" (join "," .) | quote }}
+            {{- end }}
             {{- if $webhook.evictForDriverUpgrades }}
             - --evict-for-driver-upgrades
             {{- end }}
