@@ -958,6 +958,29 @@ metadata:
     app.kubernetes.io/instance: "gpubaton"
 # No caBundle: it is filled in later, and an upgrade leaves alone what the chart never sets.
 webhooks:
+  - name: adopted.gpubaton.io
+    clientConfig:
+      service:
+        namespace: "gpubaton"
+        name: gpubaton-webhook
+        port: 443
+        path: /adopt
+    namespaceSelector:
+      matchLabels: { gpubaton.io/adopt: 'true' }
+    rules:
+      - { operations: [CREATE], apiGroups: [''], apiVersions: [v1], resources: [pods], scope: Namespaced }
+    # Our own pods start without the webhook, whatever annotations something gives them.
+    objectSelector:
+      matchExpressions:
+        - { key: app.kubernetes.io/name, operator: NotIn, values: [gpubaton] }
+    matchConditions:
+      - name: adopted
+        expression: "!(has(object.metadata.annotations) && 'gpubaton.io/share' in object.metadata.annotations && object.metadata.annotations['gpubaton.io/share'].trim().lowerAscii() == 'false') && ((has(object.metadata.annotations) && (['gpu-fraction', 'gpu-memory'].exists(key, key in object.metadata.annotations && !(object.metadata.annotations[key] in ['', '0'])) || (['gpubaton.io/share', 'gpubaton.io/memory'].exists(key, key in object.metadata.annotations) && ['nvidia.com/use-gputype', 'nvidia.com/nouse-gputype'].exists(key, key in object.metadata.annotations)))) || (has(object.spec.containers) && object.spec.containers.exists(c, has(c.resources) && has(c.resources.limits) && c.resources.limits.exists(name, c.resources.limits[name] != '0' && (name == 'nvidia.com/gpu' || (name in ['nvidia.com/gpumem', 'nvidia.com/gpumem-percentage', 'nvidia.com/gpucores'] && !('nvidia.com/gpu' in c.resources.limits)) || name.matches('^(nvidia[.]com[/](mig-|gpu[.]|vgpu)|(nvshare[.]com|aliyun[.]com|volcano[.]sh|koordinator[.]sh|elasticgpu[.]io|(tke[.]cloud[.])?tencent[.]com)[/]([vq]?gpu|vcuda))'))))) || (has(object.spec.initContainers) && object.spec.initContainers.exists(c, has(c.resources) && has(c.resources.limits) && c.resources.limits.exists(name, c.resources.limits[name] != '0' && (name == 'nvidia.com/gpu' || (name in ['nvidia.com/gpumem', 'nvidia.com/gpumem-percentage', 'nvidia.com/gpucores'] && !('nvidia.com/gpu' in c.resources.limits)) || name.matches('^(nvidia[.]com[/](mig-|gpu[.]|vgpu)|(nvshare[.]com|aliyun[.]com|volcano[.]sh|koordinator[.]sh|elasticgpu[.]io|(tke[.]cloud[.])?tencent[.]com)[/]([vq]?gpu|vcuda))'))))))"
+    failurePolicy: Fail
+    timeoutSeconds: 10
+    reinvocationPolicy: IfNeeded
+    sideEffects: None
+    admissionReviewVersions: [v1]
   - name: opted-in.gpubaton.io
     clientConfig:
       service:

@@ -7,6 +7,7 @@ import { warn } from './output.js';
 interface InjectOptions extends MutationOptions {
   filename: string[];
   output: 'yaml' | 'json';
+  adopt?: boolean;
 }
 
 async function inject(options: InjectOptions): Promise<void> {
@@ -15,7 +16,8 @@ async function inject(options: InjectOptions): Promise<void> {
   const { injectManifest } = await import('../tools/inject/inject.js');
   const manifests = [];
   for (const path of options.filename) manifests.push(await readManifests(path));
-  const injections = manifests.flat().map((manifest) => injectManifest(manifest, mutationSettings(options)));
+  const settings = { ...mutationSettings(options), adopt: options.adopt };
+  const injections = manifests.flat().map((manifest) => injectManifest(manifest, settings));
 
   injections.flatMap(({ warnings }) => warnings).forEach(warn);
   // All or nothing, since the output is often piped into kubectl.
@@ -33,6 +35,7 @@ export function addInjectCommand(program: Command): void {
     .command('inject')
     .description('print manifests as the webhook would change them')
     .addOption(manifestsOption().makeOptionMandatory())
+    .option('--adopt', 'as in a namespace labelled gpubaton.io/adopt=true')
     .addOption(new Option('-o, --output <format>', 'how to print them').choices(['yaml', 'json']).default('yaml'));
   addMutationOptions(command).action(inject);
 }

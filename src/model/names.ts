@@ -25,6 +25,7 @@ export const WRITTEN_ANNOTATIONS = {
   assignedMemory: 'gpubaton.io/assigned-memory',
   assignedWorkingSet: 'gpubaton.io/assigned-working-set',
   injected: 'gpubaton.io/injected',
+  adopted: 'gpubaton.io/adopted',
   wakeUp: 'gpubaton.io/wake-up',
 } as const;
 
@@ -41,6 +42,9 @@ export const BINDING_ANNOTATIONS = [
 /** The extended resource that sends a pod to the extender and its containers to the device plugin. */
 export const GPU_RESOURCE = 'gpubaton.io/gpu';
 export const DEFAULT_SCHEDULER_NAME = 'gpubaton-scheduler';
+
+/** In a namespace where this label is "true", pods that ask another system for a GPU become sharing pods. */
+export const ADOPT_LABEL = 'gpubaton.io/adopt';
 
 export const LIBRARY_FILE = 'libgpubaton.so';
 /** The same on the host and in containers. */

@@ -32,14 +32,13 @@ function answerErrors(log: Logger): ErrorRequestHandler {
 export function createApp({ settings, log, whyNotReady, metrics = new Metrics() }: AppOptions): Express {
   const { time, count } = measureReviews(metrics);
   const app = express().disable('x-powered-by').disable('etag');
-  app.post(
-    '/mutate',
-    time,
-    jsonBody(WEBHOOK_LIMITS, () => true),
-    (request, response) => {
-      sendJson(response, answerReview(request.body, settings, log, count));
-    },
-  );
+  const readBody = jsonBody(WEBHOOK_LIMITS, () => true);
+  // The API server chooses the route by the namespace's label, so the webhook need not read namespaces.
+  for (const [path, chosen] of Object.entries({ '/mutate': settings, '/adopt': { ...settings, adopt: true } })) {
+    app.post(path, time, readBody, (request, response) => {
+      sendJson(response, answerReview(request.body, chosen, log, count));
+    });
+  }
   for (const [path, route] of healthRoutes({ whyNotReady: () => whyNotReady?.(), metrics })) app.get(path, route);
   app.use((_request, response) => sendMessage(response, 404, 'no such route; use POST /mutate'));
   return app.use(answerErrors(log));

@@ -3,12 +3,10 @@ import { GPU_RESOURCE, REQUEST_ANNOTATIONS as KEYS } from '../model/names.js';
 import { nearest } from '../model/nearest.js';
 import { parseQuantity, wholeQuantity } from '../model/quantity.js';
 import { quote } from '../model/user-error.js';
+import { isOtherGpuResource } from './adoption/foreign.js';
 import type { AdmissionCheck, Mutation } from './mutation.js';
 import { allContainers, type Container } from './pod.js';
 import { mountConflicts, preloadFileConflicts } from './steps/mounts.js';
-
-/** The device plugins of these resources hand out a GPU of their own choosing, which the extender would not have counted. */
-const OTHER_GPU_RESOURCE = /^(?:nvidia\.com\/(?:gpu|mig-)|nvshare\.com\/gpu$)/;
 
 function resourcesAskedBy({ resources }: Container): Map<string, string | number> {
   const amounts = Object.entries({ ...resources?.requests, ...resources?.limits });
@@ -28,7 +26,7 @@ function missingContainers({ spec, request }: Mutation): string[] {
 function otherGpuResources({ targets }: Mutation): string[] {
   return targets.flatMap(({ container, after }) =>
     [...resourcesAskedBy(container).keys()]
-      .filter((resource) => after && OTHER_GPU_RESOURCE.test(resource))
+      .filter((resource) => after && isOtherGpuResource(resource))
       .map(
         (resource) =>
           `container ${quote(container.name)} asks for ${resource} as well as a shared GPU; ` +

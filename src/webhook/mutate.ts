@@ -2,6 +2,7 @@ import { isRecord } from '../files/values.js';
 import { isCdiKey } from '../model/cdi.js';
 import { BINDING_ANNOTATIONS, WRITTEN_ANNOTATIONS as WRITTEN, type Annotations } from '../model/names.js';
 import { readRequest, type GpuRequest } from '../model/request.js';
+import { leftoverWarnings } from './adoption/leftovers.js';
 import { CHECKS } from './checks.js';
 import { prune } from './edit.js';
 import type { Mutation, MutationStep, TargetContainer } from './mutation.js';
@@ -41,7 +42,7 @@ const STEPS: readonly MutationStep[] = [
   routeThroughBind,
 ];
 
-const MIRROR_POD = 'kubernetes.io/config.mirror';
+export const MIRROR_POD = 'kubernetes.io/config.mirror';
 
 function rawAnnotations({ metadata }: RawPod): Record<string, unknown> {
   return isRecord(metadata) && isRecord(metadata.annotations) ? metadata.annotations : {};
@@ -55,7 +56,7 @@ export function annotationsOf(pod: RawPod): Annotations {
 }
 
 /** Returns a shallow copy, with these annotations set or, where undefined, removed. */
-function annotate(pod: RawPod, changes: Record<string, string | undefined>): RawPod {
+export function annotate(pod: RawPod, changes: Record<string, string | undefined>): RawPod {
   const current = rawAnnotations(pod);
   if (Object.entries(changes).every(([key, value]) => current[key] === value)) return pod;
   const entries = Object.entries({ ...current, ...changes }).filter(([, value]) => value !== undefined);
@@ -116,6 +117,7 @@ export function mutatePod(original: RawPod, settings: MutationSettings): Mutatio
   const targets = targetsOf(spec, request, before);
   const after = { ...emptyRecord(), containers: targets.flatMap((target) => target.after ?? []) };
   const mutation: Mutation = { spec, annotations, request, settings, targets, before, after, warnings };
+  if (request) warnings.push(...leftoverWarnings(pod.metadata, annotations, spec));
   const errors = CHECKS.flatMap((check) => check(mutation));
   if (errors.length > 0) return { allowed: false, errors, warnings };
 

@@ -1,5 +1,12 @@
-import { ANNOTATION_PREFIX, API_GROUP, GPU_RESOURCE, REQUEST_ANNOTATIONS as KEYS } from '../model/names.js';
+import {
+  ADOPT_LABEL,
+  ANNOTATION_PREFIX,
+  API_GROUP,
+  GPU_RESOURCE,
+  REQUEST_ANNOTATIONS as KEYS,
+} from '../model/names.js';
 import { quote, UserError } from '../model/user-error.js';
+import { ASKS_ANOTHER_SYSTEM } from './adoption/condition.js';
 
 /** Where the API server finds the webhook. */
 export type WebhookEndpoint =
@@ -25,7 +32,12 @@ const NEEDS_REVIEW = [
   asksForResource('object.spec.initContainers'),
 ].join(' || ');
 
-/** Pods that opt in wait for the webhook. Those that only mention gpubaton go ahead without it. No others reach it. */
+function atAdoptRoute(config: ClientConfig): ClientConfig {
+  if ('url' in config) return { ...config, url: new URL('adopt', config.url).href };
+  return { ...config, service: { ...config.service, path: '/adopt' } };
+}
+
+/** Pods that opt in or are adopted wait for the webhook. Those that only mention gpubaton go ahead without it. No others reach it. */
 export function webhookConfiguration({ clientConfig }: { clientConfig: ClientConfig }): object {
   const webhook = (name: string, failurePolicy: string, timeoutSeconds: number, expression: string): object => ({
     name: `${name}.${API_GROUP}`,
@@ -45,6 +57,12 @@ export function webhookConfiguration({ clientConfig }: { clientConfig: ClientCon
     kind: 'MutatingWebhookConfiguration',
     metadata: { name: 'gpubaton' },
     webhooks: [
+      // Adoption comes first, since the next entry refuses a pod that opts in and still asks for nvidia.com/gpu.
+      {
+        ...webhook('adopted', 'Fail', 10, ASKS_ANOTHER_SYSTEM),
+        clientConfig: atAdoptRoute(clientConfig),
+        namespaceSelector: { matchLabels: { [ADOPT_LABEL]: 'true' } },
+      },
       webhook('opted-in', 'Fail', 10, OPTS_IN),
       webhook('not-opted-in', 'Ignore', 3, `!(${OPTS_IN}) && (${NEEDS_REVIEW})`),
     ],

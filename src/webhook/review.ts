@@ -4,8 +4,9 @@ import { validate } from '../files/problems.js';
 import { readRequest } from '../model/request.js';
 import { messageOf, UserError } from '../model/user-error.js';
 import type { Logger } from '../system/log.js';
+import { adoptAndMutate } from './adoption/adopt.js';
 import type { ReviewResult } from './metrics.js';
-import { annotationsOf, mutatePod, withoutAssignment, type MutationResult, type RawPod } from './mutate.js';
+import { annotationsOf, withoutAssignment, type MutationResult, type RawPod } from './mutate.js';
 import type { MutationSettings } from './settings.js';
 
 const reviewSchema = z.object({
@@ -78,7 +79,7 @@ function admit(request: AdmissionRequest, settings: MutationSettings, log: Logge
   if (!pod) return ALLOWED;
   const about = { review: request.uid, pod: nameOf(request) };
   try {
-    const response = responseTo(pod, mutatePod(pod, settings));
+    const response = responseTo(pod, adoptAndMutate(pod, settings));
     if (response.allowed) log.debug({ ...about, patched: response.patch !== undefined }, 'allowed a pod');
     else log.info({ ...about, cause: response.status?.message }, 'denied a pod');
     count?.(response.allowed ? (response.patch ? 'patched' : 'unchanged') : 'refused');

@@ -27,6 +27,8 @@ export interface MutationSettings {
   tolerate: readonly string[];
   /** Whether sharing pods name `nvidia.com/gpu`, so that the GPU Operator evicts them before a driver upgrade. */
   evictForDriverUpgrades?: boolean;
+  /** Whether the pod's namespace has the label that turns on adoption. */
+  adopt?: boolean;
   /** The runtime class for pods that name none. */
   runtimeClass?: string;
 }

@@ -90,7 +90,7 @@ test('a GPU that fails', async () => {
 test('a webhook that is down, with a wiped caBundle, and a scheduler that is down', async () => {
   await gpubaton.kubectl('scale', 'deployment/gpubaton-webhook', 'deployment/gpubaton-scheduler', '--replicas=0');
   await waitFor(async () => (await gpubaton.system.list('app.kubernetes.io/component=webhook')).length === 0, PATIENCE);
-  await patch('mutatingwebhookconfiguration/gpubaton', { op: 'remove', path: '/webhooks/0/clientConfig/caBundle' });
+  await patch('mutatingwebhookconfiguration/gpubaton', { op: 'remove', path: '/webhooks/1/clientConfig/caBundle' });
   const report = await doctor(gpubaton);
   expect(report.faults).toMatchObject({ webhook: 'fail', certificate: 'fail', admission: 'fail', scheduler: 'fail' });
   expect(report.of('certificate').message).toContain('the caBundle of opted-in.gpubaton.io does not trust');
@@ -103,7 +103,7 @@ test('a selector that keeps the webhook from pods, which only the dry run shows'
   const selector = { matchLabels: { never: 'set' } };
   await patch('mutatingwebhookconfiguration/gpubaton', {
     op: 'add',
-    path: '/webhooks/0/namespaceSelector',
+    path: '/webhooks/1/namespaceSelector',
     value: selector,
   });
   expect((await doctorUntil(gpubaton, ({ code }) => code === 2)).faults).toEqual({ admission: 'fail' });

@@ -113,6 +113,7 @@ test('the registration trusts a certificate for its Service, and no other name i
     caBundle: readFileSync(join(directory, 'ca.crt'), 'base64'),
   };
   expect(parse(stdout).webhooks).toMatchObject([
+    { name: 'adopted.gpubaton.io', clientConfig: { ...clientConfig, service: { name: 'hook', path: '/adopt' } } },
     { name: 'opted-in.gpubaton.io', failurePolicy: 'Fail', clientConfig },
     { name: 'not-opted-in.gpubaton.io', failurePolicy: 'Ignore', clientConfig },
   ]);

@@ -4,7 +4,8 @@ import { isRecord } from '../../files/values.js';
 import { REQUEST_ANNOTATIONS } from '../../model/names.js';
 import { readRequest } from '../../model/request.js';
 import { quote } from '../../model/user-error.js';
-import { annotationsOf, mutatePod, type RawPod } from '../../webhook/mutate.js';
+import { adoptAndMutate } from '../../webhook/adoption/adopt.js';
+import { annotationsOf, type RawPod } from '../../webhook/mutate.js';
 import { shapeProblems } from '../../webhook/pod.js';
 import type { MutationSettings } from '../../webhook/settings.js';
 
@@ -54,7 +55,7 @@ export function injectManifest(
   const annotations = annotationsOf(template.value);
   const placed = (message: string): string => at([...template.path, ...subjectOf(message, template.value)], message);
 
-  const result = mutatePod(template.value, settings);
+  const result = adoptAndMutate(template.value, settings);
   const warnings = result.warnings.map(placed);
   const hasNoAnnotations = Object.values(REQUEST_ANNOTATIONS).every((key) => !(key in annotations));
   if (hasNoAnnotations && optsIn(value)) {

@@ -14,14 +14,18 @@ metadata:
   {{- end }}
 # No caBundle: it is filled in later, and an upgrade leaves alone what the chart never sets.
 webhooks:
-  {{- range list (list "opted-in" "Fail" 10 $optsIn) (list "not-opted-in" "Ignore" 3 $others) }}
+  {{- range list (list "adopted" "Fail" 10 (include "gpubaton.asksAnotherSystem" $)) (list "opted-in" "Fail" 10 $optsIn) (list "not-opted-in" "Ignore" 3 $others) }}
   - name: {{ first . }}.gpubaton.io
     clientConfig:
       service:
         namespace: {{ $.Release.Namespace | quote }}
         name: gpubaton-webhook
         port: 443
-        path: /mutate
+        path: {{ eq (first .) "adopted" | ternary "/adopt" "/mutate" }}
+    {{- if eq (first .) "adopted" }}
+    namespaceSelector:
+      matchLabels: { gpubaton.io/adopt: 'true' }
+    {{- end }}
     rules:
       - { operations: [CREATE], apiGroups: [''], apiVersions: [v1], resources: [pods], scope: Namespaced }
     # Our own pods start without the webhook, whatever annotations something gives them.
