@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { EventRecorder } from '../kube/events.js';
 import type { Gpu } from '../model/inventory.js';
 import { serveLock } from './clients/lock-server.js';
@@ -24,6 +25,9 @@ import { socketPaths } from './sockets/paths.js';
 import { UsageMonitor } from './usage/monitor.js';
 import { measurePods } from './usage/pod-metrics.js';
 import { PodUsageTracker } from './usage/pod-usage.js';
+
+/** Pods must still get their GPUs while the API server is down. */
+const MAX_POD_LIST_WAIT_MS = 2000;
 
 export interface Daemon {
   isReady(): boolean;
@@ -81,6 +85,8 @@ export async function startDaemon(options: DaemonOptions, supervision?: Supervis
         [lock, users, podUsage].filter((each) => each !== undefined),
       );
       parts.add(() => pods.stop());
+      // Until the pods are known, counted devices would be offered on a GPU that a group must have to itself.
+      if (counted) await Promise.race([pods.synced, sleep(MAX_POD_LIST_WAIT_MS, undefined, { ref: false })]);
       const usage = host?.dra ? undefined : new UsageMonitor(lock, options.usageTiming);
       parts.add(() => usage?.stop());
       const offered = { claimsOnly: host?.dra !== undefined, devicePlugin: host?.devicePlugin };

@@ -167,3 +167,34 @@ test.each([
 ])('a PodGroup of %s with %j has the size %s', async (podGroup, spec, size) => {
   expect(await readGangSize({ request: async () => ({ spec }) }, 'default', { name: 'job', podGroup })).toBe(size);
 });
+
+test('a gang that is still gathering has no member due', async () => {
+  const rig = createRig({ a: [12] });
+  rig.size = 16;
+  addRanks(rig, 8, { wants: {}, spec: IN_POD_GROUP });
+  await rig.preempt();
+  rig.now += GATHER_MS;
+  expect(rig.scheduler.preemption.takePreemptor()).toBeUndefined();
+});
+
+test('a gang that cannot fit is planned for once, and keeps one list of nodes', async () => {
+  const rig = createRig({ a: [12], b: [12] });
+  const ranks = addRanks(rig, 5);
+  const { preemption } = rig.scheduler;
+  rig.now += GATHER_MS;
+  preemption.dismiss(preemption.takePreemptor());
+  expect(preemption.takePreemptor()).toBeUndefined();
+  const { members } = preemption.gangs.of(ranks[0].ref);
+  expect(new Set([...members.values()].map(({ nodes }) => nodes)).size).toBe(1);
+});
+
+test('a member that is retried after the rest of its gang has finished preempts', async () => {
+  const rig = createRig({ a: [12] });
+  rig.size = 2;
+  const options = { wants: {}, spec: IN_POD_GROUP };
+  const earlier = addRanks(rig, 2, options);
+  for (const view of earlier) rig.scheduler.observe({ ...view, node: 'elsewhere' });
+  rig.add('retried', 12, options);
+  for (const { ref } of earlier) rig.scheduler.forget(ref);
+  expect(await rig.preempt()).toEqual(['a-0']);
+});

@@ -95,9 +95,9 @@ describe('measured unswappable memory', () => {
     }
   });
 
-  test('keeps nobody away while it is a few textures', () => {
+  test.each([64, 400])('keeps no pod of a whole GPU away at %i MiB', (mebibytes) => {
     const { measure, refusal } = gpuWith([{ memory: '10Gi' }]);
-    measure(64 * MiB, GiB);
+    measure(mebibytes * MiB, GiB);
     expect(refusal({ share: 'true' })).toBeUndefined();
   });
 });

@@ -1,5 +1,6 @@
 #include "cuda/sleeping_wait.h"
 
+#include <pthread.h>
 #include <time.h>
 
 #include "cuda/driver.h"
@@ -26,7 +27,7 @@ CUresult sleep_until_idle(CUcontext current) {
   return process_exiting() ? CUDA_ERROR_DEINITIALIZED : REAL(cuCtxSynchronize)();
 }
 
-bool becomes_idle_by(CUcontext current, uint64_t deadline) {
+static bool poll_until_idle(CUcontext current, uint64_t deadline) {
   CUevent event;
   if (!driver_exports[ENTRY_cuCtxRecordEvent] || REAL(cuEventCreate)(&event, CU_EVENT_DISABLE_TIMING) != CUDA_SUCCESS)
     return sleep_until_idle(current) == CUDA_SUCCESS;
@@ -36,4 +37,13 @@ bool becomes_idle_by(CUcontext current, uint64_t deadline) {
       nanosleep(&(struct timespec){.tv_nsec = POLL_NS}, NULL);
   REAL(cuEventDestroy_v2)(event);
   return result == CUDA_SUCCESS;
+}
+
+// The caller may be a thread of the application's, and has state to undo after the wait.
+bool becomes_idle_by(CUcontext current, uint64_t deadline) {
+  int cancel_state;
+  pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
+  bool idle = poll_until_idle(current, deadline);
+  pthread_setcancelstate(cancel_state, NULL);
+  return idle;
 }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { keyOf, type PodRef, type PodView } from '../pod.js';
 
 interface Member {
@@ -12,6 +13,10 @@ export interface Gang {
   readonly members: Map<string, Member>;
   /** When the last member was first seen. */
   grewAt: number;
+  /** The most members that were bound at once. */
+  mostBound: number;
+  /** The last member's nodes, which the others share if theirs are the same. */
+  nodes?: readonly string[];
 }
 
 function gangKeyOf({ ref, job, finished, deleteBy }: PodView): string | undefined {
@@ -34,17 +39,26 @@ export class Gangs {
     const [key, gangKey] = [keyOf(pod.ref), gangKeyOf(pod)];
     if (this.gangKeys.get(key) !== gangKey) this.forget(pod.ref);
     if (gangKey === undefined) return;
-    const gang = this.gangs.get(gangKey) ?? { members: new Map<string, Member>(), grewAt: 0 };
+    const gang: Gang = this.gangs.get(gangKey) ?? { members: new Map<string, Member>(), grewAt: 0, mostBound: 0 };
     const known = gang.members.get(key);
     if (!known) gang.grewAt = this.now();
     gang.members.set(key, { pod, nodes: pod.node === undefined ? known?.nodes : undefined });
+    if (pod.node !== undefined && known?.pod.node === undefined && gang.members.size > gang.mostBound) {
+      const bound = [...gang.members.values()].filter((member) => member.pod.node !== undefined);
+      gang.mostBound = Math.max(gang.mostBound, bound.length);
+    }
     this.gangs.set(gangKey, gang);
     this.gangKeys.set(key, gangKey);
   }
 
   filtered(pod: PodRef, nodes: readonly string[]): void {
-    const member = this.of(pod)?.members.get(keyOf(pod));
-    if (member) member.nodes = nodes;
+    const gang = this.of(pod);
+    const member = gang?.members.get(keyOf(pod));
+    if (!gang || !member) return;
+    // kube-scheduler sends the same nodes in a different order each time.
+    const sorted = nodes.toSorted();
+    if (!isDeepStrictEqual(gang.nodes, sorted)) gang.nodes = sorted;
+    member.nodes = gang.nodes;
   }
 
   forget(pod: PodRef): void {

@@ -119,6 +119,9 @@ class GangSearch implements GangPlan {
   }
 }
 
+const isAlike = (a: Candidate, b: Candidate): boolean =>
+  a.nodes === b.nodes && isDeepStrictEqual([a.scorer.request, a.host], [b.scorer.request, b.host]);
+
 /** Makes room for `needed` of the candidates, tried in their order. Returns nothing unless all of those would fit. */
 export function searchGang(
   candidates: readonly Candidate[],
@@ -126,10 +129,11 @@ export function searchGang(
   cluster: GangCluster,
 ): GangPlan | undefined {
   const search = new GangSearch(cluster);
+  const failed: Candidate[] = [];
   for (const [index, candidate] of candidates.entries()) {
     const missing = needed - search.places.length;
     if (missing === 0 || missing > candidates.length - index) break;
-    search.place(candidate);
+    if (!failed.some((other) => isAlike(other, candidate)) && !search.place(candidate)) failed.push(candidate);
   }
   if (search.places.length < needed) return undefined;
   if (!search.places.every(({ tenant }) => search.holdsOn(tenant.node, search.victims))) return undefined;

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Policy } from '../../model/policy.js';
 import type { GpuCache } from '../cache/gpu-cache.js';
 import { Scorer } from '../scoring/scorer.js';
@@ -92,6 +93,8 @@ export class Preemption {
     for (const [key, preemptor] of this.preemptors) {
       if (preemptor.until <= now) this.preemptors.delete(key);
       if (preemptor.until <= now || preemptor.tryAt > now || !this.mayPreempt(preemptor)) continue;
+      // A large gang that is still gathering would otherwise always have a member due, ahead of everybody else.
+      if (this.isGathering(preemptor) && !this.podGroupToRead(preemptor)) continue;
       if (!next || (preemptor.priority - next.priority || next.tryAt - preemptor.tryAt) > 0) next = preemptor;
     }
     if (next) next.tryAt = now + RETRY_MS;
@@ -101,7 +104,14 @@ export class Preemption {
   /** Dequeues a preemptor that has no victims, unless binds in flight or more members of its gang could change that. */
   dismiss(preemptor: Preemptor): void {
     if (this.isGathering(preemptor)) return;
-    if (this.isQueued(preemptor) && !this.hasInFlight(preemptor.nodes)) this.dequeue(preemptor.pod);
+    if (!this.isQueued(preemptor) || this.hasInFlight(preemptor.nodes)) return;
+    this.dequeue(preemptor.pod);
+    // The same search would fail for each member that is like it.
+    for (const key of this.gangs.of(preemptor.pod)?.members.keys() ?? []) {
+      const other = this.preemptors.get(key);
+      const isAlike = other?.priority === preemptor.priority && isDeepStrictEqual(other.request, preemptor.request);
+      if (isAlike) this.preemptors.delete(key);
+    }
   }
 
   /** The job whose PodGroup has to be read, for `preemptor.gangSize`, before the first plan. */
@@ -193,8 +203,10 @@ export class Preemption {
     };
   }
 
+  /** Once a gang has started, members that have finished are no longer waited for. */
   private gangSizeOf({ pod, gangSize }: Preemptor): number | undefined {
-    return this.pods.get(pod)?.job?.size ?? gangSize ?? undefined;
+    const [size, gang] = [this.pods.get(pod)?.job?.size ?? gangSize ?? undefined, this.gangs.of(pod)];
+    return gang && size !== undefined && gang.mostBound >= size && gang.members.size < size ? undefined : size;
   }
 
   /** Whether members of the pod's gang may have yet to be created. */

@@ -5,7 +5,7 @@ import type { GpuRequest } from '../../model/request.js';
 import { stallsIfCrowded } from '../groups/stalls.js';
 import { contentionAt, timeWanted } from './contention.js';
 import { thrashRisk } from './thrash-risk.js';
-import { unswappableRoom, unswappableSize, workingSetRoom } from './unswappable.js';
+import { isCrowdedOut, unswappableRoom, unswappableSize } from './unswappable.js';
 import { isChosenModel } from './gpu-model.js';
 import { asDeclared, demandOn, memoryOn, workingSetOn, type GpuLoad } from '../cache/gpu-load.js';
 
@@ -160,7 +160,7 @@ export class Scorer {
   private unswappableReason(load: GpuLoad): UnfitReason | undefined {
     const { request } = this;
     if (request.swap !== false) {
-      return workingSetOn(load.gpu, request) > workingSetRoom(load) ? 'tenantUnswappable' : undefined;
+      return isCrowdedOut(workingSetOn(load.gpu, request), load) ? 'tenantUnswappable' : undefined;
     }
     return load.tenants.length > 0 && memoryOn(load.gpu, request) > unswappableRoom(load)
       ? 'ownUnswappable'

@@ -23,3 +23,9 @@ export function workingSetRoom(load: GpuLoad): number {
   if (load.unswappableBytes === 0) return Infinity;
   return isFullBesideUnswappable(load) ? -Infinity : leftOf(load);
 }
+
+/** A working set that would not fit the empty GPU either is kept only from tenants that declared that they do not swap. */
+export function isCrowdedOut(workingSet: number, load: GpuLoad): boolean {
+  const hasTenantWithoutSwap = load.demands.length < load.tenants.length;
+  return workingSet > workingSetRoom(load) && (hasTenantWithoutSwap || workingSet <= unswappableSize(load.gpu));
+}
