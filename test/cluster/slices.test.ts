@@ -133,7 +133,9 @@ describe('with consumable capacity and taints', () => {
     for (let i = 0; i < 2; i++) expect(await allocate(t4, { activity: '10' })).toBeDefined();
     expect(await allocate(t4, { memory: '1Gi', activity: '10' })).toBeUndefined();
 
-    const mig = 'type == "mig"';
+    // The T4 has index 0 too, but is full.
+    const mig = 'index == 0';
+    expect(await allocate('index == 1', { memory: '1Gi' })).toBeUndefined();
     for (let i = 0; i < 2; i++)
       expect(await allocate(mig, { memory: '1Gi' })).toEqual({ memory: '2260Mi', activity: '30' });
     expect(await allocate(mig, { memory: '1Gi' })).toBeUndefined();

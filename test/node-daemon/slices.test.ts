@@ -68,6 +68,7 @@ describe('devices', () => {
         attributes: {
           type: { string: 'gpu' },
           uuid: { string: UUID },
+          index: { int: 0 },
           productName: { string: 'é'.repeat(32) },
           driverVersion: { version: '535.104.5' },
           memoryMiB: { int: 16384 },
@@ -94,6 +95,21 @@ describe('devices', () => {
       expect(requestPolicy.validRange.max).toBe(value);
     },
   );
+
+  test('an index is that of nvidia-smi, for a MIG instance within its GPU, and the same on every replica', () => {
+    const instance = { ...GPU, uuid: 'MIG-a', index: 0, mig: { parentUuid: UUID, index: 2 } };
+    const offered = devices([{ ...GPU, index: 1 }, instance], { ...ALL, consumableCapacity: false }, { replicas: 2 });
+    const [ofGpu, ofInstance] = [
+      [{ int: 1 }, undefined],
+      [{ int: 2 }, { int: 0 }],
+    ];
+    expect(offered.map(({ attributes }) => [attributes.index, attributes.parentIndex])).toEqual([
+      ofGpu,
+      ofInstance,
+      ofGpu,
+      ofInstance,
+    ]);
+  });
 
   test('replicas go round the GPUs, and one that cannot swap has a single one', () => {
     const gpus = [

@@ -40,6 +40,14 @@ const node = fc.record({
 const request = fc
   .tuple(share, fc.constantFrom(1, 1, 2, 3), rarely(['t4'], []))
   .map(([wants, gpus, models]) => ({ ...wants, gpus, models }));
+/** Also with percentages and exclusions. */
+const anyRequest = fc
+  .tuple(request, fc.constantFrom(undefined, undefined, 0.25, 0.5, 1), rarely(['l4'], undefined))
+  .map(([wants, memoryFraction, excludedModels]) => ({
+    ...wants,
+    ...(memoryFraction && { memory: undefined, memoryFraction }),
+    excludedModels,
+  }));
 const policy = fc.record({
   maxOversubscription: fc.constantFrom(1, 1.5, 4),
   maxThrashRisk: fc.constantFrom(0, 0.5, 1),
@@ -79,7 +87,7 @@ const change = fc.oneof(
 
 test('as nodes change, the fit index finds the fits of evaluating every GPU afresh', () => {
   const seen = { riskless: 0, risky: 0, refused: 0, stranding: 0, contended: 0 };
-  const steps = fc.array(fc.tuple(change, request), { minLength: 8, maxLength: 8 });
+  const steps = fc.array(fc.tuple(change, anyRequest), { minLength: 8, maxLength: 8 });
   fc.assert(
     fc.property(steps, policy, (history, settings) => {
       const [gpuCache, nodeCache, { policy }] = [
@@ -127,7 +135,7 @@ test('the fit index finds the one riskless GPU of a node that has more than it r
 test("a refusal's wording is that of describing every GPU afresh", () => {
   let refused = 0;
   fc.assert(
-    fc.property(fc.array(node, { minLength: 3, maxLength: 3 }), request, policy, (nodes, wants, settings) => {
+    fc.property(fc.array(node, { minLength: 3, maxLength: 3 }), anyRequest, policy, (nodes, wants, settings) => {
       const { scheduler } = createScheduler({}, settings);
       const scorer = new Scorer(wants, scheduler.policy);
       nodes.forEach((each, index) => {

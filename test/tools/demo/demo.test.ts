@@ -55,6 +55,18 @@ describe('gpubaton demo', () => {
     120_000,
   );
 
+  test.concurrent(
+    'gives a pod of a percentage that share of its GPU, less a context',
+    async () => {
+      const path = manifest({ name: 'quarter', annotations: { 'gpubaton.io/memory': '25%' } });
+      const { code, stdout } = await runCli(['demo', '-f', path]);
+      expect(code).toBe(0);
+      expect(rowsOf(stdout)).toContainEqual(['quarter', '1', '25%', '30%', 'library injected into main']);
+      expect(stdout).toMatch(/quarter .*saw 3.71Gi, data correct/);
+    },
+    120_000,
+  );
+
   test.concurrent("explains each of a user's pods, and leaves nothing behind when interrupted", async () => {
     const path = manifest(
       { name: 'plain' },
