@@ -27,7 +27,10 @@ extenders:
     httpTimeout: 30s
     # If it were ignorable, a pod whose bind failed would be bound with no GPU.
     ignorable: false
-    # Pods without this resource never reach the extender, so its own pods schedule while it is down.
+    # Pods without these resources never reach the extender, so its own pods schedule while it is down.
     managedResources:
       - name: gpubaton.io/gpu
         ignoredByScheduler: false
+      # Quotas count this resource, and no node offers it.
+      - name: gpubaton.io/memory
+        ignoredByScheduler: true

@@ -360,6 +360,8 @@ data:
         managedResources:
           - name: gpubaton.io/gpu
             ignoredByScheduler: false
+          - name: gpubaton.io/memory
+            ignoredByScheduler: true
 ---
 # Source: gpubaton/templates/daemon/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -730,7 +732,7 @@ spec:
         app.kubernetes.io/name: gpubaton
         app.kubernetes.io/component: scheduler
       annotations:
-        checksum/config: 58c2307fbd316f9107357239fb354e476a64cb7fc3437ca8ebed41242892aa94
+        checksum/config: 98f4cbfa306224fbaaddd1e8bb41b081d488e30cc499c374010fb42ae1b66b87
     spec:
       serviceAccountName: gpubaton-scheduler
       priorityClassName: "gpubaton"
@@ -996,7 +998,7 @@ webhooks:
         - { key: app.kubernetes.io/name, operator: NotIn, values: [gpubaton] }
     matchConditions:
       - name: opted-in
-        expression: "has(object.metadata.annotations) && ('gpubaton.io/share' in object.metadata.annotations ? object.metadata.annotations['gpubaton.io/share'].trim().lowerAscii() != 'false' : 'gpubaton.io/memory' in object.metadata.annotations)"
+        expression: "(has(object.metadata.annotations) && 'gpubaton.io/share' in object.metadata.annotations ? object.metadata.annotations['gpubaton.io/share'].trim().lowerAscii() != 'false' : (has(object.metadata.annotations) && 'gpubaton.io/memory' in object.metadata.annotations) || (has(object.spec.containers) && object.spec.containers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0')) || (has(object.spec.initContainers) && object.spec.initContainers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0')))"
     failurePolicy: Fail
     timeoutSeconds: 10
     reinvocationPolicy: IfNeeded
@@ -1017,7 +1019,7 @@ webhooks:
         - { key: app.kubernetes.io/name, operator: NotIn, values: [gpubaton] }
     matchConditions:
       - name: not-opted-in
-        expression: "!(has(object.metadata.annotations) && ('gpubaton.io/share' in object.metadata.annotations ? object.metadata.annotations['gpubaton.io/share'].trim().lowerAscii() != 'false' : 'gpubaton.io/memory' in object.metadata.annotations)) && ((has(object.metadata.annotations) && object.metadata.annotations.exists(key, key.startsWith('gpubaton.io/') && key != 'gpubaton.io/share')) || (has(object.spec.containers) && object.spec.containers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/gpu' in c.resources.limits)) || (has(object.spec.initContainers) && object.spec.initContainers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/gpu' in c.resources.limits)))"
+        expression: "!((has(object.metadata.annotations) && 'gpubaton.io/share' in object.metadata.annotations ? object.metadata.annotations['gpubaton.io/share'].trim().lowerAscii() != 'false' : (has(object.metadata.annotations) && 'gpubaton.io/memory' in object.metadata.annotations) || (has(object.spec.containers) && object.spec.containers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0')) || (has(object.spec.initContainers) && object.spec.initContainers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0')))) && ((has(object.metadata.annotations) && object.metadata.annotations.exists(key, key.startsWith('gpubaton.io/') && key != 'gpubaton.io/share')) || (has(object.spec.containers) && object.spec.containers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0')) || (has(object.spec.initContainers) && object.spec.initContainers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0')) || (has(object.spec.containers) && object.spec.containers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/gpu' in c.resources.limits)) || (has(object.spec.initContainers) && object.spec.initContainers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/gpu' in c.resources.limits)))"
     failurePolicy: Ignore
     timeoutSeconds: 3
     reinvocationPolicy: IfNeeded

@@ -19,6 +19,8 @@ export interface MutationOptions extends Pick<MutationSettings, 'mounts' | 'prel
   evictForDriverUpgrades?: boolean;
   swapReservation: boolean;
   wholeGpuSwap: number;
+  memoryResource?: boolean;
+  wholeGpuMemory?: number;
   qualifiedNames?: MutationSettings['qualifiedNames'];
   /** False after --no-tolerate. */
   tolerate: readonly string[] | false;
@@ -55,6 +57,13 @@ export function addMutationOptions(command: Command): Command {
         .default(wholeGpuSwap, formatSize(wholeGpuSwap)),
     )
     .option('--no-swap-reservation', 'add no host memory for swap')
+    .option('--memory-resource', "add each pod's GPU memory as the resource gpubaton.io/memory, for quotas")
+    .addOption(
+      new Option(
+        '--whole-gpu-memory <size>',
+        'what a whole GPU counts for in that resource (default: --whole-gpu-swap)',
+      ).argParser((text) => parseFlag('--whole-gpu-memory', text, parseSize)),
+    )
     .addOption(
       new Option('--mounts <source>', 'who mounts the library and the socket').choices(MOUNT_SOURCES).default(mounts),
     )
@@ -93,6 +102,8 @@ export function mutationSettings(options: MutationOptions): MutationSettings {
     replaceSchedulers: options.replaceSchedulers,
     reserveSwap: options.swapReservation,
     wholeGpuSwap: options.wholeGpuSwap,
+    memoryResource: options.memoryResource,
+    wholeGpuMemory: options.wholeGpuMemory,
     mounts: options.mounts,
     preload: options.preload,
     gpuBy: options.gpuBy,

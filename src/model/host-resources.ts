@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { MEMORY_RESOURCE } from './names.js';
 import { parseQuantity, wholeQuantity, type Quantity } from './quantity.js';
 
 /** Cores, and bytes of host RAM. */
@@ -10,7 +11,12 @@ export interface HostResources {
 const amountSchema = z.union([z.string(), z.number()]).nullish();
 
 export const amountsSchema = z.object({ cpu: amountSchema, memory: amountSchema }).nullish();
-const resourcesSchema = z.object({ requests: amountsSchema, limits: amountsSchema }).nullish();
+const limitsSchema = amountsSchema
+  .unwrap()
+  .unwrap()
+  .extend({ [MEMORY_RESOURCE]: amountSchema })
+  .nullish();
+const resourcesSchema = z.object({ requests: amountsSchema, limits: limitsSchema }).nullish();
 const containersSchema = z
   .array(z.object({ resources: resourcesSchema, restartPolicy: z.string().nullish() }))
   .nullish();

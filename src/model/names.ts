@@ -41,6 +41,8 @@ export const BINDING_ANNOTATIONS = [
 
 /** The extended resource that sends a pod to the extender and its containers to the device plugin. */
 export const GPU_RESOURCE = 'gpubaton.io/gpu';
+/** The extended resource for a pod's bytes over all its GPUs. Quotas count it, and no node offers it. */
+export const MEMORY_RESOURCE = 'gpubaton.io/memory';
 export const DEFAULT_SCHEDULER_NAME = 'gpubaton-scheduler';
 
 /** In a namespace where this label is "true", pods that ask another system for a GPU become sharing pods. */

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { readAssignment, type Assignment } from '../model/assignment.js';
 import { hostRequestsOf, requestingSpecSchema, type HostResources } from '../model/host-resources.js';
+import { chargedMemory, withinCharge } from '../model/memory-resource.js';
 import { fullName } from '../model/names.js';
 import { readRequest, type RequestReading } from '../model/request.js';
 import type { Labels } from '../model/selector.js';
@@ -76,7 +77,7 @@ export const podSchema = z
   .transform(({ metadata, spec, status }): PodView => {
     const { namespace, name, uid, annotations, labels, deletionTimestamp } = metadata;
     const assignment = readAssignment(annotations ?? {});
-    const reading = readRequest(annotations ?? {});
+    const reading = withinCharge(readRequest(annotations ?? {}), spec?.nodeName ? 0 : chargedMemory(spec ?? {}));
     const request = reading.kind === 'request' ? reading.request : undefined;
     const group = (spec?.nodeName ? assignment?.share : request)?.group;
     const job = membershipOf({ labels, annotations, podGroupName: spec?.schedulingGroup?.podGroupName, group });

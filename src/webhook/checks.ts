@@ -6,6 +6,7 @@ import { quote } from '../model/user-error.js';
 import { isOtherGpuResource } from './adoption/foreign.js';
 import type { AdmissionCheck, Mutation } from './mutation.js';
 import { allContainers, type Container } from './pod.js';
+import { memoryResourceConflicts } from './steps/memory-resource.js';
 import { mountConflicts, preloadFileConflicts } from './steps/mounts.js';
 
 function resourcesAskedBy({ resources }: Container): Map<string, string | number> {
@@ -57,6 +58,7 @@ export const CHECKS: readonly AdmissionCheck[] = [
   missingContainers,
   otherGpuResources,
   handWrittenResource,
+  memoryResourceConflicts,
   mountConflicts,
   preloadFileConflicts,
   namesTooLongForCdi,

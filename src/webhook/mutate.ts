@@ -1,6 +1,11 @@
 import { isRecord } from '../files/values.js';
 import { isCdiKey } from '../model/cdi.js';
-import { BINDING_ANNOTATIONS, WRITTEN_ANNOTATIONS as WRITTEN, type Annotations } from '../model/names.js';
+import {
+  BINDING_ANNOTATIONS,
+  REQUEST_ANNOTATIONS as KEYS,
+  WRITTEN_ANNOTATIONS as WRITTEN,
+  type Annotations,
+} from '../model/names.js';
 import { readRequest, type GpuRequest } from '../model/request.js';
 import { leftoverWarnings } from './adoption/leftovers.js';
 import { CHECKS } from './checks.js';
@@ -8,10 +13,12 @@ import { prune } from './edit.js';
 import type { Mutation, MutationStep, TargetContainer } from './mutation.js';
 import { allContainers, shapeProblems, type PodSpec } from './pod.js';
 import { emptyRecord, parseRecord, type InjectionRecord } from './record.js';
+import { readMemoryResource } from './resource-request.js';
 import type { MutationSettings } from './settings.js';
 import { confineCuda } from './steps/cuda-devices.js';
 import { markForDriverUpgrades } from './steps/driver-upgrades.js';
 import { askForGpuResource } from './steps/gpu-resource.js';
+import { chargeMemory } from './steps/memory-resource.js';
 import { mountDirectories } from './steps/mounts.js';
 import { preloadLibrary } from './steps/preload.js';
 import { chooseRuntimeClass } from './steps/runtime-class.js';
@@ -35,6 +42,7 @@ const STEPS: readonly MutationStep[] = [
   setVariables,
   confineCuda,
   askForGpuResource,
+  chargeMemory,
   markForDriverUpgrades,
   reserveSwap,
   tolerateTaints,
@@ -53,6 +61,12 @@ export function annotationsOf(pod: RawPod): Annotations {
   const asText = (value: unknown): string =>
     typeof value === 'object' ? '' : (value as string | number | boolean).toString();
   return Object.fromEntries(Object.entries(rawAnnotations(pod)).map(([key, value]) => [key, asText(value)]));
+}
+
+/** Whether the pod asks for a shared GPU, by annotation or by resource. A bad value counts as asking. */
+export function optsIn(pod: RawPod): boolean {
+  const { annotations, errors } = readMemoryResource(pod, annotationsOf(pod));
+  return errors.length > 0 || readRequest(annotations).kind !== 'none';
 }
 
 /** Returns a shallow copy, with these annotations set or, where undefined, removed. */
@@ -92,9 +106,9 @@ function earlierRecord(annotations: Annotations, warnings: string[]): InjectionR
 
 /** Allows, patches or denies a new pod. The argument is not changed, and a second mutation changes nothing more. */
 export function mutatePod(original: RawPod, settings: MutationSettings): MutationResult {
-  const annotations = annotationsOf(original);
+  const { annotations, implied, ...resource } = readMemoryResource(original, annotationsOf(original));
   const reading = readRequest(annotations);
-  const warnings = [...reading.warnings];
+  const warnings = [...resource.warnings, ...reading.warnings];
   if (BINDING_ANNOTATIONS.some((key) => key in annotations)) {
     warnings.push(`${WRITTEN.assigned} is dropped, since only the scheduler assigns GPUs`);
   }
@@ -104,6 +118,7 @@ export function mutatePod(original: RawPod, settings: MutationSettings): Mutatio
       warnings.push('a static pod is never scheduled, so it gets no shared GPU; use a DaemonSet');
     return { allowed: true, pod, warnings };
   }
+  if (resource.errors.length > 0) return { allowed: false, errors: resource.errors, warnings: [] };
   if (reading.kind === 'invalid') return { allowed: false, errors: reading.errors, warnings };
 
   const request = reading.kind === 'request' ? reading.request : undefined;
@@ -122,6 +137,10 @@ export function mutatePod(original: RawPod, settings: MutationSettings): Mutatio
   if (errors.length > 0) return { allowed: false, errors, warnings };
 
   if (request ?? before.containers.length > 0) for (const step of STEPS) step(mutation);
-  const injected = request && JSON.stringify(after);
-  return { allowed: true, pod: annotate({ ...pod, spec }, { [WRITTEN.injected]: injected }), warnings };
+  const injected = request && JSON.stringify({ ...after, ...(KEYS.memory in implied && { implied }) });
+  return {
+    allowed: true,
+    pod: annotate({ ...pod, spec }, { ...resource.changes, [WRITTEN.injected]: injected }),
+    warnings,
+  };
 }

@@ -32,6 +32,10 @@ const injectionRecord = z.object({
   tolerations: z.array(z.string()).optional(),
   /** Present if the first container's `nvidia.com/gpu: 0` is ours. */
   zeroNvidiaGpus: z.literal(true).optional(),
+  /** The annotations that stand for a gpubaton.io/memory resource that the user wrote. */
+  implied: z.record(z.string(), z.string()).optional(),
+  /** Present if the gpubaton.io/memory resource is ours. */
+  memoryResource: z.object({ container: z.string(), bytes: z.number().positive().refine(Number.isInteger) }).optional(),
   /** The `nodeName` that became node affinity. */
   nodeName: z.string().optional(),
 });

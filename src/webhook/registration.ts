@@ -3,6 +3,7 @@ import {
   ANNOTATION_PREFIX,
   API_GROUP,
   GPU_RESOURCE,
+  MEMORY_RESOURCE,
   REQUEST_ANNOTATIONS as KEYS,
 } from '../model/names.js';
 import { quote, UserError } from '../model/user-error.js';
@@ -17,10 +18,17 @@ type ClientConfig = WebhookEndpoint & { caBundle: string };
 
 const ANNOTATIONS = 'object.metadata.annotations';
 
+const limitsMemory = (list: string): string =>
+  `(has(${list}) && ${list}.exists(c, has(c.resources) && has(c.resources.limits) && ` +
+  `'${MEMORY_RESOURCE}' in c.resources.limits && c.resources.limits['${MEMORY_RESOURCE}'] != '0'))`;
+
+const ASKS_FOR_MEMORY = `${limitsMemory('object.spec.containers')} || ${limitsMemory('object.spec.initContainers')}`;
+
 /** CEL for what `readRequest` decides, with a bad value counted as opting in so that the pod is denied. */
 const OPTS_IN =
-  `has(${ANNOTATIONS}) && ('${KEYS.share}' in ${ANNOTATIONS} ` +
-  `? ${ANNOTATIONS}['${KEYS.share}'].trim().lowerAscii() != 'false' : '${KEYS.memory}' in ${ANNOTATIONS})`;
+  `(has(${ANNOTATIONS}) && '${KEYS.share}' in ${ANNOTATIONS} ` +
+  `? ${ANNOTATIONS}['${KEYS.share}'].trim().lowerAscii() != 'false' : ` +
+  `(has(${ANNOTATIONS}) && '${KEYS.memory}' in ${ANNOTATIONS}) || ${ASKS_FOR_MEMORY})`;
 
 const asksForResource = (list: string): string =>
   `(has(${list}) && ${list}.exists(c, has(c.resources) && has(c.resources.limits) && '${GPU_RESOURCE}' in c.resources.limits))`;
@@ -28,6 +36,7 @@ const asksForResource = (list: string): string =>
 /** A mistyped key, a stray assignment, or what is left of an injection. A bare opt-out needs no review. */
 const NEEDS_REVIEW = [
   `(has(${ANNOTATIONS}) && ${ANNOTATIONS}.exists(key, key.startsWith('${ANNOTATION_PREFIX}') && key != '${KEYS.share}'))`,
+  ASKS_FOR_MEMORY,
   asksForResource('object.spec.containers'),
   asksForResource('object.spec.initContainers'),
 ].join(' || ');

@@ -1,12 +1,11 @@
 import jsonPatch from 'fast-json-patch';
 import { z } from 'zod';
 import { validate } from '../files/problems.js';
-import { readRequest } from '../model/request.js';
 import { messageOf, UserError } from '../model/user-error.js';
 import type { Logger } from '../system/log.js';
 import { adoptAndMutate } from './adoption/adopt.js';
 import type { ReviewResult } from './metrics.js';
-import { annotationsOf, withoutAssignment, type MutationResult, type RawPod } from './mutate.js';
+import { optsIn, withoutAssignment, type MutationResult, type RawPod } from './mutate.js';
 import type { MutationSettings } from './settings.js';
 
 const reviewSchema = z.object({
@@ -62,7 +61,7 @@ function responseTo(pod: RawPod, result: MutationResult): AdmissionResponse {
 
 /** A bug in the webhook denies only pods that opt in. */
 function responseAfterError(pod: RawPod, error: unknown): AdmissionResponse {
-  if (readRequest(annotationsOf(pod)).kind === 'none') return patched(pod, withoutAssignment(pod));
+  if (!optsIn(pod)) return patched(pod, withoutAssignment(pod));
   return denied(500, `gpubaton failed on this pod (${messageOf(error)}); the webhook's log has the details`);
 }
 

@@ -15,6 +15,10 @@ export interface MutationSettings {
   reserveSwap: boolean;
   /** Bytes for each GPU of a pod that declares no memory. Its GPU is not yet known at admission. */
   wholeGpuSwap: number;
+  /** Whether every sharing pod carries its GPU memory as a resource, for quotas. */
+  memoryResource?: boolean;
+  /** The bytes that a whole GPU counts for in that resource; `wholeGpuSwap` if absent. */
+  wholeGpuMemory?: number;
   /** Who mounts the library and the socket. Pod Security does not check a device plugin's mounts. */
   mounts: (typeof MOUNT_SOURCES)[number];
   /** LD_PRELOAD, or the /etc/ld.so.preload that the device plugin mounts. */

@@ -64,6 +64,10 @@ webhook:
   swapReservation: true
   # The swap space for a pod that declares no GPU memory. Set it to the size of your largest GPU.
   wholeGpuSwap: 16Gi
+  # Add each sharing pod's GPU memory as the resource gpubaton.io/memory, so that a ResourceQuota counts it.
+  memoryResource: false
+  # What a whole GPU counts for in that resource. Set it to the size of your largest GPU. Empty for wholeGpuSwap.
+  wholeGpuMemory: ''
   # The keys of the NoSchedule taints that sharing pods tolerate.
   tolerateTaints: [nvidia.com/gpu]
   # Other schedulers whose sharing pods go to the one that calls the extender, such as '*-user-scheduler'.

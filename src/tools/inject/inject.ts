@@ -2,10 +2,9 @@ import type { Path } from '../../files/documents.js';
 import type { Manifest } from '../../files/manifests.js';
 import { isRecord } from '../../files/values.js';
 import { REQUEST_ANNOTATIONS } from '../../model/names.js';
-import { readRequest } from '../../model/request.js';
 import { quote } from '../../model/user-error.js';
 import { adoptAndMutate } from '../../webhook/adoption/adopt.js';
-import { annotationsOf, type RawPod } from '../../webhook/mutate.js';
+import { annotationsOf, optsIn, type RawPod } from '../../webhook/mutate.js';
 import { shapeProblems } from '../../webhook/pod.js';
 import type { MutationSettings } from '../../webhook/settings.js';
 
@@ -21,10 +20,6 @@ const ANNOTATIONS = ['metadata', 'annotations'];
 function replaceAt(whole: unknown, [key, ...rest]: readonly PropertyKey[], part: unknown): unknown {
   const record = whole as Record<PropertyKey, unknown>;
   return key === undefined ? part : { ...record, [key]: replaceAt(record[key], rest, part) };
-}
-
-function optsIn(object: RawPod): boolean {
-  return readRequest(annotationsOf(object)).kind !== 'none';
 }
 
 function optsInAtAnyDepth(value: unknown): boolean {

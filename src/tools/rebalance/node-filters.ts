@@ -1,4 +1,5 @@
 import { peakRequest } from '../../model/host-resources.js';
+import { MEMORY_RESOURCE } from '../../model/names.js';
 import { parseQuantity, wholeQuantity, type Quantity } from '../../model/quantity.js';
 import { meets, selects } from '../../model/selector.js';
 import type { NodeObject, WorkloadPod } from './objects.js';
@@ -17,6 +18,8 @@ function requestsOf({ spec }: WorkloadPod): Amounts {
         : peakRequest(spec, ({ resources }) => amountIn(resources.requests));
     total.set(name, own + amountIn(spec.overhead));
   }
+  // No node offers it, and the scheduler's configuration ignores it.
+  total.delete(MEMORY_RESOURCE);
   return total;
 }
 

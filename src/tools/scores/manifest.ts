@@ -2,11 +2,16 @@ import { z } from 'zod';
 import { readManifests, type Manifest } from '../../files/manifests.js';
 import { validate } from '../../files/problems.js';
 import { nameOf } from '../../files/text.js';
-import { REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../../model/names.js';
+import { REQUEST_ANNOTATIONS as KEYS, WRITTEN_ANNOTATIONS, type Annotations } from '../../model/names.js';
 import { readRequest, type GpuRequest } from '../../model/request.js';
 import { quote, UserError } from '../../model/user-error.js';
 import { hypotheticalRequest } from '../../placement/explain/hypothetical-pod.js';
 import { podSchema } from '../../placement/pod.js';
+import { shapeProblems, type PodSpec } from '../../webhook/pod.js';
+import { emptyRecord, parseRecord } from '../../webhook/record.js';
+import { readMemoryResource, withoutMemoryResource } from '../../webhook/resource-request.js';
+import { DEFAULT_SETTINGS } from '../../webhook/settings.js';
+import { memoryResourceConflicts } from '../../webhook/steps/memory-resource.js';
 
 interface ManifestPod {
   request: GpuRequest;
@@ -27,15 +32,30 @@ function podIn({ template, locate }: Manifest, overrides: Annotations, warnings:
     throw new UserError(lines.join('\n'));
   }
   const place = locate([...template.path, 'metadata', 'annotations']);
-  const annotations = { ...result.data.metadata?.annotations, ...overrides };
+  const resource = readMemoryResource(template.value, { ...result.data.metadata?.annotations, ...overrides });
+  if (resource.errors.length > 0) throw new UserError(`${locate(template.path)}: ${resource.errors.join('; ')}`);
+  const { annotations } = resource;
   const reading = readRequest(annotations);
   if (reading.kind === 'invalid') throw new UserError(`${place}: ${reading.errors.join('; ')}`);
   warnings.push(...reading.warnings.map((warning) => `${place}: ${warning}`));
   if (reading.kind !== 'request') return undefined;
+  const spec = shapeProblems(template.value).length === 0 ? (template.value.spec as PodSpec) : undefined;
+  // An override asks what another size would do, so it need not agree with the resource.
+  if (spec && Object.keys(overrides).length === 0 && reading.request.memory !== undefined) {
+    const before = parseRecord(annotations[WRITTEN_ANNOTATIONS.injected] ?? '') ?? emptyRecord();
+    const [conflict] = memoryResourceConflicts({
+      spec,
+      annotations,
+      before,
+      request: reading.request,
+      settings: DEFAULT_SETTINGS,
+    });
+    if (conflict) throw new UserError(`${place}: ${conflict}`);
+  }
   const job = podSchema.safeParse(template.value).data?.job;
   return {
     request: { ...reading.request, ...(job && { rank: true }) },
-    raw: { ...template.value, metadata: { annotations } },
+    raw: { ...template.value, metadata: { annotations }, ...(spec && { spec: withoutMemoryResource(spec) }) },
   };
 }
 

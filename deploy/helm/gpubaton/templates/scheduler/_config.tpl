@@ -26,6 +26,8 @@ kube-scheduler.yaml: |
       managedResources:
         - name: gpubaton.io/gpu
           ignoredByScheduler: false
+        - name: gpubaton.io/memory
+          ignoredByScheduler: true
 {{- end }}
 {{- end }}
 

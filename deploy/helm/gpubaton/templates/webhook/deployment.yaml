@@ -67,6 +67,12 @@ spec:
             {{- else }}
             - --no-swap-reservation
             {{- end }}
+            {{- if $webhook.memoryResource }}
+            - --memory-resource
+            {{- end }}
+            {{- if or $webhook.memoryResource $webhook.wholeGpuMemory }}
+            - --whole-gpu-memory={{ $webhook.wholeGpuMemory | default $webhook.wholeGpuSwap }}
+            {{- end }}
             {{- if $own }}
             - --keep-scheduler
             {{- end }}

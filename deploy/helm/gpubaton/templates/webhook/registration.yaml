@@ -1,9 +1,11 @@
 {{- if eq .Values.mode "annotations" }}
 {{- /* As in src/webhook/registration.ts. */}}
 {{- $annotations := "object.metadata.annotations" }}
-{{- $optsIn := printf "has(%[1]s) && ('gpubaton.io/share' in %[1]s ? %[1]s['gpubaton.io/share'].trim().lowerAscii() != 'false' : 'gpubaton.io/memory' in %[1]s)" $annotations }}
+{{- $limit := "(has(%[1]s) && %[1]s.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0'))" }}
+{{- $asksForMemory := printf "%s || %s" (printf $limit "object.spec.containers") (printf $limit "object.spec.initContainers") }}
+{{- $optsIn := printf "has(%[1]s) && 'gpubaton.io/share' in %[1]s ? %[1]s['gpubaton.io/share'].trim().lowerAscii() != 'false' : (has(%[1]s) && 'gpubaton.io/memory' in %[1]s) || %[2]s" $annotations $asksForMemory | printf "(%s)" }}
 {{- $mentions := printf "(has(%[1]s) && %[1]s.exists(key, key.startsWith('gpubaton.io/') && key != 'gpubaton.io/share'))" $annotations }}
-{{- $others := printf "!(%s) && (%s || %s)" $optsIn $mentions (include "gpubaton.asksForResource" $) }}
+{{- $others := printf "!(%s) && (%s || %s || %s)" $optsIn $mentions $asksForMemory (include "gpubaton.asksForResource" $) }}
 apiVersion: admissionregistration.k8s.io/v1
 kind: MutatingWebhookConfiguration
 metadata:
