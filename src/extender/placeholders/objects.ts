@@ -1,12 +1,10 @@
 // What the planning of placeholders reads of pods and nodes.
 import { z } from 'zod';
-import { GPU_RESOURCE, REQUEST_ANNOTATIONS } from '../../model/names.js';
+import { GPU_RESOURCE, MEMORY_RESOURCE } from '../../model/names.js';
 import { parseQuantity, wholeQuantity } from '../../model/quantity.js';
 import { requirementSchema, selectorSchema } from '../../model/selector.js';
 import { podSchema } from '../../placement/pod.js';
 
-/** The resource has the name of the annotation. No node offers it. */
-export const MEMORY_RESOURCE = REQUEST_ANNOTATIONS.memory;
 export const REQUIRED = 'requiredDuringSchedulingIgnoredDuringExecution';
 
 const texts = z.record(z.string(), z.string());

@@ -1,4 +1,5 @@
 // Decides which new nodes the pending pods need. It does no I/O.
+import { MEMORY_RESOURCE } from '../../model/names.js';
 import type { Policy } from '../../model/policy.js';
 import type { GpuRequest } from '../../model/request.js';
 import type { HostResources } from '../../model/host-resources.js';
@@ -9,7 +10,7 @@ import { evaluateNode } from '../../placement/scoring/node-fit.js';
 import { quotesRefusal } from '../../placement/scoring/refusal.js';
 import { Scorer } from '../../placement/scoring/scorer.js';
 import { allows, freshCopy, namesItsNode } from './node-match.js';
-import { MEMORY_RESOURCE, type NodeView, type PendingPod } from './objects.js';
+import type { NodeView, PendingPod } from './objects.js';
 
 const INSTANCE_TYPE = 'node.kubernetes.io/instance-type';
 /** Cluster Autoscaler's default: it adds no node for a pod of lower priority. */
