@@ -1,12 +1,16 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
 import { connect } from '../../src/kube/client.js';
 import { writeAssignment } from '../../src/model/assignment.js';
 import { GiB } from '../../src/model/size.js';
 import { watchPods } from '../../src/node-daemon/cluster/pods.js';
+import { DEFAULT_SHARING } from '../../src/node-daemon/dra/options.js';
+import { stateDirectory } from '../../src/node-daemon/dra/state-directory.js';
 import { PodUsageTracker } from '../../src/node-daemon/usage/pod-usage.js';
 import { Metrics } from '../../src/system/metrics.js';
 import { startFakeApiServer } from '../support/fake-api-server.js';
-import { runCli, waitFor } from '../support/processes.js';
+import { runCli, scratchDir, waitFor } from '../support/processes.js';
 import { GPU, podUid, startInProcess } from './in-process.js';
 
 const SECOND_GPU = { ...GPU, uuid: 'GPU-CD34' };
@@ -18,7 +22,7 @@ function startTracker(counted = []) {
   const state = { now: 0, tenants: [] };
   let observer;
   const lock = {
-    state: () => state,
+    unnamedState: () => state,
     observe: (given) => (observer = given),
     hasGpu: (key) => ['ab12', 'cd34'].includes(key),
   };
@@ -178,6 +182,28 @@ describe('a daemon', () => {
     api.delete(path(2));
     await waitFor(async () => !/team-[12]/.test(await metrics.scrape()));
     expect(await value('declared_bytes', 3)).toBe(12 * GiB);
+  });
+
+  test('knows what a pod declares from a claim that an earlier daemon prepared', async () => {
+    const [api, kubeletDir] = [await startFakeApiServer(), scratchDir()];
+    const claim = { uid: 'c1', namespace: 'ml', name: 'gpu' };
+    const devices = [{ request: 'r', device: 'd', uuid: GPU.uuid, share: { memory: 6 * GiB, workingSet: GiB } }];
+    mkdirSync(stateDirectory(kubeletDir), { recursive: true });
+    writeFileSync(join(stateDirectory(kubeletDir), 'claim-c1.json'), JSON.stringify({ version: 1, ...claim, devices }));
+    api.put('/apis/resource.k8s.io/v1/namespaces/ml/resourceclaims/gpu', {
+      metadata: claim,
+      status: { allocation: {} },
+    });
+    api.put('/api/v1/namespaces/ml/pods/a', {
+      spec: { nodeName: 'n', resourceClaims: [{ resourceClaimName: 'gpu' }] },
+    });
+    const dra = { kubeletDir, cdiDir: scratchDir(), gpuBy: 'cdi', preloadFile: true, sharing: DEFAULT_SHARING };
+    const host = { libraryDir: scratchDir(), dra };
+    const { control } = await startInProcess({ nodeName: 'n', kubeconfig: api.kubeconfig, host });
+    expect(await waitFor(async () => (await control.status()).pods[0])).toMatchObject({
+      name: 'a',
+      gpus: [{ uuid: GPU.uuid, declaredBytes: 6 * GiB }],
+    });
   });
 
   test('gives top its sums, whether or not its metrics name pods', async () => {

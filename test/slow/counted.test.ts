@@ -179,6 +179,11 @@ test('counted pods are published until they end, and outlast a restart without t
   await waitFor(() => status().countedPods.length === 1);
   const expected = [{ namespace: 'default', name: 'two', gpus: ['A', 'B'], library: true }];
   expect(status().countedPods).toEqual(expected);
+  api.put('/api/v1/namespaces/default/pods/two', { spec: { nodeName: 'node-a' } });
+  expect(await waitFor(async () => (await daemon.control.status()).pods[0])).toMatchObject({
+    name: 'two',
+    gpus: ['A', 'B'].map((uuid) => ({ uuid, declaredBytes: 0 })),
+  });
 
   await daemon.stop();
   kubelet.kill();

@@ -162,6 +162,11 @@ export class LockService {
     return { now: clock(), settings, tenants: named, history: this.history };
   }
 
+  /** Much cheaper than `state`, for observers. */
+  unnamedState(): { now: number; tenants: readonly TenantView[] } {
+    return { now: clock(), tenants: this.scheduler.view().tenants };
+  }
+
   stop(): void {
     this.stopped = true;
     clearTimeout(this.timer);

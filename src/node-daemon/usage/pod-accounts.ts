@@ -1,6 +1,6 @@
 // Adds up each pod's GPU time and waits, for metrics and for `gpubaton top`.
 import type { TenantView } from '../../lock/scheduler.js';
-import { readTenantId } from '../clients/identity.js';
+import { podTenant } from '../clients/identity.js';
 
 /** What a pod has had of one GPU. Memory is without contexts, as its limit counts it. */
 export interface GpuAccount {
@@ -48,16 +48,16 @@ export class PodAccounts {
   constructor(private readonly isGpu: (gpu: string) => boolean) {}
 
   open(uid: string): void {
-    if (!this.pods.has(uid)) this.pods.set(uid, new Map());
+    if (!this.pods.has(podTenant(uid))) this.pods.set(podTenant(uid), new Map());
   }
 
   close(uid: string): void {
-    this.pods.delete(uid);
+    this.pods.delete(podTenant(uid));
   }
 
   /** By GPU, as of the last update. */
   of(uid: string): ReadonlyMap<string, Readonly<GpuAccount>> {
-    return this.pods.get(uid) ?? new Map<string, GpuAccount>();
+    return this.pods.get(podTenant(uid)) ?? new Map<string, GpuAccount>();
   }
 
   /** Charges the time since the last update as things stood then. Call it whenever the lock's state may have changed. */
@@ -69,21 +69,23 @@ export class PodAccounts {
       account.allocatedBytes = 0;
     }
     const holders = countHolders(tenants);
-    this.accruals = tenants.flatMap((tenant) => this.accrualsOf(tenant, holders));
+    this.accruals = [];
+    for (const tenant of tenants) this.accrue(tenant, holders);
     this.updatedAt = now;
   }
 
-  private accrualsOf(tenant: TenantView, holders: ReadonlyMap<string, number>): Accrual[] {
-    const { podUid } = readTenantId(tenant.id);
-    const accounts = podUid === undefined ? undefined : this.pods.get(podUid);
-    if (!accounts) return [];
-    return [...tenant.footprints].flatMap(([gpu, { managed, fixed, mapped }]) => {
-      if (!this.isGpu(gpu)) return [];
+  /** This runs for every tenant after every message, so it keeps to plain loops. */
+  private accrue(tenant: TenantView, holders: ReadonlyMap<string, number>): void {
+    const accounts = this.pods.get(tenant.id);
+    if (!accounts) return;
+    for (const [gpu, { managed, fixed, mapped }] of tenant.footprints) {
+      if (!this.isGpu(gpu)) continue;
       const account = accounts.get(gpu) ?? { ...EMPTY_ACCOUNT };
       accounts.set(gpu, account);
       account.allocatedBytes = managed + fixed + mapped;
       account.peakBytes = Math.max(account.peakBytes, account.allocatedBytes);
-      return { account, gpuShare: holds(tenant) ? 1 / (holders.get(gpu) ?? 1) : 0, isWaiting: waits(tenant) };
-    });
+      const gpuShare = holds(tenant) ? 1 / (holders.get(gpu) ?? 1) : 0;
+      this.accruals.push({ account, gpuShare, isWaiting: waits(tenant) });
+    }
   }
 }

@@ -7,7 +7,7 @@ import { declaredBytes } from './declarations.js';
 import { EMPTY_ACCOUNT, PodAccounts } from './pod-accounts.js';
 
 export interface PodUsageSources {
-  lock: Pick<LockService, 'state' | 'observe' | 'hasGpu'>;
+  lock: Pick<LockService, 'unnamedState' | 'observe' | 'hasGpu'>;
   gpus: () => readonly Gpu[];
   counted: () => readonly CountedPod[];
 }
@@ -59,7 +59,7 @@ export class PodUsageTracker implements PodListener {
 
   /** Returns the lock's time. */
   private update(): number {
-    const { tenants, now } = this.sources.lock.state();
+    const { tenants, now } = this.sources.lock.unnamedState();
     this.accounts.update(tenants, now);
     return now;
   }
