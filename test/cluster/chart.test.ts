@@ -84,6 +84,36 @@ describe('while the webhook is down', () => {
     expect((await cluster.client.request('GET', `${PODS}/${name}`)).spec.nodeName).toBe('node-a');
   });
 
+  test('a labelled namespace refuses only the pods that ask for a GPU', async () => {
+    await cluster.kubectl('create', 'namespace', 'adopting');
+    await cluster.kubectl('label', 'namespace', 'adopting', 'gpubaton.io/adopt=true');
+    await cluster.kubectl('create', 'serviceaccount', 'default', '--namespace=adopting');
+    const attempt = (limits, annotations = {}, namespace = 'adopting') => {
+      const body = pod({ annotations });
+      body.spec.containers[0].resources = { limits };
+      return cluster.client.request('POST', `/api/v1/namespaces/${namespace}/pods?dryRun=All`, { body });
+    };
+    const gpu = { 'nvidia.com/gpu': 1 };
+    await waitFor(() => refused(attempt(gpu), 'webhook "adopted.gpubaton.io"'));
+    for (const asks of [
+      [{ 'nvidia.com/gpumem': 3000 }],
+      [{ 'volcano.sh/vgpu-number': 1 }],
+      [{}, { 'gpu-fraction': '0.5' }],
+      [gpu, annotations],
+    ]) {
+      await expect(attempt(...asks)).rejects.toThrow('webhook "adopted.gpubaton.io"');
+    }
+    for (const goesAhead of [
+      [undefined],
+      [{ cpu: 1 }, { 'gpu-memory': '0', 'nvidia.com/use-gputype': 'L4' }],
+      [{ 'nvidia.com/gpu': '0.0', 'nvidia.com/gpumem': 3000 }],
+      [gpu, { 'gpubaton.io/share': 'false' }],
+      [gpu, {}, 'default'],
+    ]) {
+      await expect(waitFor(() => attempt(...goesAhead))).resolves.toMatchObject({ kind: 'Pod' });
+    }
+  });
+
   test("the chart's own pods are admitted, all but the daemon's under the restricted level", async () => {
     const level = 'pod-security.kubernetes.io/warn=restricted';
     await cluster.kubectl('label', 'namespace', 'gpubaton', level);

@@ -3,9 +3,10 @@ import { fileURLToPath } from 'node:url';
 import { beforeAll, expect, test } from '@jest/globals';
 import { waitFor } from '../support/processes.js';
 import { NODE_NAME } from './harness/control-plane.js';
+import { adoptedExample } from './install/adopted.js';
 import { L4, T4 } from './install/gpu-node.js';
 import { INSTALL_TIMEOUT_MS, installGpubaton } from './install/installation.js';
-import { assignedTo, COMPLETED, gated, PATIENCE, podOf, workload } from './install/pods.js';
+import { assignedTo, COMPLETED, gated, PATIENCE, podOf, Pods, workload } from './install/pods.js';
 
 const NVIDIA_PLUGIN = fileURLToPath(new URL('install/nvidia-plugin.js', import.meta.url));
 const BRIEF = '--memory 1Gi --steps 2';
@@ -13,7 +14,9 @@ const BRIEF = '--memory 1Gi --steps 2';
 let gpubaton, pods, slots;
 
 beforeAll(async () => {
-  gpubaton = await installGpubaton();
+  gpubaton = await installGpubaton({
+    values: { webhook: { replaceSchedulers: ['*-user-scheduler'], wholeGpuSwap: '1Gi' } },
+  });
   ({ pods } = gpubaton);
 }, INSTALL_TIMEOUT_MS);
 
@@ -61,6 +64,22 @@ test('a GPU that fails is withdrawn alone, and offered again when it recovers', 
   await gpubaton.gpus.recover(0);
   await slotsBecome(slots);
   expect(await pods.ended('on-t4')).toMatchObject(COMPLETED);
+});
+
+test("in a labelled namespace, pods shaped as other projects' each get a GPU", async () => {
+  await gpubaton.kubectl('create', 'namespace', 'adopting');
+  await gpubaton.kubectl('label', 'namespace', 'adopting', 'gpubaton.io/adopt=true');
+  const adopting = new Pods(gpubaton.cluster, 'adopting');
+  const files = ['hami', 'jupyterhub', 'kserve', 'kuberay', 'kubeflow-trainer', 'kai'];
+  const examples = files.map((file) => adoptedExample(file, workload(BRIEF)));
+  // The API server's cache learns of the label a moment after it is written.
+  await waitFor(async () => (await adopting.dryRun(examples[0])).metadata.annotations['gpubaton.io/adopted'], PATIENCE);
+  await Promise.all(examples.map((pod) => adopting.create(pod)));
+  for (const { metadata } of examples) {
+    expect(await adopting.ended(metadata.name)).toMatchObject(COMPLETED);
+    expect(gpubaton.gpus.uuids).toContain(assignedTo(await adopting.get(metadata.name)));
+  }
+  expect(assignedTo(await adopting.get('embeddings'))).toBe(gpubaton.gpus.uuids[1]);
 });
 
 test("beside NVIDIA's plugin, the daemon shares only the GPU that it was given", async () => {

@@ -1,7 +1,7 @@
 import { REQUEST_ANNOTATIONS as KEYS, type Annotations } from '../../model/names.js';
-import { readRequest } from '../../model/request.js';
+import { CLUSTER_SCHEDULER, isListedScheduler } from '../../model/scheduler-names.js';
 import { quote, UserError } from '../../model/user-error.js';
-import { annotate, annotationsOf, MIRROR_POD, mutatePod, type MutationResult, type RawPod } from '../mutate.js';
+import { annotate, annotationsOf, MIRROR_POD, mutatePod, optsIn, type MutationResult, type RawPod } from '../mutate.js';
 import { allContainers, shapeProblems, type PodSpec } from '../pod.js';
 import type { MutationSettings } from '../settings.js';
 import { readDemands } from './demands.js';
@@ -19,8 +19,8 @@ function untranslatedResource(spec: PodSpec): string | undefined {
 
 /** Under a scheduler that does not call the extender, adoption would take away the pod's GPU and give it none. */
 function unknownScheduler({ schedulerName: name }: PodSpec, settings: MutationSettings): string | undefined {
-  const known = ['default-scheduler', settings.schedulerName, ...SHARERS_SCHEDULERS];
-  if (!name || known.includes(name)) return undefined;
+  const known = [CLUSTER_SCHEDULER, settings.schedulerName, ...SHARERS_SCHEDULERS];
+  if (!name || known.includes(name) || isListedScheduler(name, settings.replaceSchedulers)) return undefined;
   return (
     `its scheduler ${quote(name)} may not call the extender; ` +
     `list that in webhook.replaceSchedulers or, if it does call it, set ${KEYS.share}: "true"`
@@ -33,7 +33,7 @@ function adopt(pod: RawPod, settings: MutationSettings, warnings: string[]): Raw
   if (optsOut(annotations) || MIRROR_POD in annotations || shapeProblems(pod).length > 0) return pod;
   const spec = structuredClone(pod.spec) as PodSpec;
   const demands = readDemands(spec, annotations);
-  if (readRequest(annotations).kind === 'none') {
+  if (!optsIn(pod)) {
     const reason = untranslatedResource(spec) ?? (demands.size > 0 && unknownScheduler(spec, settings));
     if (reason) warnings.push(`the pod is not adopted, since ${reason}`);
     if (reason || demands.size === 0) return pod;

@@ -81,7 +81,10 @@ export function translate(
     const total = podDemand(spec, adopted, earlierDemand(annotations), warnings);
     wanted[KEYS.share] = 'true';
     // The resource of the same name is the user's own choice of memory too.
-    if (writtenBefore.length > 0 || !allContainers(spec).some((each) => namesAskedBy(each).includes(KEYS.memory))) {
+    if (
+      writtenBefore.includes(KEYS.memory) ||
+      !allContainers(spec).some((each) => namesAskedBy(each).includes(KEYS.memory))
+    ) {
       wanted[KEYS.memory] = total.mebibytes ? `${total.mebibytes}Mi` : percentage(total.memoryPercent);
     }
     wanted[KEYS.compute] = percentage(total.computePercent);

@@ -1,5 +1,6 @@
-import { WRITTEN_ANNOTATIONS } from '../../../model/names.js';
+import { ADOPT_LABEL, WRITTEN_ANNOTATIONS } from '../../../model/names.js';
 import { fail, ifRead, need, ok, unknown, warn, type CheckResult } from '../finding.js';
+import { adoptionFault } from './adoption.js';
 import type { AnnotationsFacts } from './facts.js';
 import { hasGpuResource, NAMES, REINSTALL } from './objects.js';
 import { judgeDeployment } from './workloads.js';
@@ -9,9 +10,14 @@ export function checkWebhook(facts: AnnotationsFacts): CheckResult {
 }
 
 export function checkRegistration({ registration }: AnnotationsFacts): CheckResult {
-  const optedIn = need(registration)?.webhooks.find(({ name }) => name.startsWith('opted-in.'));
+  const webhooks = need(registration)?.webhooks ?? [];
+  const optedIn = webhooks.find(({ name }) => name.startsWith('opted-in.'));
   if (!optedIn) return fail('the webhook is not registered, so pods that opt in start without a GPU', REINSTALL);
-  if (optedIn.failurePolicy === 'Fail') return ok('the API server calls the webhook for pods that opt in');
+  if (optedIn.failurePolicy === 'Fail') {
+    const adopts = webhooks.some(({ name }) => name.startsWith('adopted.'));
+    const others = adopts ? ' or are adopted' : `, and has no entry for ${ADOPT_LABEL}`;
+    return adoptionFault(webhooks) ?? ok(`the API server calls the webhook for pods that opt in${others}`);
+  }
   return warn(
     `${optedIn.name} is skipped when it fails, and a pod then starts without a GPU`,
     'set its failurePolicy to Fail',
