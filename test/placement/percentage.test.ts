@@ -1,6 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { writeAssignment, writeSizes } from '../../src/model/assignment.js';
-import { GiB, MiB } from '../../src/model/size.js';
+import { MiB } from '../../src/model/size.js';
 import { requestInQuery } from '../../src/placement/explain/hypothetical-pod.js';
 import { explainScores } from '../../src/placement/explain/pod-report.js';
 import { Preemption } from '../../src/placement/preemption/preemption.js';

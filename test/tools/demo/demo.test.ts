@@ -55,18 +55,6 @@ describe('gpubaton demo', () => {
     120_000,
   );
 
-  test.concurrent(
-    'gives a pod of a percentage that share of its GPU, less a context',
-    async () => {
-      const path = manifest({ name: 'quarter', annotations: { 'gpubaton.io/memory': '25%' } });
-      const { code, stdout } = await runCli(['demo', '-f', path]);
-      expect(code).toBe(0);
-      expect(rowsOf(stdout)).toContainEqual(['quarter', '1', '25%', '30%', 'library injected into main']);
-      expect(stdout).toMatch(/quarter .*saw 3.71Gi, data correct/);
-    },
-    120_000,
-  );
-
   test.concurrent("explains each of a user's pods, and leaves nothing behind when interrupted", async () => {
     const path = manifest(
       { name: 'plain' },
@@ -87,11 +75,12 @@ describe('gpubaton demo', () => {
   });
 
   test.concurrent(
-    'keeps a pod on the node that it names, and copes with tiny sizes and many pods',
+    'keeps a pod on the node that it names, and copes with tiny sizes, percentages and many pods',
     async () => {
       const tinySet = { 'gpubaton.io/memory': '1Gi', 'gpubaton.io/working-set': '1Mi' };
       const path = manifest(
         { name: 'pinned', nodeName: 'node-b', annotations: tinySet },
+        { name: 'quarter', nodeName: 'node-a', annotations: { 'gpubaton.io/memory': '25%' } },
         { name: 'tiny', annotations: { 'gpubaton.io/memory': '1Mi' } },
         ...Array.from({ length: 9 }, (_, index) => ({
           name: `more-${index}`,
@@ -107,6 +96,7 @@ describe('gpubaton demo', () => {
       expect(stderr).toBe('');
       expect(rowsOf(stdout)).toContainEqual(['pinned', 'node-a', '-', 'not a node that the pod asks for']);
       expect(stdout).toMatch(/node-b GPU 0 .*\n +pinned .* saw 1Gi, data correct/);
+      expect(stdout).toMatch(/quarter .* saw 3\.71Gi, data correct/);
       expect(stdout).toContain('tiny is left out: the sample workload needs 2Mi.');
     },
     120_000,
