@@ -1093,7 +1093,7 @@ spec:
         !['gpubaton.io/assigned', 'gpubaton.io/assigned-share', 'gpubaton.io/assigned-devices', 'gpubaton.io/assigned-prefix', 'gpubaton.io/assigned-memory', 'gpubaton.io/assigned-working-set']
         .exists(key, key in object.metadata.annotations)
       reason: Forbidden
-      message: only gpubaton's extender assigns shared GPUs; leave gpubaton.io/assigned and assigned-share, -devices and -prefix out of the Binding
+      message: only gpubaton's extender assigns shared GPUs; leave gpubaton.io/assigned and the assigned-* annotations out of the Binding
 ---
 # Source: gpubaton/templates/policies/gpu-node.yaml
 apiVersion: admissionregistration.k8s.io/v1

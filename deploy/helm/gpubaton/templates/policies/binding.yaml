@@ -21,7 +21,7 @@ spec:
         !{{ include "gpubaton.bindingAnnotations" $ }}
         .exists(key, key in object.metadata.annotations)
       reason: Forbidden
-      message: only gpubaton's extender assigns shared GPUs; leave gpubaton.io/assigned and assigned-share, -devices and -prefix out of the Binding
+      message: only gpubaton's extender assigns shared GPUs; leave gpubaton.io/assigned and the assigned-* annotations out of the Binding
     {{- if eq (include "gpubaton.qualifiedNames" $) "all" }}
     # A pod with several GPUs reads them from assigned-devices, which an extender of an earlier release does not write.
     - expression: >-
