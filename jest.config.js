@@ -9,6 +9,7 @@ const SEPARATE_SUITES = [
   'native-extra',
   'browser',
   'packaging',
+  'kueue',
 ];
 
 const common = {

@@ -39,3 +39,10 @@ export function withinCharge(reading: RequestReading, charged: number): RequestR
     `count only ${formatBytes(charged)}; restore the annotations, or replace the pod`;
   return { kind: 'invalid', errors: [error], warnings: reading.warnings };
 }
+
+/** kube-scheduler says this only if its configuration lacks the entry that `IGNORE_RESOURCE` names. */
+export const isShortOfResource = (refusal = ''): boolean => refusal.includes(`Insufficient ${MEMORY_RESOURCE}`);
+
+export const IGNORE_RESOURCE =
+  `add {name: ${MEMORY_RESOURCE}, ignoredByScheduler: true} to the extender's managedResources ` +
+  "in the scheduler's configuration and restart it, as docs/quotas.md shows";

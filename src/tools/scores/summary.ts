@@ -1,4 +1,5 @@
 import { formatPercent } from '../../model/fraction.js';
+import { IGNORE_RESOURCE, isShortOfResource } from '../../model/memory-resource.js';
 import { fullName } from '../../model/names.js';
 import { someOf } from '../../model/words.js';
 import { printable } from '../../model/printable.js';
@@ -51,6 +52,11 @@ export function summarize(report: PodReport): string {
   if (pod?.noGpuBecause) lines.push(`${pod.noGpuBecause}.`);
   if (pod?.node === undefined && pod?.unscheduledBecause)
     lines.push(`kube-scheduler last said: ${pod.unscheduledBecause}`);
+  if (pod?.node === undefined && isShortOfResource(pod?.unscheduledBecause)) {
+    lines.push(
+      `No node offers that resource, which is only for quotas, so more GPUs would not help; ${IGNORE_RESOURCE}.`,
+    );
+  }
   if (best === undefined) {
     const limits = `${policy.maxOversubscription}x declared memory, ${formatPercent(policy.maxThrashRisk)} risk and ${policy.maxTenantsPerGpu} tenants`;
     lines.push(`${subject} fits on no node. The policy allows a GPU ${limits}.`, ...describeFixes(report));

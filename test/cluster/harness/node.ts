@@ -117,7 +117,7 @@ async function startKubelet({ machine, client, kubeconfigOf }) {
   await machine.start('kubelet', { args, ready });
 }
 
-function startControllers({ machine, client, kubeconfigOf, caFile }) {
+export function startControllers({ machine, client, kubeconfigOf, caFile }, more = {}) {
   const args = flags({
     kubeconfig: kubeconfigOf('admin'),
     'leader-elect': false,
@@ -126,6 +126,7 @@ function startControllers({ machine, client, kubeconfigOf, caFile }) {
     'service-account-private-key-file': machine.path('service-accounts.key'),
     // It would create this folder under /usr.
     'flex-volume-plugin-dir': machine.path('volume-plugins'),
+    ...more,
   });
   const ready = () => client.request('GET', '/api/v1/namespaces/default/configmaps/kube-root-ca.crt');
   return machine.start('kube-controller-manager', { args, ready });

@@ -31,7 +31,11 @@ const PACKAGES = {
     'nvidia-ctk',
     'nvidia-cdi-hook',
   ]),
+  kueue: commands('sigs.k8s.io/kueue', ['kueue']),
 };
+
+/** These modules are built only for the suites that name them. */
+const OPTIONAL = ['kueue'];
 
 const pinned = (module, file) => readFileSync(join(MODULES_DIR, module, file), 'utf8');
 
@@ -60,7 +64,8 @@ export const PROGRAM_DIRS = [...new Set(PROGRAMS.map(({ file }) => dirname(file)
 
 export const programPath = (name) => PROGRAMS.find(({ file }) => basename(file) === name).file;
 
-export const missingPrograms = () => PROGRAMS.filter(({ file }) => !existsSync(file));
+export const missingPrograms = (wanted = []) =>
+  PROGRAMS.filter(({ module, file }) => (!OPTIONAL.includes(module) || wanted.includes(module)) && !existsSync(file));
 
 export function build({ module, flags, source, file }) {
   mkdirSync(dirname(file), { recursive: true });

@@ -49,12 +49,12 @@ export async function startExtender(cluster) {
 }
 
 /** The API server starts to call it a moment after this resolves. */
-export async function startWebhook(cluster) {
+export async function startWebhook(cluster, ...flags) {
   const address = `127.0.0.1:${await freePort()}`;
   const certDir = cluster.machine.path('webhook');
   const registration = await runCli(['webhook', '--cert-dir', certDir, '--print-registration', `https://${address}`]);
   const env = { KUBECONFIG: '/dev/null' };
-  await startCommand(cluster, 'webhook', ['--listen', address, '--cert-dir', certDir], { env });
+  await startCommand(cluster, 'webhook', ['--listen', address, '--cert-dir', certDir, ...flags], { env });
   await cluster.apply(registration.stdout);
 }
 

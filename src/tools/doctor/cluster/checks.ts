@@ -7,6 +7,7 @@ import { checkDaemons, checkDeviceClass, checkDevicePlugin, checkDrivers, checkG
 import { checkPlatform } from './platform.js';
 import { checkMounts, checkPodSecurity, checkRuntimeClass } from './pod-rules.js';
 import { checkPodStarts } from './pod-starts.js';
+import { checkMemoryResource, checkQuotas } from './quotas.js';
 import { checkLeader, checkPlacement, checkScheduler } from './scheduler.js';
 import { checkAdmission, checkRegistration, checkWebhook } from './webhook.js';
 
@@ -33,7 +34,9 @@ const ANNOTATIONS: Record<string, DoctorCheck<AnnotationsFacts>> = {
   scheduler: checkScheduler,
   'extender-certificate': checkExtenderCertificate,
   leader: checkLeader,
+  'memory-resource': checkMemoryResource,
   placement: checkPlacement,
+  quotas: checkQuotas,
   'pod-starts': checkPodStarts,
 };
 

@@ -122,6 +122,8 @@ export const secretSchema = z.object({
   data: z.object({ 'tls.crt': z.string().default(''), 'ca.crt': z.string().default('') }).prefault({}),
 });
 
+export const quotaSchema = z.object({ metadata, spec: z.object({ hard: texts }).prefault({}) });
+
 export const leaseSchema = z.object({
   spec: z.object({ holderIdentity: z.string().nullish(), renewTime: z.string().nullish() }).prefault({}),
 });
@@ -161,6 +163,7 @@ export type WarningEvent = z.infer<typeof eventSchema>;
 export type Node = z.infer<typeof nodeSchema>;
 export type AllocatedDevice = z.infer<typeof allocatedSchema>;
 export type Secret = z.infer<typeof secretSchema>;
+export type Quota = z.infer<typeof quotaSchema>;
 export type Crd = z.infer<typeof crdSchema>;
 export type Admission = { admitted: Pod } | { refused: string };
 
@@ -204,6 +207,7 @@ export interface AnnotationsFacts extends CommonFacts, PodFacts {
   lease: Fact<z.infer<typeof leaseSchema> | undefined>;
   /** The pods that have gpubaton.io/gpu and have not ended. */
   sharingPods: Fact<Pod[]>;
+  quotas: Fact<Quota[]>;
 }
 
 export interface DraFacts extends CommonFacts, PodFacts {

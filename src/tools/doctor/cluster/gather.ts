@@ -147,6 +147,7 @@ async function gatherAnnotations(
     extenderSecret: secretOf(scheduler),
     admission: read.dryRun(podNamespace, TRIAL_POD),
     lease: inNamespace('/apis/coordination.k8s.io/v1', 'leases', leaseName, schemas.leaseSchema),
+    quotas: read.list('resourcequotas in all namespaces', '/api/v1/resourcequotas', schemas.quotaSchema),
     ...(await gatherSharingPods(read, common)),
   });
 }

@@ -28,8 +28,10 @@ spec:
       reason: Forbidden
       messageExpression: >-
         'the annotation ' + variables.changed[0] + ' decided what the pod counts for in quotas; leave it as it is, or replace the pod'
+    # The extender's placeholders have this label.
     - expression: >-
-        oldObject != null || object.metadata.?labels[?'app.kubernetes.io/name'].orValue('') != 'gpubaton'
+        oldObject != null || request.userInfo.username == 'system:serviceaccount:{{ .Release.Namespace }}:gpubaton-{{ include "gpubaton.binder" $ }}' ||
+        object.metadata.?labels[?'app.kubernetes.io/name'].orValue('') != 'gpubaton'
       reason: Forbidden
       message: the webhook skips pods labelled app.kubernetes.io/name=gpubaton, so no quota would count this pod's GPU memory; change the label
 ---

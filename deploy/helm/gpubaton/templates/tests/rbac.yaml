@@ -24,6 +24,7 @@ rules:
   - { apiGroups: [resource.k8s.io], resources: [resourceslices, resourceclaims, resourceclaimtemplates], verbs: [list] }
   {{- else }}
   - { apiGroups: [gpubaton.io], resources: [gpunodes], verbs: [list] }
+  - { apiGroups: [''], resources: [resourcequotas], verbs: [list] }
   - apiGroups: [admissionregistration.k8s.io]
     resources: [mutatingwebhookconfigurations]
     resourceNames: [gpubaton]
