@@ -37,7 +37,7 @@ export const EQUIVALENTS = new Map<string, string>([
 
 /** MIG instances, and other sharers' parts of NVIDIA GPUs. The API server reads the pattern too, so it has no backslash. */
 export const UNTRANSLATED_RESOURCE =
-  /^(nvidia[.]com[/](mig-|gpu[.]|vgpu)|(nvshare[.]com|aliyun[.]com|volcano[.]sh|koordinator[.]sh|elasticgpu[.]io|(tke[.]cloud[.])?tencent[.]com)[/]([vq]?gpu|vcuda))/;
+  /^(nvidia[.]com[/](mig-|gpu[.]|vgpu)|nvshare[.]com[/]gpu$|(aliyun[.]com|volcano[.]sh|koordinator[.]sh|elasticgpu[.]io|(tke[.]cloud[.])?tencent[.]com)[/]([vq]?gpu|vcuda))/;
 
 /** Their device plugins hand out a GPU of their own choosing, which the extender would not have counted. */
 export const isOtherGpuResource = (name: string): boolean =>
