@@ -4,6 +4,7 @@ import { basename, resolve } from 'node:path';
 import { beforeAll, expect, test } from '@jest/globals';
 import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
 import { run, waitFor } from '../support/processes.js';
+import { NODE_NAME } from './harness/control-plane.js';
 import { BUSYBOX_IMAGE } from './harness/images.js';
 import { startNodeCluster } from './harness/node.js';
 
@@ -74,6 +75,27 @@ test.each(['kubelet', 'containerd', 'kube-apiserver'])('the pod outlives a resta
   const read = () => cluster.kubectl('exec', 'deployment/web', '--', 'cat', '/site/index.html');
   expect(await waitFor(read, PATIENCE)).toBe('hello\n');
   expect((await webPod()).status.containerStatuses).toMatchObject([{ containerID: before.containerID }]);
+});
+
+test('the kubelet admits a pod with gpubaton.io/memory, which it never offered, and again after a restart', async () => {
+  const resources = { limits: { 'gpubaton.io/memory': '12Gi' } };
+  const containers = [{ name: 'main', image: BUSYBOX_IMAGE, command: ['sleep', '1d'], resources }];
+  const running = async (name) => {
+    await cluster.apply({
+      apiVersion: 'v1',
+      kind: 'Pod',
+      metadata: { name },
+      spec: { nodeName: NODE_NAME, containers },
+    });
+    const read = () => cluster.client.request('GET', `/api/v1/namespaces/default/pods/${name}`);
+    await waitFor(async () => (await read()).status.phase === 'Running', PATIENCE);
+    return read;
+  };
+  const earlier = await running('earlier');
+  await cluster.machine.restart('kubelet');
+  // The kubelet admits pods oldest first, so by now it has judged the earlier one again.
+  await running('later');
+  expect((await earlier()).status).toMatchObject({ phase: 'Running', containerStatuses: [{ restartCount: 0 }] });
 });
 
 test('helm reaches the cluster, which reports a real version', async () => {
