@@ -6,6 +6,9 @@ export const MiB = 2 ** 20;
 export const GiB = 2 ** 30;
 export const TiB = 2 ** 40;
 
+/** What a GPU that is not yet chosen is taken to hold, unless the operator says otherwise. */
+export const DEFAULT_GPU_SIZE = 16 * GiB;
+
 const SIZE = new RegExp(String.raw`^([+-]?)(${DECIMAL})\s*(?:([kmgt])(i?))?(b?)$`, 'i');
 const MAX_SIZE = 1024 * TiB;
 

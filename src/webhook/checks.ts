@@ -6,7 +6,7 @@ import { quote } from '../model/user-error.js';
 import { isOtherGpuResource } from './adoption/foreign.js';
 import type { AdmissionCheck, Mutation } from './mutation.js';
 import { allContainers, type Container } from './pod.js';
-import { memoryResourceConflicts } from './steps/memory-resource.js';
+import { memoryResourceConflicts } from './resource-request.js';
 import { mountConflicts, preloadFileConflicts } from './steps/mounts.js';
 
 function resourcesAskedBy({ resources }: Container): Map<string, string | number> {

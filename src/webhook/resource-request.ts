@@ -1,10 +1,12 @@
 // Reads the resource gpubaton.io/memory as a way to opt in. It becomes annotations, which are all that placement reads.
-import { chargedMemory, formatBytes, memoryLimitOf } from '../model/memory-resource.js';
+import { chargedMemory, formatBytes, memoryLimitOf, totalMemory } from '../model/memory-resource.js';
 import { MEMORY_RESOURCE, REQUEST_ANNOTATIONS as KEYS, WRITTEN_ANNOTATIONS, type Annotations } from '../model/names.js';
 import { parseQuantity, wholeQuantity } from '../model/quantity.js';
 import { readRequest } from '../model/request.js';
 import { MiB } from '../model/size.js';
 import { quote } from '../model/user-error.js';
+import { countOf } from '../model/words.js';
+import type { Mutation } from './mutation.js';
 import { allContainers, shapeProblems, type Container, type PodSpec } from './pod.js';
 import { parseRecord, type InjectionRecord } from './record.js';
 
@@ -93,4 +95,22 @@ export function readMemoryResource(pod: Record<string, unknown>, current: Annota
   if (errors.length > 0) return { ...unchanged, errors };
   const implied = impliedBy(spec, written);
   return { annotations: { ...written, ...implied }, implied, changes: { ...stale, ...implied }, errors, warnings: [] };
+}
+
+type AskingPod = Pick<Mutation, 'spec' | 'request' | 'annotations' | 'before' | 'settings'>;
+
+export const gpuBytesOf = ({ settings }: AskingPod): number => settings.wholeGpuMemory ?? settings.wholeGpuSwap;
+
+/** A pod that asks both ways must ask for the same. A percentage may be rounded up, since its size is only nominal. */
+export function memoryResourceConflicts(mutation: AskingPod): string[] {
+  const { spec, request, before, annotations } = mutation;
+  const charged = chargedMemory(asWritten(spec, before));
+  if (!request || charged === 0) return [];
+  const total = totalMemory(request, gpuBytesOf(mutation));
+  if (charged >= total && (request.memory === undefined || charged < total + request.gpus)) return [];
+  return [
+    `${KEYS.memory}: the annotation asks for ${annotations[KEYS.memory] ?? ''} of ${countOf(request.gpus, 'GPU')}, which counts ` +
+      `as ${formatBytes(total)}, but the containers' limits for the resource add up to ${formatBytes(charged)}; ` +
+      `remove the annotation, or write the limit ${formatBytes(total)} in one container`,
+  ];
 }

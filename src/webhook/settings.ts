@@ -1,5 +1,5 @@
 import { DEFAULT_SCHEDULER_NAME } from '../model/names.js';
-import { GiB } from '../model/size.js';
+import { DEFAULT_GPU_SIZE } from '../model/size.js';
 
 export const MOUNT_SOURCES = ['host-path', 'device-plugin'] as const;
 export const PRELOAD_METHODS = ['env', 'file'] as const;
@@ -40,7 +40,7 @@ export interface MutationSettings {
 export const DEFAULT_SETTINGS = {
   schedulerName: DEFAULT_SCHEDULER_NAME,
   reserveSwap: true,
-  wholeGpuSwap: 16 * GiB,
+  wholeGpuSwap: DEFAULT_GPU_SIZE,
   mounts: 'host-path',
   preload: 'env',
   gpuBy: 'env',

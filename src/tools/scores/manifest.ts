@@ -9,9 +9,8 @@ import { hypotheticalRequest } from '../../placement/explain/hypothetical-pod.js
 import { podSchema } from '../../placement/pod.js';
 import { shapeProblems, type PodSpec } from '../../webhook/pod.js';
 import { emptyRecord, parseRecord } from '../../webhook/record.js';
-import { readMemoryResource, withoutMemoryResource } from '../../webhook/resource-request.js';
+import { memoryResourceConflicts, readMemoryResource, withoutMemoryResource } from '../../webhook/resource-request.js';
 import { DEFAULT_SETTINGS } from '../../webhook/settings.js';
-import { memoryResourceConflicts } from '../../webhook/steps/memory-resource.js';
 
 interface ManifestPod {
   request: GpuRequest;

@@ -1,29 +1,10 @@
 import { chargedMemory, formatBytes, memoryLimitOf, totalMemory } from '../../model/memory-resource.js';
-import { MEMORY_RESOURCE, REQUEST_ANNOTATIONS as KEYS } from '../../model/names.js';
+import { MEMORY_RESOURCE } from '../../model/names.js';
 import { wholeQuantity } from '../../model/quantity.js';
-import { countOf } from '../../model/words.js';
 import { prune } from '../edit.js';
 import type { Mutation } from '../mutation.js';
 import { allContainers, type Container } from '../pod.js';
-import { asWritten, hasAddedMemory } from '../resource-request.js';
-
-type AskingPod = Pick<Mutation, 'spec' | 'request' | 'annotations' | 'before' | 'settings'>;
-
-const gpuBytesOf = ({ settings }: AskingPod): number => settings.wholeGpuMemory ?? settings.wholeGpuSwap;
-
-/** A pod that asks both ways must ask for the same. A percentage may be rounded up, since its size is only nominal. */
-export function memoryResourceConflicts(mutation: AskingPod): string[] {
-  const { spec, request, before, annotations } = mutation;
-  const charged = chargedMemory(asWritten(spec, before));
-  if (!request || charged === 0) return [];
-  const total = totalMemory(request, gpuBytesOf(mutation));
-  if (charged >= total && (request.memory === undefined || charged < total + request.gpus)) return [];
-  return [
-    `${KEYS.memory}: the annotation asks for ${annotations[KEYS.memory] ?? ''} of ${countOf(request.gpus, 'GPU')}, which counts ` +
-      `as ${formatBytes(total)}, but the containers' limits for the resource add up to ${formatBytes(charged)}; ` +
-      `remove the annotation, or write the limit ${formatBytes(total)} in one container`,
-  ];
-}
+import { asWritten, gpuBytesOf, hasAddedMemory } from '../resource-request.js';
 
 function setAmount(container: Container, bytes: number | undefined): void {
   if (bytes !== undefined && memoryLimitOf(container) === wholeQuantity(bytes)) return;

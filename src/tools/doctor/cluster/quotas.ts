@@ -1,10 +1,9 @@
 import { flagIn } from '../../../kube/components.js';
 import { chargedMemory, IGNORE_RESOURCE, isShortOfResource, MEMORY_QUOTA_KEY } from '../../../model/memory-resource.js';
 import { fullName, GPU_RESOURCE, MEMORY_RESOURCE } from '../../../model/names.js';
-import { formatSize, GiB, parseSize } from '../../../model/size.js';
+import { DEFAULT_GPU_SIZE, formatSize, GiB, parseSize } from '../../../model/size.js';
 import { UserError } from '../../../model/user-error.js';
 import { countOf, someOf } from '../../../model/words.js';
-import { DEFAULT_SETTINGS } from '../../../webhook/settings.js';
 import { fail, ifRead, need, ok, unknown, warn, type CheckResult } from '../finding.js';
 import type { AnnotationsFacts, Quota } from './facts.js';
 import { argsOf, NAMES, unmetCondition } from './objects.js';
@@ -55,7 +54,7 @@ function judgeKeys(quotas: Quota[], enforced: Quota[]): CheckResult[] {
 function wholeGpuMemoryIn(args: string[]): number | undefined {
   const size = flagIn(args, '--whole-gpu-memory') ?? flagIn(args, '--whole-gpu-swap');
   try {
-    return size === undefined ? DEFAULT_SETTINGS.wholeGpuSwap : parseSize(size);
+    return size === undefined ? DEFAULT_GPU_SIZE : parseSize(size);
   } catch (error) {
     // The webhook does not start with such a value, which its own check reports.
     if (error instanceof UserError) return undefined;
