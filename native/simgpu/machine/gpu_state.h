@@ -65,7 +65,7 @@ struct counters {
   double spinning_seconds;
 };
 
-/* Room for one managed block. Frames are numbered from 1; frame 0 heads the list, oldest migration or prefetch first. */
+/* Room for one managed block. Frames count from 1; frame 0 heads the list, oldest migration or prefetch first. */
 struct frame {
   uint64_t block;
   uint64_t migration; /* 0 while the frame is empty */
