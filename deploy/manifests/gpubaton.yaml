@@ -413,6 +413,7 @@ rules:
     resources: [mutatingwebhookconfigurations]
     resourceNames: [gpubaton]
     verbs: [get, list, watch, update, patch]
+  - { apiGroups: [''], resources: [limitranges, resourcequotas], verbs: [list] }
 ---
 # Source: gpubaton/templates/daemon/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -915,6 +916,7 @@ spec:
             - --qualified-names=none
             - --tolerate=nvidia.com/gpu
             - --whole-gpu-swap=16Gi
+            - --explain-limits
             - --cert-secret=gpubaton/gpubaton-webhook-tls
             - --webhook-config=gpubaton
             - --dns-name=gpubaton-webhook.gpubaton.svc
@@ -1022,6 +1024,27 @@ webhooks:
         expression: "!((has(object.metadata.annotations) && 'gpubaton.io/share' in object.metadata.annotations ? object.metadata.annotations['gpubaton.io/share'].trim().lowerAscii() != 'false' : (has(object.metadata.annotations) && 'gpubaton.io/memory' in object.metadata.annotations) || (has(object.spec.containers) && object.spec.containers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0')) || (has(object.spec.initContainers) && object.spec.initContainers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0')))) && ((has(object.metadata.annotations) && object.metadata.annotations.exists(key, key.startsWith('gpubaton.io/') && key != 'gpubaton.io/share')) || (has(object.spec.containers) && object.spec.containers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0')) || (has(object.spec.initContainers) && object.spec.initContainers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0')) || (has(object.spec.containers) && object.spec.containers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/gpu' in c.resources.limits)) || (has(object.spec.initContainers) && object.spec.initContainers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/gpu' in c.resources.limits)))"
     failurePolicy: Ignore
     timeoutSeconds: 3
+    reinvocationPolicy: IfNeeded
+    sideEffects: None
+    admissionReviewVersions: [v1]
+  - name: resized.gpubaton.io
+    clientConfig:
+      service:
+        namespace: "gpubaton"
+        name: gpubaton-webhook
+        port: 443
+        path: /mutate
+    rules:
+      - { operations: [UPDATE], apiGroups: [''], apiVersions: [v1], resources: [pods/resize], scope: Namespaced }
+    # Our own pods start without the webhook, whatever annotations something gives them.
+    objectSelector:
+      matchExpressions:
+        - { key: app.kubernetes.io/name, operator: NotIn, values: [gpubaton] }
+    matchConditions:
+      - name: resized
+        expression: "(has(oldObject.metadata.annotations) && 'gpubaton.io/share' in oldObject.metadata.annotations ? oldObject.metadata.annotations['gpubaton.io/share'].trim().lowerAscii() != 'false' : (has(oldObject.metadata.annotations) && 'gpubaton.io/memory' in oldObject.metadata.annotations) || (has(oldObject.spec.containers) && oldObject.spec.containers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0')) || (has(oldObject.spec.initContainers) && oldObject.spec.initContainers.exists(c, has(c.resources) && has(c.resources.limits) && 'gpubaton.io/memory' in c.resources.limits && c.resources.limits['gpubaton.io/memory'] != '0')))"
+    failurePolicy: Fail
+    timeoutSeconds: 10
     reinvocationPolicy: IfNeeded
     sideEffects: None
     admissionReviewVersions: [v1]

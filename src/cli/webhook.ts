@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Option, type Command } from 'commander';
+import type { KubeClient } from '../kube/client.js';
 import { parseDuration } from '../model/duration.js';
 import { UserError } from '../model/user-error.js';
 import { parseListenAddress } from '../system/net/listen.js';
@@ -12,6 +13,7 @@ import { logLevelOption, parseFlag } from './options.js';
 interface WebhookOptions extends MutationOptions, CertificateOptions {
   listen: string;
   shutdownDelay?: number;
+  explainLimits?: boolean;
   printRegistration?: string;
   logLevel: LogLevel;
 }
@@ -34,6 +36,13 @@ async function printRegistration(target: string, { certDir, dnsName = [] }: Webh
   process.stdout.write(formatDocuments([webhookConfiguration({ clientConfig: { ...endpoint, caBundle } })]));
 }
 
+async function connectForLimits(options: WebhookOptions): Promise<KubeClient> {
+  const { connect } = await import('../kube/client.js');
+  const client = await connect(options);
+  if (client) return client;
+  throw new UserError('--explain-limits reads the cluster, but none is configured; set KUBECONFIG');
+}
+
 async function serve(options: WebhookOptions): Promise<void> {
   const address = parseFlag('--listen', options.listen, parseListenAddress);
   const { certDir, dnsName: dnsNames, shutdownDelay } = options;
@@ -41,8 +50,16 @@ async function serve(options: WebhookOptions): Promise<void> {
   const { createLogger } = await import('../system/log.js');
   const { startWebhook } = await import('../webhook/server.js');
   const log = createLogger('webhook', options.logLevel);
+  const limitsClient = options.explainLimits ? await connectForLimits(options) : undefined;
   const stopped = stopSignal();
-  const webhook = await startWebhook({ address, ...source, dnsNames, settings: mutationSettings(options), log });
+  const webhook = await startWebhook({
+    address,
+    ...source,
+    dnsNames,
+    settings: mutationSettings(options),
+    limitsClient,
+    log,
+  });
   await stopped;
   log.info('stopping');
   webhook.drain();
@@ -60,6 +77,7 @@ export function addWebhookCommand(program: Command): void {
     .description('admit pods that ask for a shared GPU')
     .option('--listen <host:port>', 'address to serve HTTPS on', ':8443')
     .option('--shutdown-delay <duration>', 'keep answering for this long after SIGTERM', parseDelay)
+    .option('--explain-limits', 'read LimitRanges and quotas, to say when swap is why they refuse a pod')
     .addOption(
       new Option(
         '--print-registration <endpoint>',

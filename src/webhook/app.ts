@@ -1,4 +1,5 @@
 import express, { type ErrorRequestHandler, type Express } from 'express';
+import type { KubeClient } from '../kube/client.js';
 import { messageOf, UserError } from '../model/user-error.js';
 import { healthRoutes } from '../system/http/health.js';
 import { jsonBody } from '../system/http/json-body.js';
@@ -6,6 +7,7 @@ import { bodyTooLarge, WEBHOOK_LIMITS } from '../system/http/limits.js';
 import { sendJson, sendMessage } from '../system/http/respond.js';
 import type { Logger } from '../system/log.js';
 import { Metrics } from '../system/metrics.js';
+import { explainLimits } from './explain-limits.js';
 import { measureReviews } from './metrics.js';
 import { answerReview } from './review.js';
 import type { MutationSettings } from './settings.js';
@@ -14,6 +16,8 @@ export interface AppOptions {
   settings: MutationSettings;
   log: Logger;
   metrics?: Metrics;
+  /** Present if pods are to be compared with their namespace's LimitRanges and quotas. */
+  limitsClient?: KubeClient;
   /** Why the API server could not use this replica now, if so. */
   whyNotReady?: () => string | undefined;
 }
@@ -29,14 +33,15 @@ function answerErrors(log: Logger): ErrorRequestHandler {
   };
 }
 
-export function createApp({ settings, log, whyNotReady, metrics = new Metrics() }: AppOptions): Express {
+export function createApp({ settings, log, whyNotReady, limitsClient, metrics = new Metrics() }: AppOptions): Express {
   const { time, count } = measureReviews(metrics);
   const app = express().disable('x-powered-by').disable('etag');
   const readBody = jsonBody(WEBHOOK_LIMITS, () => true);
   // The API server chooses the route by the namespace's label, so the webhook need not read namespaces.
   for (const [path, chosen] of Object.entries({ '/mutate': settings, '/adopt': { ...settings, adopt: true } })) {
-    app.post(path, time, readBody, (request, response) => {
-      sendJson(response, answerReview(request.body, chosen, log, count));
+    app.post(path, time, readBody, async (request, response) => {
+      const answer = answerReview(request.body, chosen, log, count);
+      sendJson(response, limitsClient ? await explainLimits(limitsClient, request.body, answer, log) : answer);
     });
   }
   for (const [path, route] of healthRoutes({ whyNotReady: () => whyNotReady?.(), metrics })) app.get(path, route);

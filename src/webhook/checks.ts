@@ -1,4 +1,5 @@
 import { cdiNameErrors } from '../model/cdi.js';
+import { LIBRARY_ENV } from '../model/library-env.js';
 import { GPU_RESOURCE, REQUEST_ANNOTATIONS as KEYS } from '../model/names.js';
 import { nearest } from '../model/nearest.js';
 import { parseQuantity, wholeQuantity } from '../model/quantity.js';
@@ -43,6 +44,8 @@ function handWrittenResource({ spec, request, targets }: Mutation): string[] {
     const target = targets.find((each) => each.container === container);
     if (amount === undefined || (target && parseQuantity(amount) === wholeQuantity(1))) return [];
     const asks = `container ${quote(container.name)} asks for ${GPU_RESOURCE}`;
+    if (!request && container.env?.some(({ name }) => name === LIBRARY_ENV.socketDir))
+      return `${asks}, but the pod has lost its annotations; copy them too, as "kubectl debug --keep-annotations" does`;
     if (!request)
       return `${asks}, but the pod does not opt in; set the annotation ${KEYS.memory} or ${KEYS.share}: "true"`;
     if (!target) return `${asks}, but does not get the GPU; name it in ${KEYS.containers}, or remove the resource`;

@@ -9,6 +9,7 @@ import {
 import { readRequest, type GpuRequest } from '../model/request.js';
 import { leftoverWarnings } from './adoption/leftovers.js';
 import { CHECKS } from './checks.js';
+import { lostAnnotations, saveAnnotations } from './copies.js';
 import { prune } from './edit.js';
 import type { Mutation, MutationStep, TargetContainer } from './mutation.js';
 import { allContainers, shapeProblems, type PodSpec } from './pod.js';
@@ -105,7 +106,8 @@ function earlierRecord(annotations: Annotations, warnings: string[]): InjectionR
 }
 
 /** Allows, patches or denies a new pod. The argument is not changed, and a second mutation changes nothing more. */
-export function mutatePod(original: RawPod, settings: MutationSettings): MutationResult {
+export function mutatePod(given: RawPod, settings: MutationSettings): MutationResult {
+  const original = annotate(given, lostAnnotations(given, annotationsOf(given)));
   const { annotations, implied, ...resource } = readMemoryResource(original, annotationsOf(original));
   const reading = readRequest(annotations);
   const warnings = [...resource.warnings, ...reading.warnings];
@@ -138,6 +140,7 @@ export function mutatePod(original: RawPod, settings: MutationSettings): Mutatio
 
   if (request ?? before.containers.length > 0) for (const step of STEPS) step(mutation);
   const injected = request && JSON.stringify({ ...after, ...(KEYS.memory in implied && { implied }) });
+  saveAnnotations(mutation, injected);
   return {
     allowed: true,
     pod: annotate({ ...pod, spec }, { ...resource.changes, [WRITTEN.injected]: injected }),

@@ -74,6 +74,18 @@ export function webhookConfiguration({ clientConfig }: { clientConfig: ClientCon
       },
       webhook('opted-in', 'Fail', 10, OPTS_IN),
       webhook('not-opted-in', 'Ignore', 3, `!(${OPTS_IN}) && (${NEEDS_REVIEW})`),
+      {
+        ...webhook('resized', 'Fail', 10, OPTS_IN.replaceAll('object.', 'oldObject.')),
+        rules: [
+          {
+            operations: ['UPDATE'],
+            apiGroups: [''],
+            apiVersions: ['v1'],
+            resources: ['pods/resize'],
+            scope: 'Namespaced',
+          },
+        ],
+      },
     ],
   };
 }

@@ -6,6 +6,7 @@ import type { Logger } from '../system/log.js';
 import { adoptAndMutate } from './adoption/adopt.js';
 import type { ReviewResult } from './metrics.js';
 import { optsIn, withoutAssignment, type MutationResult, type RawPod } from './mutate.js';
+import { reviewResize } from './resize.js';
 import type { MutationSettings } from './settings.js';
 
 const reviewSchema = z.object({
@@ -19,6 +20,7 @@ const reviewSchema = z.object({
     namespace: z.string().optional(),
     name: z.string().optional(),
     object: z.record(z.string(), z.unknown()).nullish(),
+    oldObject: z.record(z.string(), z.unknown()).nullish(),
   }),
 });
 
@@ -71,9 +73,17 @@ function nameOf({ namespace = 'default', name, object }: AdmissionRequest): stri
   return `${namespace}/${name || (typeof generateName === 'string' ? generateName : '')}`;
 }
 
+function admitResize({ object, oldObject }: AdmissionRequest): AdmissionResponse {
+  if (!object || !oldObject) return ALLOWED;
+  const { errors, warnings } = reviewResize(oldObject, object);
+  if (errors.length > 0) return denied(400, errors.join('\n'));
+  return warnings.length > 0 ? { ...ALLOWED, warnings } : ALLOWED;
+}
+
 type Count = (result: ReviewResult) => void;
 
 function admit(request: AdmissionRequest, settings: MutationSettings, log: Logger, count?: Count): AdmissionResponse {
+  if (request.subResource === 'resize') return admitResize(request);
   const pod = podBeingCreated(request);
   if (!pod) return ALLOWED;
   const about = { review: request.uid, pod: nameOf(request) };

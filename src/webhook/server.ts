@@ -1,5 +1,6 @@
 import { X509Certificate } from 'node:crypto';
 import { createServer } from 'node:https';
+import type { KubeClient } from '../kube/client.js';
 import { WEBHOOK_LIMITS } from '../system/http/limits.js';
 import { createGuardedServer } from '../system/http/server.js';
 import { closeServer, listen, type ListenAddress } from '../system/net/listen.js';
@@ -16,6 +17,7 @@ interface CommonOptions {
   /** The names by which the API server calls the webhook, besides loopback and the address. */
   dnsNames?: readonly string[];
   settings?: MutationSettings;
+  limitsClient?: KubeClient;
   log: Logger;
 }
 
@@ -52,7 +54,7 @@ export async function startWebhook(options: WebhookOptions): Promise<RunningWebh
   metrics.certificateExpiry(() => new X509Certificate(served).validTo);
   const server = createGuardedServer(
     { limits: WEBHOOK_LIMITS, log },
-    createApp({ settings, log, whyNotReady, metrics }),
+    createApp({ settings, log, whyNotReady, metrics, limitsClient: options.limitsClient }),
     (limits, listener) => createServer({ ...limits, ...certificates.first }, listener),
   );
   server.prependListener('request', (_request, response) => {

@@ -46,7 +46,7 @@ test.each([
   ['8Gi', 0],
   ['8191Mi', 1],
 ])('a second container with a limit of %s beside 8Gi of swap earns %d warnings', (memory, count) => {
-  const containers = [{ name: 'app' }, { name: 'other', resources: { limits: { memory } } }];
+  const containers = [{ name: 'main' }, { name: 'other', resources: { limits: { memory } } }];
   expect(admit(pod(undefined, { containers })).warnings).toHaveLength(count);
 });
 

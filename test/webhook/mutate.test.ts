@@ -32,6 +32,7 @@ test('all that a pod gets', () => {
               { name: 'GPUBATON_SOCKET_DIR', value: '/run/gpubaton' },
               { name: 'GPUBATON_MEMORY', value: '8589934592' },
               { name: 'GPUBATON_WORKING_SET', value: '1073741824' },
+{ name: 'GPUBATON_ANNOTATIONS', value: expect.stringContaining('"gpubaton.io/working-set":"1Gi"') },
             ],
             volumeMounts: [
               { name: 'gpubaton-library', mountPath: '/opt/gpubaton/lib', readOnly: true },
@@ -231,7 +232,9 @@ describe('a pod that was injected before', () => {
     const meshed = injected();
     meshed.spec.containers.unshift({ name: 'mesh' });
     const [mesh, container] = admit(meshed).spec.containers;
-    expect([mesh.resources.requests, container]).toEqual([undefined, injected().spec.containers[0]]);
+    const [earlier] = injected().spec.containers;
+    const env = earlier.env.with(-1, { name: 'GPUBATON_ANNOTATIONS', value: expect.stringContaining('mesh') });
+    expect([mesh.resources.requests, container]).toEqual([undefined, { ...earlier, env }]);
   });
 
   test.each(['junk', '{"version":2,"containers":[]}'])('gets a warning and one library if its record is %s', (text) => {

@@ -174,7 +174,9 @@ const effect = (object) => ({
   preloads: preloads(object),
   containers: containersOf(object.spec).map(({ env = [], volumeMounts }) => ({
     volumeMounts,
-    variables: env.filter(({ name }) => !name.endsWith('LD_PRELOAD')).sort((a, b) => a.name.localeCompare(b.name)),
+    variables: env
+      .filter(({ name }) => !/LD_PRELOAD$|^GPUBATON_ANNOTATIONS$/.test(name))
+      .sort((a, b) => a.name.localeCompare(b.name)),
   })),
   memory: [object.spec, ...containersOf(object.spec)].map(memoryOf).map(({ request, limit }) => `${request}/${limit}`),
   tolerations: (object.spec.tolerations ?? []).map((each) => JSON.stringify(each, sortKeys)).sort(),

@@ -116,6 +116,7 @@ test('the registration trusts a certificate for its Service, and no other name i
     { name: 'adopted.gpubaton.io', clientConfig: { ...clientConfig, service: { name: 'hook', path: '/adopt' } } },
     { name: 'opted-in.gpubaton.io', failurePolicy: 'Fail', clientConfig },
     { name: 'not-opted-in.gpubaton.io', failurePolicy: 'Ignore', clientConfig },
+    { name: 'resized.gpubaton.io', failurePolicy: 'Fail', clientConfig },
   ]);
   expect(new X509Certificate(readFileSync(join(directory, 'tls.crt'))).subjectAltName).toContain('hook.gpubaton.svc');
   expect(await runCli(command(directory, '--print-registration', 'gpubaton/other'))).toMatchObject({

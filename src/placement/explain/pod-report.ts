@@ -7,7 +7,15 @@ import { reportScores, type NodeReport, type PodContext, type ScoresReport } fro
 export interface ScoredPod extends PodContext {
   request: GpuRequest;
   /** `noGpuBecause` is present if the pod was bound without the extender. */
-  pod?: { namespace: string; name: string; node?: string; unscheduledBecause?: string; noGpuBecause?: string };
+  pod?: {
+    namespace: string;
+    name: string;
+    node?: string;
+    unscheduledBecause?: string;
+    noGpuBecause?: string;
+    /** The host RAM that the webhook added to its request. */
+    swapBytes?: number;
+  };
 }
 
 export interface PodReport extends ScoresReport {

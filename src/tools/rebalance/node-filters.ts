@@ -6,6 +6,8 @@ import type { NodeObject, WorkloadPod } from './objects.js';
 
 type Amounts = Map<string, Quantity>;
 
+export const tooLittle = (resource: string): string => `the node has too little free ${resource}`;
+
 /** What kube-scheduler reserves for the pod, of every resource. */
 function requestsOf({ spec }: WorkloadPod): Amounts {
   const total: Amounts = new Map([['pods', wholeQuantity(1)]]);
@@ -86,7 +88,7 @@ export class NodeFilters {
       const taint = host.taints.find((each) => each.effect !== 'PreferNoSchedule' && !tolerates(pod, each));
       if (taint) return `the pod does not tolerate the taint ${taint.key}`;
       const lacking = requests.find(([key, amount]) => amount > (this.free.get(host.name)?.get(key) ?? 0n));
-      return lacking && `the node has too little free ${lacking[0]}`;
+      return lacking && tooLittle(lacking[0]);
     };
     return new Map(
       this.hosts.flatMap((host) => {

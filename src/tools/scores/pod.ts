@@ -8,6 +8,7 @@ import { describeBypass } from '../../model/scheduler-names.js';
 import { messageOf, quote, UserError } from '../../model/user-error.js';
 import { bypassedExtender } from '../../placement/pod.js';
 import type { Scheduler } from '../../placement/scheduler.js';
+import { reservedSwap } from '../../webhook/swap-advice.js';
 import { nodeObjectSchema, workloadPodSchema } from '../rebalance/objects.js';
 import { NodeFilters } from '../rebalance/node-filters.js';
 import { annotatedSchema } from './manifest.js';
@@ -28,7 +29,8 @@ export async function readScoredPod(
         : `cannot read pod ${shown} (${messageOf(error)}); check the kubeconfig`,
     );
   });
-  const reading = readRequest({ ...annotatedSchema.parse(raw).metadata?.annotations, ...overrides });
+  const annotations = annotatedSchema.parse(raw).metadata?.annotations ?? {};
+  const reading = readRequest({ ...annotations, ...overrides });
   if (reading.kind === 'invalid') throw new UserError(`pod ${shown}: ${reading.errors.join('; ')}`);
   if (reading.kind === 'none') {
     const fix = `set ${KEYS.memory} on it, or add --memory`;
@@ -49,6 +51,13 @@ export async function readScoredPod(
     request: { ...reading.request, ...(pod.job && { rank: true }) },
     host: pod.host,
     filterFailures: new NodeFilters(hosts, others).filterFailures(pod),
-    pod: { namespace, name, node: pod.node, unscheduledBecause: pod.unscheduledBecause, noGpuBecause },
+    pod: {
+      namespace,
+      name,
+      node: pod.node,
+      unscheduledBecause: pod.unscheduledBecause,
+      noGpuBecause,
+      swapBytes: reservedSwap(annotations) || undefined,
+    },
   };
 }

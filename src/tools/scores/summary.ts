@@ -1,10 +1,13 @@
 import { formatPercent } from '../../model/fraction.js';
 import { IGNORE_RESOURCE, isShortOfResource } from '../../model/memory-resource.js';
 import { fullName } from '../../model/names.js';
+import { formatSize } from '../../model/size.js';
 import { someOf } from '../../model/words.js';
 import { printable } from '../../model/printable.js';
 import type { Advice } from '../../placement/explain/advice.js';
 import type { PodReport } from '../../placement/explain/pod-report.js';
+import { RESERVE_LESS } from '../../webhook/swap-advice.js';
+import { tooLittle } from '../rebalance/node-filters.js';
 
 const some = (nodes: readonly string[]): string => someOf(nodes, 3);
 
@@ -43,6 +46,13 @@ function describeFixes({ nodes, advice = [] }: PodReport): string[] {
   return roomy.length > 0 ? roomy : ['No change to the pod or the policy would help; add a GPU.'];
 }
 
+function describeSwap({ pod, nodes }: PodReport): string[] {
+  if (!pod?.swapBytes || !nodes.some(({ filterFailure }) => filterFailure === tooLittle('memory'))) return [];
+  return [
+    `Its request for host RAM includes ${formatSize(pod.swapBytes)} of swap for GPU memory. To request less, replace the pod and ${RESERVE_LESS}.`,
+  ];
+}
+
 /** The lines below the table. */
 export function summarize(report: PodReport): string {
   const { pod, fitsOn = [], policy } = report;
@@ -59,7 +69,11 @@ export function summarize(report: PodReport): string {
   }
   if (best === undefined) {
     const limits = `${policy.maxOversubscription}x declared memory, ${formatPercent(policy.maxThrashRisk)} risk and ${policy.maxTenantsPerGpu} tenants`;
-    lines.push(`${subject} fits on no node. The policy allows a GPU ${limits}.`, ...describeFixes(report));
+    lines.push(
+      `${subject} fits on no node. The policy allows a GPU ${limits}.`,
+      ...describeFixes(report),
+      ...describeSwap(report),
+    );
   } else {
     lines.push(`${subject} fits on ${fitsOn.length > 1 ? `${fitsOn.length} nodes, best on ${best}` : best}.`);
   }

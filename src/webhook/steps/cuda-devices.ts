@@ -4,6 +4,7 @@ import { isSameJson, prune, removeWhere } from '../edit.js';
 import { fromAnnotation, seesAllGpus, VISIBLE_DEVICES } from '../gpu-variables.js';
 import type { Mutation } from '../mutation.js';
 import type { EnvVar } from '../pod.js';
+import { defineBeforeUse } from './variables.js';
 
 const CUDA_DEVICES = 'CUDA_VISIBLE_DEVICES';
 
@@ -41,6 +42,7 @@ export function confineCuda({ request, settings, targets, warnings }: Mutation):
 
     if (after && !own && seesAllGpus(container, settings)) {
       if (!env.some(isOurs)) env.push(assignedGpus());
+      defineBeforeUse(env, CUDA_DEVICES);
       after.cudaVisibleDevices = true;
     } else {
       removeWhere(env, isOurs);

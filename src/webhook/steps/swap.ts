@@ -1,14 +1,18 @@
 // Memory that leaves the GPU, paged out by the driver or evicted by the library, is charged to the container that has it.
 import { REQUEST_ANNOTATIONS } from '../../model/names.js';
 import { nominalMemory } from '../../model/percentage.js';
-import { wholeQuantity } from '../../model/quantity.js';
+import { formatQuantity, wholeQuantity } from '../../model/quantity.js';
 import { formatSize } from '../../model/size.js';
 import { quote } from '../../model/user-error.js';
+import { findApplication, isHelper } from '../application.js';
 import type { Mutation, TargetContainer } from '../mutation.js';
 import { allContainers } from '../pod.js';
+import { RESERVE_LESS } from '../swap-advice.js';
 import { amountsOf, ownMemory, replaceSwap, type RequestAndLimit } from './memory.js';
 
-const DEFAULT_CONTAINER = 'kubectl.kubernetes.io/default-container';
+const NAME_THEM = `list the containers that use the GPU in ${REQUEST_ANNOTATIONS.containers}`;
+/** The API server notes here which defaults of a LimitRange it has applied. */
+const LIMIT_RANGER = 'kubernetes.io/limit-ranger';
 
 const isFixed = ({ request, limit }: RequestAndLimit): boolean => limit > 0n && request === limit;
 
@@ -18,16 +22,17 @@ function swapBytes({ request, settings }: Mutation): number {
   return Math.min(nominalMemory(request, settings.wholeGpuSwap) * request.gpus, Number.MAX_SAFE_INTEGER);
 }
 
-/** The containers that may hold the GPU memory: the named ones, or else the default one. */
-function holdersOf({ request, targets, annotations }: Mutation): TargetContainer[] {
+/** The containers that may hold the GPU memory: the named ones, or else the application. */
+function holdersOf({ request, targets, annotations, warnings }: Mutation, bytes: number): TargetContainer[] {
   const withGpu = targets.filter(({ after }) => after);
   if (request?.containers) return withGpu;
-  const holder =
-    withGpu.find(({ container }) => container.name === annotations[DEFAULT_CONTAINER]) ??
-    // Another webhook may have put a sidecar first since.
-    withGpu.find(({ before }) => before?.swap?.request) ??
-    withGpu[0];
-  return holder ? [holder] : [];
+  const { target, isGuess } = findApplication(withGpu, annotations);
+  if (target && isGuess && bytes > 0) {
+    warnings.push(
+      `the ${formatSize(bytes)} of swap goes to container ${quote(target.container.name)}, which is a guess; ${NAME_THEM}`,
+    );
+  }
+  return target ? [target] : [];
 }
 
 /** The swap space is the whole pod's, so only one of the containers that run at the same time requests it. */
@@ -44,13 +49,30 @@ function containersMemory({ spec, targets }: Mutation): RequestAndLimit[] {
   return allContainers(spec).map((container) => ownMemory(container, swapOf.get(container)));
 }
 
-function warnOfTightLimits({ targets, warnings }: Mutation, holders: TargetContainer[], bytes: number): void {
+function warnOfTightLimits(
+  { targets, annotations, warnings }: Mutation,
+  holders: TargetContainer[],
+  bytes: number,
+): void {
   for (const { container } of targets.filter((target) => target.after && !holders.includes(target))) {
     const { limit } = amountsOf(container, 'memory');
-    if (limit === 0n || limit >= wholeQuantity(bytes)) continue;
+    if (limit === 0n || limit >= wholeQuantity(bytes) || isHelper(container, annotations)) continue;
     warnings.push(
       `container ${quote(container.name)} gets the GPU, but its memory limit has no room for ${formatSize(bytes)} of swap; ` +
-        `list the containers that use the GPU in ${REQUEST_ANNOTATIONS.containers}`,
+        NAME_THEM,
+    );
+  }
+}
+
+/** A LimitRange's refusal quotes an amount that the user never wrote, and the API server shows this warning beside it. */
+function warnOfLimitRange({ annotations, warnings }: Mutation, holders: TargetContainer[], bytes: number): void {
+  if (bytes === 0 || !annotations[LIMIT_RANGER]?.includes('memory')) return;
+  for (const { container, before } of holders) {
+    const { limit } = amountsOf(container, 'memory');
+    if (limit === 0n || before?.swap) continue;
+    warnings.push(
+      `container ${quote(container.name)}: ${formatSize(bytes)} of swap raises its memory limit to ${formatQuantity(limit)}; ` +
+        `if the LimitRange refuses that, lower its limit, ${RESERVE_LESS}`,
     );
   }
 }
@@ -58,7 +80,7 @@ function warnOfTightLimits({ targets, warnings }: Mutation, holders: TargetConta
 export function reserveSwap(mutation: Mutation): void {
   const { spec, targets, before, after } = mutation;
   const bytes = swapBytes(mutation);
-  const holders = holdersOf(mutation);
+  const holders = holdersOf(mutation, bytes);
   const podMemory = ownMemory(spec, before.swap);
   const memory = containersMemory(mutation);
   const isPodLevel = podMemory.request > 0n || podMemory.limit > 0n;
@@ -79,4 +101,5 @@ export function reserveSwap(mutation: Mutation): void {
   const podBytes = isPodLevel ? bytes * (isGuaranteed ? holders.length : 1) : 0;
   after.swap = replaceSwap(spec, before.swap, { request: podBytes, limit: podBytes });
   warnOfTightLimits(mutation, holders, bytes);
+  warnOfLimitRange(mutation, holders, bytes);
 }

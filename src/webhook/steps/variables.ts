@@ -28,9 +28,9 @@ function libraryVariables(request: GpuRequest): EnvVar[] {
 }
 
 /** The kubelet expands `$(NAME)` only from earlier entries. */
-function defineBeforeUse(env: EnvVar[], { name }: EnvVar): void {
+export function defineBeforeUse(env: EnvVar[], name: string): void {
   const definition = env.findIndex((variable) => variable.name === name);
-  const use = env.findIndex((variable) => variable.name === VISIBLE_DEVICES && variable.value?.includes(`$(${name})`));
+  const use = env.findIndex((variable) => variable.value?.includes(`$(${name})`));
   if (use >= 0 && use < definition) env.splice(use, 0, ...env.splice(definition, 1));
 }
 
@@ -49,7 +49,8 @@ export function setVariables({ spec, request, settings, targets, warnings }: Mut
       if (wanted) put(env, wanted, isNamed);
       else removeWhere(env, isNamed);
     }
-    for (const variable of variables) defineBeforeUse(env, variable);
+    // A variable that moves up takes along those that it refers to, which are earlier in the list.
+    for (const { name } of variables.toReversed()) defineBeforeUse(env, name);
     prune(container, 'env');
   }
 }

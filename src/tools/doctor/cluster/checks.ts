@@ -9,6 +9,7 @@ import { checkMounts, checkPodSecurity, checkRuntimeClass } from './pod-rules.js
 import { checkPodStarts } from './pod-starts.js';
 import { checkMemoryResource, checkQuotas } from './quotas.js';
 import { checkLeader, checkPlacement, checkScheduler } from './scheduler.js';
+import { checkSwap } from './swap.js';
 import { checkAdmission, checkRegistration, checkWebhook } from './webhook.js';
 
 // Causes come before their effects, so the first failure is the one to fix.
@@ -36,6 +37,7 @@ const ANNOTATIONS: Record<string, DoctorCheck<AnnotationsFacts>> = {
   leader: checkLeader,
   'memory-resource': checkMemoryResource,
   placement: checkPlacement,
+  swap: checkSwap,
   quotas: checkQuotas,
   'pod-starts': checkPodStarts,
 };

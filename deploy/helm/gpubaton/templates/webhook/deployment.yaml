@@ -79,6 +79,7 @@ spec:
             {{- if .Values.certManager.enabled }}
             - --cert-dir=/etc/gpubaton/tls
             {{- else }}
+            - --explain-limits
             - --cert-secret={{ $namespace }}/gpubaton-webhook-tls
             - --webhook-config=gpubaton
             - --dns-name=gpubaton-webhook.{{ $namespace }}.svc

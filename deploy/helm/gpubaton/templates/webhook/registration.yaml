@@ -16,7 +16,7 @@ metadata:
   {{- end }}
 # No caBundle: it is filled in later, and an upgrade leaves alone what the chart never sets.
 webhooks:
-  {{- range list (list "adopted" "Fail" 10 (include "gpubaton.asksAnotherSystem" $)) (list "opted-in" "Fail" 10 $optsIn) (list "not-opted-in" "Ignore" 3 $others) }}
+  {{- range list (list "adopted" "Fail" 10 (include "gpubaton.asksAnotherSystem" $)) (list "opted-in" "Fail" 10 $optsIn) (list "not-opted-in" "Ignore" 3 $others) (list "resized" "Fail" 10 (replace "object." "oldObject." $optsIn)) }}
   - name: {{ first . }}.gpubaton.io
     clientConfig:
       service:
@@ -29,7 +29,11 @@ webhooks:
       matchLabels: { gpubaton.io/adopt: 'true' }
     {{- end }}
     rules:
+      {{- if eq (first .) "resized" }}
+      - { operations: [UPDATE], apiGroups: [''], apiVersions: [v1], resources: [pods/resize], scope: Namespaced }
+      {{- else }}
       - { operations: [CREATE], apiGroups: [''], apiVersions: [v1], resources: [pods], scope: Namespaced }
+      {{- end }}
     # Our own pods start without the webhook, whatever annotations something gives them.
     objectSelector:
       matchExpressions:

@@ -35,6 +35,7 @@ rules:
     resources: [mutatingwebhookconfigurations]
     resourceNames: [gpubaton]
     verbs: [get, list, watch, update, patch]
+  - { apiGroups: [''], resources: [limitranges, resourcequotas], verbs: [list] }
 ---
 {{ include "gpubaton.roleBinding" (list $ "webhook" "ClusterRole" "gpubaton-webhook") }}
 {{- end }}
