@@ -7,7 +7,7 @@ import type { Logger } from '../system/log.js';
 import { annotationsOf, type RawPod } from './mutate.js';
 import { limitRangeSchema, quotaSchema, swapRefusals, type NamespaceLimits } from './namespace-limits.js';
 import type { AdmissionReview } from './review.js';
-import { reservedSwap } from './swap-advice.js';
+import { reservedSwap } from '../model/swap-advice.js';
 
 /** Well within the 3 seconds that the most impatient entry of the registration waits. */
 const READ_TIMEOUT_MS = 1500;

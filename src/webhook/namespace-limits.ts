@@ -9,7 +9,7 @@ import { annotationsOf, type RawPod } from './mutate.js';
 import { allContainers, type PodSpec } from './pod.js';
 import { parseRecord, type InjectionRecord } from './record.js';
 import { amountsOf, replaceSwap, type RequestAndLimit } from './steps/memory.js';
-import { RESERVE_LESS, reservedSwap } from './swap-advice.js';
+import { RESERVE_LESS, reservedSwap } from '../model/swap-advice.js';
 
 const metadata = z.object({ name: z.string() });
 const amounts = z.record(z.string(), z.string()).default({});

@@ -8,7 +8,7 @@ import { annotationsOf, type RawPod } from './mutate.js';
 import { allContainers, shapeProblems, type PodSpec } from './pod.js';
 import { parseRecord, type SwapBytes } from './record.js';
 import { amountsOf, type ResourceOwner } from './steps/memory.js';
-import { reservedSwap } from './swap-advice.js';
+import { reservedSwap } from '../model/swap-advice.js';
 
 interface Resized {
   subject: string;

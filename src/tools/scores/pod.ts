@@ -8,7 +8,7 @@ import { describeBypass } from '../../model/scheduler-names.js';
 import { messageOf, quote, UserError } from '../../model/user-error.js';
 import { bypassedExtender } from '../../placement/pod.js';
 import type { Scheduler } from '../../placement/scheduler.js';
-import { reservedSwap } from '../../webhook/swap-advice.js';
+import { reservedSwap } from '../../model/swap-advice.js';
 import { nodeObjectSchema, workloadPodSchema } from '../rebalance/objects.js';
 import { NodeFilters } from '../rebalance/node-filters.js';
 import { annotatedSchema } from './manifest.js';

@@ -6,7 +6,7 @@ import { someOf } from '../../model/words.js';
 import { printable } from '../../model/printable.js';
 import type { Advice } from '../../placement/explain/advice.js';
 import type { PodReport } from '../../placement/explain/pod-report.js';
-import { RESERVE_LESS } from '../../webhook/swap-advice.js';
+import { RESERVE_LESS } from '../../model/swap-advice.js';
 import { tooLittle } from '../rebalance/node-filters.js';
 
 const some = (nodes: readonly string[]): string => someOf(nodes, 3);

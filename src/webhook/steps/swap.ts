@@ -7,7 +7,7 @@ import { quote } from '../../model/user-error.js';
 import { findApplication, isHelper } from '../application.js';
 import type { Mutation, TargetContainer } from '../mutation.js';
 import { allContainers } from '../pod.js';
-import { RESERVE_LESS } from '../swap-advice.js';
+import { RESERVE_LESS } from '../../model/swap-advice.js';
 import { amountsOf, ownMemory, replaceSwap, type RequestAndLimit } from './memory.js';
 
 const NAME_THEM = `list the containers that use the GPU in ${REQUEST_ANNOTATIONS.containers}`;

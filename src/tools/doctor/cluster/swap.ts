@@ -1,7 +1,7 @@
 import { fullName } from '../../../model/names.js';
 import { formatSize } from '../../../model/size.js';
 import { someOf } from '../../../model/words.js';
-import { isShortOfRam, RESERVE_LESS, reservedSwap } from '../../../webhook/swap-advice.js';
+import { isShortOfRam, RESERVE_LESS, reservedSwap } from '../../../model/swap-advice.js';
 import { ifRead, warn, type CheckResult } from '../finding.js';
 import type { AnnotationsFacts } from './facts.js';
 import { unmetCondition } from './objects.js';
