@@ -52,7 +52,9 @@ export class FeedbackQueue implements Discipline {
   }
 
   lengthOf({ tenant, terms }: Turn, wait: Wait): number {
-    const quantum = this.quanta.of(tenant);
+    // A tenant that pauses beside one that never does may be answering requests, which a grown quantum would hold up.
+    const isMixed = tenant.hasRun && wait.tenant.hasRun && tenant.pauses !== wait.tenant.pauses;
+    const quantum = Math.min(this.quanta.of(tenant), isMixed ? this.quantumMs : Infinity);
     if (terms.kind === 'overdue') return quantum;
     if (terms.kind === 'burst') return Math.min(quantum, longestBurst(tenant, this.quantumMs));
     // The minimum run time lets a holder get some work done after paging in.

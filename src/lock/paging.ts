@@ -1,9 +1,13 @@
 import { LRUCache } from 'lru-cache';
+import { GiB } from '../model/size.js';
 import { demandOn, type Capacity } from './capacity.js';
 import { managedDemandOf } from './footprint.js';
-import type { Paging, Tenant } from './tenant.js';
+import type { Paging, Tenant, Turn } from './tenant.js';
 
 const MAX_REMEMBERED = 256;
+const SLOWEST_FAULT_BYTES_PER_MS = (2 * GiB) / 1000;
+/** The default grace period is long enough for paging in this much. */
+const COVERED_BY_GRACE = 16 * GiB;
 
 /** Remembers who ran on each GPU, to infer whose pages have since been evicted. */
 export class RunHistory {
@@ -50,4 +54,11 @@ export function planPaging(
   const whole = gpus.every(({ demand, managed, left }) => demand === managed && managed <= left);
   const measured = tenant.shortTurns.expected ? tenant.shortTurns : tenant.switchStats;
   return prefetch && whole && measured.prefersPrefetch() ? 'prefetch' : 'faults';
+}
+
+/** How much longer than the grace period a holder may need for a yield at `since`, as its first kernel is paging in. */
+export function pagingDelay({ tenant, paging, start }: Turn, since: number, gpuBytes: number): number {
+  if (paging === 'none' && tenant.hasRun) return 0;
+  const bytes = Math.max(0, ...[...tenant.footprints.keys()].map((gpu) => managedDemandOf(tenant, gpu)));
+  return Math.max(0, start + (Math.min(bytes, gpuBytes) - COVERED_BY_GRACE) / SLOWEST_FAULT_BYTES_PER_MS - since);
 }

@@ -8,7 +8,7 @@ import type { ClientEvent, ClientId, Declared, EndedTurn, LockEvent, LockStep, G
 import { FeedbackQueue, updateBurstCredit } from './feedback.js';
 import { JointStops } from './joint-stop.js';
 import { learnFrom, learnFromRestore } from './working-set-learning.js';
-import { planPaging, RunHistory } from './paging.js';
+import { pagingDelay, planPaging, RunHistory } from './paging.js';
 import { Quanta, weightOf } from './quantum.js';
 import { serveQueue, preemptOverflow, type Cycle } from './queue.js';
 import { Capacity } from './capacity.js';
@@ -290,10 +290,12 @@ export class LockScheduler {
   /** `again` is true if a turn ended, or making room sent a message or restarted a clock. Each can change what is due. */
   private runSteps(now: number, actor: Tenant | undefined): { deadline: number; again: boolean } {
     const { turns, room, settings } = this;
-    const graceEnd = ({ tenant, yielding, clock }: Turn): number =>
-      yielding
-        ? yielding.since + clock.delayMs - yielding.stoppedMs + turns.penalty.shorten(tenant.id, settings.graceMs)
-        : Infinity;
+    const graceEnd = (turn: Turn): number => {
+      const { tenant, yielding, clock } = turn;
+      if (!yielding) return Infinity;
+      const graceMs = settings.graceMs + pagingDelay(turn, yielding.since, Math.max(0, ...this.sizes.values()));
+      return yielding.since + clock.delayMs - yielding.stoppedMs + turns.penalty.shorten(tenant.id, graceMs);
+    };
     // 1. Revoke the turns whose holders did not yield within the grace period.
     for (const turn of turns.held.values()) if (graceEnd(turn) <= now) turns.revoke(turn, now);
     // 2. Count as unswappable the mapped memory whose eviction was refused or not answered.

@@ -113,6 +113,8 @@ export class Tenant {
   priority = 0;
   weight = 1;
   hasRun = false;
+  /** Its last turn had an idle gap. */
+  pauses = false;
   /** The sum of the waits that ended in a turn. */
   waitedMs = 0;
   readonly switchStats = new SwitchStatistics();

@@ -182,7 +182,9 @@ export class Turns {
     if (!opened && why !== 'revoked') return;
     const ended = { tenant: tenant.id, gpus: [...gpus], start, end, why };
     this.effects.push({ type: 'ended', ...ended });
-    if (!hasRested) tenant.shortTurns.record(paging, Infinity);
+    // A tenant that had to be preempted is busy, however soon it first paused, and a trial of faults would cost it dearly.
+    if (!hasRested || why === 'preempted') tenant.shortTurns.record(paging, Infinity);
+    tenant.pauses = hasRested === true;
     this.onEnd(tenant, ended);
   }
 }

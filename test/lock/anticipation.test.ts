@@ -1,5 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
-import { Bench, QUANTUM, states } from './lock-bench.js';
+import { GiB } from '../../src/model/size.js';
+import { Bench, GRACE, QUANTUM, states } from './lock-bench.js';
 
 /** `a` holds and `b` waits, after `a` has come back from each of these gaps. */
 function afterGaps(gaps, { size = 12, ...settings } = {}) {
@@ -96,4 +97,37 @@ test.each([
     return prefetch;
   });
   expect(choices).toEqual(expected);
+});
+
+describe('paging', () => {
+  test('a tenant that pauses and is then preempted is never made to try faults', () => {
+    const bench = new Bench({ settings: { autoQuantum: false } });
+    const jobs = [bench.job('a', 9), bench.job('b', 9)];
+    for (let turn = 0; turn < 16; turn++) {
+      const holder = jobs[turn % 2];
+      for (const ms of [1000, 20]) {
+        bench.pass(ms);
+        holder.release();
+        bench.pass(20);
+        holder.acquire();
+      }
+      bench.pass(QUANTUM);
+      if (holder.state === 'yielding') holder.release().acquire();
+    }
+    const opening = jobs.flatMap(({ heard }) => heard.filter(({ type, prefetch }) => type === 'grant' && prefetch));
+    const turns = bench.ended.length + 1;
+    expect(bench.ended.filter(({ why }) => why === 'preempted').length).toBeGreaterThan(10);
+    // The first turn of each has nothing to bring back.
+    expect(opening).toHaveLength(turns - 2);
+  });
+
+  test('on a large GPU is not cut short by the grace period', () => {
+    const bench = new Bench({ settings: { quantumMs: 1000, autoQuantum: false } });
+    bench.handle({ type: 'gpus', sizes: new Map([['g0', 80 * GiB]]) });
+    for (const tenant of ['a', 'b']) bench.job(tenant, 60);
+    bench.pass(22_000 + GRACE - 1);
+    expect(bench.ended).toEqual([]);
+    bench.pass(1);
+    expect(bench.ended).toMatchObject([{ tenant: 'a', why: 'revoked' }]);
+  });
 });
