@@ -1,7 +1,7 @@
 import { expect, test } from '@jest/globals';
 import { placeholderName, placeholderOf } from '../../src/extender/placeholders/manifest.js';
 import { nodeSchema, pendingPodSchema, REQUIRED } from '../../src/extender/placeholders/objects.js';
-import { NEXT_KIND_MS, Plan } from '../../src/extender/placeholders/plan.js';
+import { BACK_OFF_MS, NEXT_KIND_MS, Plan } from '../../src/extender/placeholders/plan.js';
 import { Verbs } from '../../src/extender/verbs.js';
 import { readPolicy } from '../../src/files/placement-settings.js';
 import { GiB } from '../../src/model/size.js';
@@ -17,9 +17,9 @@ const SMALL = { name: 'small', type: 's', gpus: 1, gib: 16 };
 const LARGE = { name: 'large', type: 'l', gpus: 4, gib: 80 };
 
 /** A node's GPUs are each taken by a pod that accepts no neighbour, unless it is `idle`. */
-function plan(nodes, pods, { limit = 10, waited = 0 } = {}) {
+function plan(nodes, pods, { limit = 10, waited = 0, inVainAt = new Map() } = {}) {
   const { cache } = new Scheduler({ policy });
-  const views = nodes.map(({ name, type, gpus, gib, idle, healthy = true, taints, created = BEFORE }) => {
+  const views = nodes.map(({ name, type, gpus, gib, idle, taken = gpus, healthy = true, taints, created = BEFORE }) => {
     const uuids = Array.from({ length: gpus }, (_, index) => `GPU-${name}-${index}`);
     const memoryBytes = gib * GiB;
     cache.gpus.setGpus(
@@ -27,7 +27,7 @@ function plan(nodes, pods, { limit = 10, waited = 0 } = {}) {
       uuids.map((uuid, index) => ({ uuid, index, model: 'Card', memoryBytes, healthy, managedMemory: true })),
     );
     cache.nodes.setAllocatable(name, { cpu: 8, memory: 64 * GiB });
-    const assignment = { uuids, share: { activity: 1, maxThrashRisk: 0 } };
+    const assignment = { uuids: uuids.slice(0, taken), share: { activity: 1, maxThrashRisk: 0 } };
     if (!idle) cache.gpus.put({ pod: { namespace: 'n', name, uid: name }, node: name, assignment, state: 'bound' });
     return nodeSchema.parse({
       metadata: { name, creationTimestamp: created, labels: type && { [TYPE]: type } },
@@ -36,8 +36,9 @@ function plan(nodes, pods, { limit = 10, waited = 0 } = {}) {
     });
   });
   const now = Date.parse(CREATED) + waited;
-  const planned = new Plan({ cache, policy, nodes: views, schedulerName: 'ours', now }, limit);
+  const planned = new Plan({ cache, policy, nodes: views, schedulerName: 'ours', now, inVainAt }, limit);
   pods.forEach((each) => planned.add(each));
+  for (const uid of planned.inVain) inVainAt.set(uid, now);
   return planned.wanted;
 }
 
@@ -65,6 +66,12 @@ test.each([
   ['a node whose taint it tolerates', [{ ...SMALL, taints: [TAINT] }], { tolerations: [TAINT] }, ['s:40']],
   ['a node, if a claim may keep it from the room that there is', [SMALL], CLAIM, ['s:40']],
   ['any GPU node, if its resource hides it', [], { limits: WITH_RESOURCE, message: 'no nodes available' }, ['any:1']],
+  [
+    'nothing, if its volume claim is missing',
+    [SMALL],
+    { limits: WITH_RESOURCE, message: '0/1 nodes are available: persistentvolumeclaim "home" not found.' },
+    [],
+  ],
   ['nothing, if no GPU is large enough', [SMALL, LARGE], { memory: '200Gi' }, []],
   ['nothing, if no node has the RAM', [SMALL], { limits: { memory: '1Ti' } }, []],
   ['nothing, if it does not tolerate the taint', [{ ...SMALL, taints: [TAINT] }], {}, []],
@@ -131,4 +138,22 @@ test('the extender neither passes nor binds a placeholder', async () => {
   const verbs = new Verbs(new Scheduler({ policy }), backend, { info: () => undefined, warn: () => undefined });
   expect(verbs.filter({ pod: placeholder, names: ['new'] }).FailedAndUnresolvableNodes).toHaveProperty('new');
   expect((await verbs.bind({ pod: placeholder.ref, node: 'new' })).Error).toMatch(/never run a gpubaton placeholder/);
+});
+
+test('after a node from zero has come in vain and gone, another is asked for only much later', () => {
+  const huge = [pod({ memory: '40Gi', limits: { 'gpubaton.io/memory': '40Gi' }, message: 'no nodes available' })];
+  const inVainAt = new Map();
+  expect(kinds(plan([], huge, { inVainAt }))).toEqual(['any:1']);
+  expect(plan([{ ...SMALL, idle: true, created: AFTER }], huge, { inVainAt })).toEqual([]);
+  expect(plan([], huge, { inVainAt, waited: BACK_OFF_MS - 1 })).toEqual([]);
+  expect(kinds(plan([], huge, { inVainAt, waited: BACK_OFF_MS }))).toEqual(['any:1']);
+});
+
+test.each([
+  ['Too many pods', ['l:160']],
+  ['Insufficient ephemeral-storage', ['l:160']],
+  ['node(s) had untolerated taint', []],
+])('a node with GPU room that kube-scheduler refuses for "%s"', (reason, wanted) => {
+  const waiting = pod({ limits: WITH_RESOURCE, message: `0/1 nodes are available: 1 ${reason}.` });
+  expect(kinds(plan([{ ...LARGE, taken: 1 }], [waiting]))).toEqual(wanted);
 });

@@ -183,3 +183,15 @@ test('inject previews adoption', async () => {
   const { stdout } = await runCli(['inject', '--adopt', '-f', 'examples/adopt/hami.yaml']);
   expect(parse(stdout).metadata.annotations).toMatchObject(prefixed({ memory: '3000Mi' }));
 });
+
+test('a container that asks in our way keeps its GPU beside an adopted one', () => {
+  const ours = { name: 'ours', resources: { limits: { 'gpubaton.io/memory': '4Gi' } } };
+  const pod = podOf({}, {}, { containers: [asking('theirs', { gpu: 1 }), ours] });
+  expect(adopt(pod).sharing).toEqual(['theirs', 'ours']);
+});
+
+test('a default that is put back on an adopted container adds nothing', () => {
+  const { pod } = adopt(podOf({ gpumem: 8000 }));
+  pod.spec.containers[0].resources.limits['nvidia.com/gpumem'] = 2000;
+  expect(adopt(pod).request.memory).toBe('8000Mi');
+});

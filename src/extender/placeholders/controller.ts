@@ -35,12 +35,13 @@ const REST_FACTOR = 10;
 const OWNER_PATH = `/apis/scheduling.k8s.io/v1/priorityclasses/${PRIORITY_CLASS}`;
 const ownerSchema = z.object({ metadata: z.object({ uid: z.string() }) });
 
-/** Keeps one placeholder pod for each node that is needed. Every round starts afresh from what the informers show. */
+/** Keeps one placeholder pod for each node that is needed. Each round works from what the informers show. */
 class PlaceholderController {
   private readonly informers: Informer[] = [];
   private readonly pending;
   private readonly nodes;
   private readonly placeholders;
+  private readonly inVainAt = new Map<string, number>();
   private planningMs = 0;
 
   constructor(private readonly options: ControllerOptions) {
@@ -109,7 +110,8 @@ class PlaceholderController {
     const { scheduler, schedulerName, limit } = this.options;
     const { cache, policy } = scheduler;
     const began = performance.now();
-    const plan = new Plan({ cache, policy, schedulerName, nodes: [...this.nodes.values()], now: Date.now() }, limit);
+    const [{ inVainAt }, now] = [this, Date.now()];
+    const plan = new Plan({ cache, policy, schedulerName, nodes: [...this.nodes.values()], now, inVainAt }, limit);
     const pods = [...this.pending.values()]
       .filter(({ reading }) => reading.kind === 'request')
       .sort((a, b) => b.priority - a.priority || a.createdAt - b.createdAt || a.ref.uid.localeCompare(b.ref.uid));
@@ -117,6 +119,8 @@ class PlaceholderController {
       plan.add(pod);
       await yieldToCalls();
     }
+    for (const uid of inVainAt.keys()) if (!this.pending.has(uid)) inVainAt.delete(uid);
+    for (const uid of plan.inVain) inVainAt.set(uid, now);
     this.planningMs = performance.now() - began;
     return plan.wanted;
   }

@@ -18,6 +18,11 @@ const PRIORITY_CUTOFF = -10;
 /** A kind of node that has not come in this time may be sold out or not autoscaled, so the next is asked for. */
 export const NEXT_KIND_MS = 15 * 60_000;
 
+/** After a node has come for a pod in vain and been removed again, this long passes before another is asked for. */
+export const BACK_OFF_MS = 6 * 60 * 60_000;
+/** What a node can run out of without the cache knowing. */
+const UNSEEN_SHORTAGE = /Too many pods|free ports|Insufficient (?!cpu|memory|gpubaton\.io\/)/;
+
 export interface Snapshot {
   cache: SchedulerCache;
   policy: Policy;
@@ -26,6 +31,8 @@ export interface Snapshot {
   schedulerName: string;
   /** Unix milliseconds. */
   now: number;
+  /** By the pod's UID, when a node that came for it was last seen to be of no use. */
+  inVainAt?: ReadonlyMap<string, number>;
 }
 
 /** One new node, for `pod` and any others that would fit beside it. */
@@ -61,12 +68,18 @@ function isHidden(pod: PendingPod, { cache, schedulerName }: Snapshot): boolean 
   if (pod.isNominated || cache.gpus.tenant(keyOf(pod.ref))) return false;
   if (quotesRefusal(why)) return true;
   // No simulated node has the memory resource, so autoscalers give up on such a pod, whatever else it lacks.
-  const isRefused = /nodes (?:are )?available/.test(why) && !why.includes(MEMORY_RESOURCE);
+  // A reason that counts no nodes, such as a missing volume claim, is the pod's own.
+  const isRefused = /nodes are available: \d|no nodes available/.test(why) && !why.includes(MEMORY_RESOURCE);
   return pod.hasMemoryResource && pod.schedulerName === schedulerName && isRefused;
 }
 
+const needsIdleNode = ({ hasTopologyRules, unscheduledBecause = '' }: PendingPod): boolean =>
+  hasTopologyRules || UNSEEN_SHORTAGE.test(unscheduledBecause);
+
 /** Packs pods onto new nodes in the order in which they are added. */
 export class Plan {
+  /** The UIDs of pods that cannot use an idle node which came while they waited. */
+  readonly inVain = new Set<string>();
   private readonly planned: PlannedNode[] = [];
   private readonly kindsByShape = new Map<string, Kind[]>();
 
@@ -86,12 +99,13 @@ export class Plan {
 
     // 1. Find the kinds of node that would help. The pods of one workload share the answer.
     const constraints = JSON.stringify(pod.constraints);
-    const shape = JSON.stringify([request, pod.host, pod.hasTopologyRules]) + constraints;
+    const shape = JSON.stringify([request, pod.host, needsIdleNode(pod)]) + constraints;
     const kinds = this.kindsByShape.get(shape) ?? this.kindsFor(pod, request, scorer);
     this.kindsByShape.set(shape, kinds);
     const waited = Math.max(0, this.snapshot.now - pod.createdAt);
     const kind = kinds[Math.floor(waited / NEXT_KIND_MS) % kinds.length];
-    if (!kind) return;
+    if (!kind && this.hasNodeInVain(pod, scorer)) this.inVain.add(pod.ref.uid);
+    if (!kind || this.snapshot.now < (this.snapshot.inVainAt?.get(pod.ref.uid) ?? -Infinity) + BACK_OFF_MS) return;
 
     // 2. Share a node that is already asked for.
     if (this.planned.some((node) => node.constraints === constraints && this.place(pod, scorer, node))) return;
@@ -134,10 +148,19 @@ export class Plan {
     return [...kinds.values()].filter((kind) => kind !== undefined);
   }
 
+  private hasNodeInVain(pod: PendingPod, scorer: Scorer): boolean {
+    const { nodes, cache } = this.snapshot;
+    const isNew = (node: NodeView): boolean =>
+      node.createdAt > pod.createdAt && node.slots > 0 && cache.gpus.has(node.name);
+    return nodes.some(
+      (node) => isNew(node) && this.isIdle(node) && allows(pod.constraints, node) && !this.hasRoom(pod, scorer, node),
+    );
+  }
+
   /** A pod that stays pending beside room for it waits for something else than capacity. */
   private hasRoom(pod: PendingPod, scorer: Scorer, node: NodeView): boolean {
     const { gpus, nodes } = this.snapshot.cache;
-    if (pod.hasTopologyRules && !this.isIdle(node)) return false;
+    if (needsIdleNode(pod) && !this.isIdle(node)) return false;
     const requested = nodes.get(node.name)?.requested;
     if (this.freeSlots(node) < 1 || !this.hostFits(node, requested ? sum(requested, pod.host) : pod.host)) return false;
     return evaluateNode(scorer, node.name, gpus.loads(node.name)).fit !== undefined;

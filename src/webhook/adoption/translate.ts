@@ -70,7 +70,10 @@ export function translate(
   const isUsers = (key: string): boolean => key in annotations && !writtenBefore.includes(key);
   const listed = listOf(annotations[KEYS.containers]);
   const isLeftOut = ({ name }: Container): boolean => isUsers(KEYS.containers) && !listed.includes(name);
-  const adopted = new Map([...demands].filter(([container]) => !isLeftOut(container)));
+  // A default that was put back on a container since an earlier invocation is no second demand.
+  const isCounted = ({ name }: Container): boolean => writtenBefore.includes(KEYS.containers) && listed.includes(name);
+  const adopted = new Map([...demands].filter(([container]) => !isLeftOut(container) && !isCounted(container)));
+  const askingUs = allContainers(spec).filter((each) => namesAskedBy(each).includes(KEYS.memory));
   for (const container of allContainers(spec)) {
     if (!demands.has(container) || !isLeftOut(container)) removeResources(container, warnings);
     else warnings.push(`container ${quote(container.name)} is not adopted, since ${KEYS.containers} leaves it out`);
@@ -81,15 +84,14 @@ export function translate(
     const total = podDemand(spec, adopted, earlierDemand(annotations), warnings);
     wanted[KEYS.share] = 'true';
     // The resource of the same name is the user's own choice of memory too.
-    if (
-      writtenBefore.includes(KEYS.memory) ||
-      !allContainers(spec).some((each) => namesAskedBy(each).includes(KEYS.memory))
-    ) {
+    if (writtenBefore.includes(KEYS.memory) || askingUs.length === 0) {
       wanted[KEYS.memory] = total.mebibytes ? `${total.mebibytes}Mi` : percentage(total.memoryPercent);
     }
     wanted[KEYS.compute] = percentage(total.computePercent);
     wanted[KEYS.gpus] = total.gpus > 1 ? String(total.gpus) : undefined;
-    wanted[KEYS.containers] = [...new Set([...listed, ...[...adopted.keys()].map(({ name }) => name)])].join();
+    wanted[KEYS.containers] = [
+      ...new Set([...listed, ...[...adopted.keys(), ...askingUs].map(({ name }) => name)]),
+    ].join();
   }
   const models = modelsOf(annotations);
   if (models) wanted[KEYS.gpuModel] = models;

@@ -13,7 +13,8 @@ spec:
   matchConditions:
     - name: waits-for-a-shared-gpu
       expression: >-
-        !has(object.spec.nodeName) && ({{ include "gpubaton.asksForResource" $ }})
+        !has(object.spec.nodeName) && ({{ include "gpubaton.asksForResource" $ }} ||
+        {{ include "gpubaton.asksForResource" $ | replace "gpubaton.io/gpu" "gpubaton.io/memory" }})
   variables:
     - name: after
       expression: 'has(object.metadata.annotations) ? object.metadata.annotations : {}'
