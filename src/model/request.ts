@@ -1,3 +1,4 @@
+import { parseBoolean } from './boolean.js';
 import { parseCompute } from './compute.js';
 import { formatPercent, parseFraction } from './fraction.js';
 import { parseGroup } from './group.js';
@@ -63,12 +64,6 @@ export function parseActivity(text: string): number {
   const fraction = parseFraction(text);
   if (fraction === 0) throw new UserError('must be above zero; write "1%" for a pod that is nearly always idle');
   return fraction;
-}
-
-export function parseBoolean(text: string): boolean {
-  const word = text.trim().toLowerCase();
-  if (word !== 'true' && word !== 'false') throw new UserError('is not a boolean; write "true" or "false"');
-  return word === 'true';
 }
 
 function parseGpuCount(text: string): number {

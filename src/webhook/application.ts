@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { tryParseJson } from '../model/json.js';
 import type { Annotations } from '../model/names.js';
-import { wholeQuantity, type Quantity } from '../model/quantity.js';
+import { wholeQuantity } from '../model/quantity.js';
 import { MiB } from '../model/size.js';
 import type { TargetContainer } from './mutation.js';
 import type { Container } from './pod.js';
@@ -58,14 +58,12 @@ function prefer(targets: TargetContainer[], passes: (target: TargetContainer) =>
 function likeliest(targets: TargetContainer[]): TargetContainer | undefined {
   const memoryOf = ({ container, before }: TargetContainer): ReturnType<typeof ownMemory> =>
     ownMemory(container, before?.swap);
-  const sizeOf = (target: TargetContainer): Quantity => memoryOf(target).limit || memoryOf(target).request;
   const roomy = prefer(
     prefer(targets, ({ container }) => !HELPER_ROLE.test(container.name)),
     (target) => memoryOf(target).limit === 0n || memoryOf(target).limit >= SMALLEST_CUDA_LIMIT,
   );
-  // A container that states no memory may be the largest.
-  if (roomy.some((target) => sizeOf(target) === 0n)) return roomy[0];
-  return roomy.toSorted((one, other) => Number(sizeOf(other) - sizeOf(one)))[0];
+  // Size says little, since a cache or a database beside the application may be the larger.
+  return roomy[0];
 }
 
 /** The container that is taken to use the GPU. `isGuess` if only sizes, loose names or the order spoke for it. */

@@ -21,10 +21,17 @@ test.each([
   [{ name: 'x' }, { image: 'example.com/vllm:1' }, false],
   [{ name: 'log-tailer' }, {}, true],
   [{ name: 'x', ...memory('64Mi', '128Mi') }, {}, true],
-  [{ name: 'x', ...memory('1Gi', '1Gi') }, memory('4Gi', '4Gi'), true],
 ])('the swap passes over %j for a container with %j', (first, fields, isGuess) => {
   const admitted = admit(pod(undefined, { containers: [first, { name: 'model', ...fields }] }));
   expect([holders(admitted.pod), admitted.warnings.join().includes('is a guess')]).toEqual([['model'], isGuess]);
+});
+
+test('the first of two plausible containers keeps the swap, although the second is larger', () => {
+  const containers = [
+    { name: 'web', ...memory('1Gi', '2Gi') },
+    { name: 'cache', ...memory('4Gi', '4Gi') },
+  ];
+  expect(holders(admit(pod(undefined, { containers })).pod)).toEqual(['web']);
 });
 
 test("our variables come before the user's entries that refer to them", () => {

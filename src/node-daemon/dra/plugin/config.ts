@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { validate } from '../../../files/problems.js';
 import { parseCompute } from '../../../model/compute.js';
-import { parseActivity, parseBoolean } from '../../../model/request.js';
+import { parseBoolean } from '../../../model/boolean.js';
+import { parseActivity } from '../../../model/request.js';
 import { typedSetting } from '../../../model/setting.js';
 import { parseSize } from '../../../model/size.js';
 import { UserError } from '../../../model/user-error.js';
