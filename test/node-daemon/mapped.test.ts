@@ -2,6 +2,7 @@ import { expect, test } from '@jest/globals';
 import { pino } from 'pino';
 import { startInformers } from '../../src/extender/cluster/informers.js';
 import { connect } from '../../src/kube/client.js';
+import { UNREPORTED_MEMORY } from '../../src/lock/available-memory.js';
 import { writeAssignment } from '../../src/model/assignment.js';
 import { CONTEXT_MEMORY } from '../../src/model/inventory.js';
 import { GiB } from '../../src/model/size.js';
@@ -37,7 +38,7 @@ test('an eviction shows in the status and the metrics', async () => {
   const rig = await startInProcess({ metrics });
   const idle = await mappedJob(rig, 1, report(0));
   const busy = await mappedJob(rig, 2, report(12), 'acquire');
-  await idle.hears(`evict id=1 gpu=ab12 resident=${4 * GiB - 2 * CONTEXT_MEMORY}\n`);
+  await idle.hears(`evict id=1 gpu=ab12 resident=${4 * GiB - 2 * CONTEXT_MEMORY - UNREPORTED_MEMORY}\n`);
   idle.say(report(9), 'evicted id=1 gpu=ab12');
   await busy.hears('grant');
   busy.say(report(0));
