@@ -1,7 +1,7 @@
 import { DEFAULT_POLICY } from '#gpubaton/model/policy.js';
 import { earliestRefusal, replayPacking, type PackingResult } from '#gpubaton/tools/simulate/packing/replay.js';
 import { readTraces } from '#gpubaton/tools/simulate/traces/read.js';
-import type { Benchmark, Inputs } from '../benchmark.js';
+import type { Benchmark, Figure, Inputs } from '../benchmark.js';
 import { missingTrace, traceFiles } from '../replay/traces.js';
 
 const VARIANTS = ['default', 'multigpu50', 'cpu250'] as const;
@@ -18,7 +18,7 @@ const describe = ({ allocated, allocatedByRun: each }: PackingResult): string =>
 
 const describeRefusal = (result: PackingResult): string => earliestRefusal(result)?.toFixed(0).concat('%') ?? 'never';
 
-async function measure(inputs: Inputs, variant: (typeof VARIANTS)[number], scoreOtherPods: boolean) {
+async function measure(inputs: Inputs, variant: (typeof VARIANTS)[number], scoreOtherPods: boolean): Promise<Figure[]> {
   const { requests } = await readTraces(traceFiles(inputs, [NODES, podsOf(variant)]));
   const options = { policy: DEFAULT_POLICY, seed: 1, runs: RUNS, scoreOtherPods };
   const [ours, bestFit] = (requests && replayPacking(requests, options, () => undefined))?.results ?? [];

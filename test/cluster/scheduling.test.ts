@@ -291,7 +291,7 @@ describe('outages', () => {
 test("with the docs' second extender entry, a pod without a GPU leaves the largest node whole", async () => {
   const [entry] = parse(/```yaml\n(- urlPrefix[^`]+)```/.exec(projectFile('docs/scheduling.md'))[1]);
   const configuration = parse(projectFile('deploy/kube-scheduler/config.yaml'));
-  const { prioritizeVerb: _verb, weight: _weight, ...first } = configuration.extenders[0];
+  const first = { ...configuration.extenders[0], prioritizeVerb: undefined, weight: undefined };
   const extenders = [first, entry].map((each) => ({ ...each, urlPrefix: extender }));
   await cluster.startScheduler({ ...configuration, profiles: [{ schedulerName: 'steered' }], extenders }, 'steered');
   await addNodes({ large: Array(8).fill(T4), small: [T4] });
