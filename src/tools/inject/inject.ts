@@ -53,7 +53,7 @@ export function injectManifest(
   const result = adoptAndMutate(template.value, settings);
   const warnings = result.warnings.map(placed);
   const hasNoAnnotations = Object.values(REQUEST_ANNOTATIONS).every((key) => !(key in annotations));
-  if (hasNoAnnotations && optsIn(value)) {
+  if (hasNoAnnotations && template.path.length > 0 && optsIn(value)) {
     const fix = `move them to ${template.path.join('.')}.metadata`;
     warnings.push(at(ANNOTATIONS, `its gpubaton annotations do not reach its pods; ${fix}`));
   }

@@ -113,3 +113,10 @@ spec:
     '',
   ]);
 });
+
+test('a pod that opts in by the resource is not told to move annotations', async () => {
+  const containers = [{ name: 'app', resources: { limits: { 'gpubaton.io/memory': '8Gi' } } }];
+  const input = JSON.stringify({ apiVersion: 'v1', kind: 'Pod', metadata: { name: 'p' }, spec: { containers } });
+  const { code, stderr } = await runCli(['inject', '-f', '-'], { input });
+  expect([code, stderr.includes('do not reach')]).toEqual([0, false]);
+});
