@@ -79,12 +79,13 @@ describe('mapped memory', () => {
 
   test('stays on the GPU if its cgroup has no room for it, and the crowded neighbour gets an Event', async () => {
     const { pods } = gpubaton;
-    // The reservation goes to the first container, so the limit of the main one stays as it is.
+    // The reservation goes to the default container, so the limit of the main one stays as it is.
     const first = { name: 'first', image: WORKLOAD_IMAGE, command: ['true'] };
     const tight = podOf('tight', { memory: '12Gi' }, SCRIPT, {
       container: { resources: { limits: { memory: '512Mi' } } },
     });
     tight.spec.containers.unshift(first);
+    tight.metadata.annotations['kubectl.kubernetes.io/default-container'] = first.name;
     await pods.create(tight);
     const logs = () => gpubaton.cluster.kubectl('logs', 'tight', '--container=main');
     await waitFor(async () => /^ready$/m.test(await logs()), PATIENCE);
