@@ -50,7 +50,7 @@ test.each([
     await helm(['install', ...RELEASE, '--create-namespace', `--server-side=${first}`], { scheduler });
     await letWebhookIssue();
     const issued = await certificates();
-    expect(issued).toHaveLength(5);
+    expect(issued).toHaveLength(7);
 
     await helm(['upgrade', ...RELEASE, `--server-side=${then}`], { scheduler, policy: { strategy: 'spread' } });
     expect((await get('configmap/gpubaton-extender')).data['policy.yaml']).toContain('spread');
@@ -69,7 +69,7 @@ test('the rendered manifests apply, and applying them again leaves the certifica
   await apply();
   await letWebhookIssue();
   const issued = await certificates();
-  expect(issued).toHaveLength(3);
+  expect(issued).toHaveLength(5);
   await apply();
   expect(await certificates()).toEqual(issued);
 });
