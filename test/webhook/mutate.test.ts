@@ -32,7 +32,7 @@ test('all that a pod gets', () => {
               { name: 'GPUBATON_SOCKET_DIR', value: '/run/gpubaton' },
               { name: 'GPUBATON_MEMORY', value: '8589934592' },
               { name: 'GPUBATON_WORKING_SET', value: '1073741824' },
-{ name: 'GPUBATON_ANNOTATIONS', value: expect.stringContaining('"gpubaton.io/working-set":"1Gi"') },
+              { name: 'GPUBATON_ANNOTATIONS', value: expect.stringContaining('"gpubaton.io/working-set":"1Gi"') },
             ],
             volumeMounts: [
               { name: 'gpubaton-library', mountPath: '/opt/gpubaton/lib', readOnly: true },
