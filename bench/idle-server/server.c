@@ -2,18 +2,8 @@
  * request took, and is idle in between. A request sweeps the whole cache, and checks what every earlier one wrote. */
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
 
-#include "workload/driver_calls.h"
-#include "workload/sweep.h"
-
-CUresult cuMemAddressReserve(CUdeviceptr *address, size_t size, size_t alignment, CUdeviceptr wanted,
-                             unsigned long long flags);
-CUresult cuMemCreate(CUmemGenericAllocationHandle *handle, size_t size, const CUmemAllocationProp *properties,
-                     unsigned long long flags);
-CUresult cuMemMap(CUdeviceptr address, size_t size, size_t offset, CUmemGenericAllocationHandle handle,
-                  unsigned long long flags);
-CUresult cuMemSetAccess(CUdeviceptr address, size_t size, const CUmemAccessDesc *access, size_t count);
+#include "../library/sweep_program.h"
 
 #define LAYERS 32
 #define KERNEL_NANOSECONDS 100000000
@@ -21,20 +11,6 @@ CUresult cuMemSetAccess(CUdeviceptr address, size_t size, const CUmemAccessDesc 
 static CUdeviceptr cache;
 static uint64_t blocks, *markers;
 static CUfunction sweep;
-
-static void require(int holds, const char *text) {
-  if (holds) return;
-  fprintf(stderr, "server: %s failed\n", text);
-  exit(EXIT_FAILURE);
-}
-
-#define CALL(function, ...) require(function(__VA_ARGS__) == CUDA_SUCCESS, #function)
-
-static double now(void) {
-  struct timespec time;
-  clock_gettime(CLOCK_MONOTONIC, &time);
-  return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
-}
 
 static void map_cache(size_t size) {
   CUmemLocation gpu = {CU_MEM_LOCATION_TYPE_DEVICE, 0};
@@ -67,30 +43,24 @@ static void copy_markers(CUmemorytype from, CUmemorytype to) {
 static double serve(uint64_t request) {
   uint64_t nanoseconds = KERNEL_NANOSECONDS;
   void *arguments[] = {&cache, &blocks, &request, &nanoseconds};
-  double start = now();
+  double start = now_seconds();
   CALL(cuLaunchKernel, sweep, 1, 1, 1, SWEEP_THREADS, 1, 1, 0, NULL, arguments, NULL);
   CALL(cuCtxSynchronize);
-  double seconds = now() - start;
+  double seconds = now_seconds() - start;
 
   copy_markers(CU_MEMORYTYPE_DEVICE, CU_MEMORYTYPE_HOST);
   for (uint64_t block = 0; block < blocks; block++) {
     uint64_t expected = block;
     for (uint64_t earlier = 1; earlier <= request; earlier++) expected = sweep_marker(expected, earlier);
-    require(markers[block] == expected, "the check of the cache");
+    REQUIRE(markers[block] == expected);
   }
   return seconds;
 }
 
 int main(int argc, char **argv) {
-  require(argc == 2, "reading the size");
+  REQUIRE(argc == 2);
   size_t size = strtoull(argv[1], NULL, 10);
-  CUcontext context;
-  CUmodule module;
-  CALL(cuInit, 0);
-  CALL(cuDevicePrimaryCtxRetain, &context, 0);
-  CALL(cuCtxSetCurrent, context);
-  CALL(cuModuleLoadData, &module, SWEEP_PTX);
-  CALL(cuModuleGetFunction, &sweep, module, SWEEP_ENTRY);
+  sweep = load_sweep();
   map_cache(size);
   blocks = size / SWEEP_STRIDE;
   CALL(cuMemAllocHost_v2, (void **)&markers, blocks * sizeof *markers);

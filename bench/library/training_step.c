@@ -5,9 +5,7 @@
 #include <stdbool.h>
 #include <string.h>
 
-#include "cuda_api.h"
-#include "timing.h"
-#include "workload/sweep.h"
+#include "sweep_program.h"
 
 // Changing sizes take longer to fill a pool, and their steps differ more.
 #define WARM_UP_STEPS(changing) ((changing) ? 50 : 3)
@@ -16,15 +14,11 @@
 // The largest of mixed sizes is this many times the smallest.
 #define SPREAD 4096
 
-CUresult cuInit(unsigned), cuDevicePrimaryCtxRetain(CUcontext *, CUdevice), cuCtxSetCurrent(CUcontext);
-CUresult cuCtxSynchronize(void), cuStreamCreate(CUstream *, unsigned), cuStreamWaitEvent(CUstream, CUevent, unsigned);
+CUresult cuStreamWaitEvent(CUstream, CUevent, unsigned);
 CUresult cuEventCreate(CUevent *, unsigned), cuEventRecord(CUevent, CUstream);
-CUresult cuModuleLoadData(CUmodule *, const void *), cuModuleGetFunction(CUfunction *, CUmodule, const char *);
 CUresult cuDeviceGetDefaultMemPool(CUmemoryPool *, CUdevice);
 CUresult cuMemPoolSetAttribute(CUmemoryPool, CUmemPool_attribute, void *);
 CUresult cuMemAllocAsync(CUdeviceptr *, size_t, CUstream), cuMemFreeAsync(CUdeviceptr, CUstream);
-CUresult cuLaunchKernel(CUfunction, unsigned, unsigned, unsigned, unsigned, unsigned, unsigned, unsigned, CUstream,
-                        void **, void **);
 
 typedef struct {
   double share;
@@ -68,11 +62,8 @@ static void choose_sizes(bool equal) {
 }
 
 static void open_gpu(uint64_t threshold, bool two_streams) {
-  CUcontext context;
-  CUmodule module;
   CUmemoryPool pool;
-  REQUIRE(!cuInit(0) && !cuDevicePrimaryCtxRetain(&context, 0) && !cuCtxSetCurrent(context));
-  REQUIRE(!cuModuleLoadData(&module, SWEEP_PTX) && !cuModuleGetFunction(&kernel, module, SWEEP_ENTRY));
+  kernel = load_sweep();
   REQUIRE(!cuDeviceGetDefaultMemPool(&pool, 0));
   REQUIRE(!cuMemPoolSetAttribute(pool, CU_MEMPOOL_ATTR_RELEASE_THRESHOLD, &threshold));
   REQUIRE(!cuEventCreate(&handover, CU_EVENT_DISABLE_TIMING) && !cuStreamCreate(&forward, CU_STREAM_NON_BLOCKING));
