@@ -5,7 +5,7 @@ import { managedDemandOf } from './footprint.js';
 import type { Paging, Tenant, Turn } from './tenant.js';
 
 const MAX_REMEMBERED = 256;
-const SLOWEST_FAULT_BYTES_PER_MS = (2 * GiB) / 1000;
+export const SLOWEST_FAULT_BYTES_PER_MS = (2 * GiB) / 1000;
 /** The default grace period is long enough for paging in this much. */
 const COVERED_BY_GRACE = 16 * GiB;
 

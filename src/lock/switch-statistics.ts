@@ -8,6 +8,8 @@ const MAX_ESTIMATE = 1 / 2;
 const READINGS_BETWEEN_RETRIES = 16;
 const MAX_SKIPPED_RETRIES = 15;
 
+const smooth = (before: number | undefined, reading: number): number => ((before ?? reading) + reading) / 2;
+
 /** What was measured in a tenant's past turns: the cost of a switch, and the working set that this implies. */
 export class SwitchStatistics {
   /** Submissions per millisecond when the tenant is the only holder. */
@@ -28,14 +30,13 @@ export class SwitchStatistics {
   }
 
   recordRestore(ms: number): void {
-    this.restoreMs = ((this.restoreMs ?? ms) + ms) / 2;
+    this.restoreMs = smooth(this.restoreMs, ms);
   }
 
   recordSwitch(lostMs: number, prefetched: boolean): void {
-    const smooth = (before: number | undefined): number => ((before ?? lostMs) + lostMs) / 2;
     const way = prefetched ? 'prefetch' : 'faults';
-    this.costs[way] = smooth(this.costs[way]);
-    this.pagingMs = smooth(this.pagingMs);
+    this.costs[way] = smooth(this.costs[way], lostMs);
+    this.pagingMs = smooth(this.pagingMs, lostMs);
     if (!prefetched) this.faultsReadAt = this.readings;
     this.readings++;
   }

@@ -103,6 +103,10 @@ export const isRestoring = ({ turn, restoringSince }: Client): boolean =>
 /** A capture, or a call that the driver has just refused, needs its room even after a request to yield. */
 export const cannotYield = ({ turn, committedIn }: Client): boolean => turn !== undefined && turn === committedIn;
 
+export const isWaiting = (tenant: Tenant): boolean => tenant.some(({ waiting }) => waiting);
+
+export const isGranted = (tenant: Tenant): boolean => tenant.some(({ turn }) => turn !== undefined);
+
 /** The unit that holds the lock: a pod, or a process outside any pod. */
 export class Tenant {
   readonly clients = new Set<Client>();

@@ -6,7 +6,7 @@ import { CapAccount } from './compute-cap.js';
 import { largestDemand } from './footprint.js';
 import { Deferral } from './priority.js';
 import type { LockSettings } from './settings.js';
-import { MAX_REMEMBERED_TENANTS, type Tenant, type Turn } from './tenant.js';
+import { isGranted, isWaiting, MAX_REMEMBERED_TENANTS, type Tenant, type Turn } from './tenant.js';
 import type { Turns } from './turns.js';
 
 /** A capped tenant that does not fit runs for this many copies of its memory at a stretch, up to a quantum. */
@@ -25,8 +25,6 @@ interface ThrottleCycle {
 
 const shareGpu = (a: Tenant, b: Tenant): boolean => [...a.footprints.keys()].some((gpu) => b.footprints.has(gpu));
 const outranks = (a: Tenant, b: Tenant): boolean => a.priority > b.priority && shareGpu(a, b);
-const isWaiting = (tenant: Tenant): boolean => tenant.some(({ waiting }) => waiting);
-const isGranted = (tenant: Tenant): boolean => tenant.some(({ turn }) => turn !== undefined);
 
 /** Busy tenants get equal parts of a GPU's time. A tenant with several GPUs is charged for its largest part. */
 function shareOf(tenant: Tenant, busy: readonly Tenant[]): number {

@@ -1,7 +1,17 @@
 import type { Effect, EndedTurn, TurnEnding } from './events.js';
 import { ProgressMeter } from './progress-meter.js';
 import { RevocationPenalty } from './revocation-penalty.js';
-import { hasEvicted, type Client, type Paging, type Tenant, type TurnTerms, type Turn, type Wait } from './tenant.js';
+import {
+  hasEvicted,
+  isGranted,
+  isWaiting,
+  type Client,
+  type Paging,
+  type Tenant,
+  type TurnTerms,
+  type Turn,
+  type Wait,
+} from './tenant.js';
 import { TurnClock } from './turn-clock.js';
 
 export interface TurnStart {
@@ -57,7 +67,7 @@ export class Turns {
 
   withdraw(client: Client): void {
     client.waiting = false;
-    if (!client.tenant.some(({ waiting }) => waiting)) this.waits.delete(client.tenant);
+    if (!isWaiting(client.tenant)) this.waits.delete(client.tenant);
   }
 
   /** Takes the tenant out of the queue. Its processes wait on until `grant`. */
@@ -94,7 +104,7 @@ export class Turns {
     }
     for (const client of clients) {
       client.waiting = false;
-      client.turn = ++this.lastNumber;
+      client.turn = this.nextNumber();
       client.meter = new ProgressMeter(now);
       client.openedTurn = opens;
       client.restoringSince = hasEvicted(client) ? now : undefined;
@@ -106,7 +116,7 @@ export class Turns {
 
   /** Tells a process that runs without the lock to yield. Nobody waits for it, or `resume` could block other tenants. */
   dismiss(client: Client): void {
-    const turn = ++this.lastNumber;
+    const turn = this.nextNumber();
     this.withdraw(client);
     for (const residency of client.residency.values()) residency.onGrant();
     this.effects.push({ type: 'grant', client: client.id, turn }, { type: 'yield', client: client.id, turn });
@@ -114,7 +124,7 @@ export class Turns {
 
   /** Lets a process of a yielding tenant make a few more calls, after which it drains again. */
   step(client: Client, calls: number): void {
-    const turn = ++this.lastNumber;
+    const turn = this.nextNumber();
     this.withdraw(client);
     client.turn = turn;
     client.meter = undefined;
@@ -126,8 +136,8 @@ export class Turns {
     const held = this.held.get(tenant);
     if (!held || held.yielding) return;
     held.yielding = { since: now, stoppedMs: held.clock.stoppedFor(now), why };
-    if (tenant.some(({ waiting }) => waiting)) this.requeue(held, now);
-    if (!tenant.some(({ turn }) => turn !== undefined)) this.end(held, now, why);
+    if (isWaiting(tenant)) this.requeue(held, now);
+    if (!isGranted(tenant)) this.end(held, now, why);
     for (const { id, turn } of tenant.clients) {
       if (turn !== undefined) this.effects.push({ type: 'yield', client: id, turn });
     }
@@ -146,8 +156,8 @@ export class Turns {
     client.turn = undefined;
     client.ranAt = now;
     const held = this.held.get(client.tenant);
-    if (!held || client.tenant.some(({ turn }) => turn !== undefined)) return false;
-    if (!held.yielding && client.tenant.some(({ waiting }) => waiting)) return false;
+    if (!held || isGranted(client.tenant)) return false;
+    if (!held.yielding && isWaiting(client.tenant)) return false;
     if (why === 'idle' && !held.yielding) {
       if (held.opened && !held.hasRested) client.tenant.shortTurns.record(held.paging, now - held.start);
       [held.idleSince, held.hasRested] = [now, true];

@@ -1,10 +1,9 @@
-import { GiB } from '../model/size.js';
 import { demandOn, type Capacity } from './capacity.js';
 import { ProgressMeter } from './progress-meter.js';
 import { largestDemand } from './footprint.js';
+import { SLOWEST_FAULT_BYTES_PER_MS } from './paging.js';
 import { hasEvicted, type Client, type Tenant, type Turn } from './tenant.js';
 
-const SLOWEST_FAULT_BYTES_PER_MS = (2 * GiB) / 1000;
 const MIN_WARM_UP_MS = 2000;
 /** A reading takes two warm-ups, which must fit into the default quantum. */
 const MAX_WARM_UP_MS = 12_000;
