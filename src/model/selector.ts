@@ -13,6 +13,10 @@ export const selectorSchema = z.object({
   matchExpressions: z.array(requirementSchema).nullish(),
 });
 
+const requirements = z.array(requirementSchema).default([]);
+export const nodeSelectorTermSchema = z.object({ matchExpressions: requirements, matchFields: requirements });
+
+type NodeSelectorTerm = z.infer<typeof nodeSelectorTermSchema>;
 export type Requirement = z.infer<typeof requirementSchema>;
 export type Selector = z.infer<typeof selectorSchema>;
 
@@ -46,4 +50,16 @@ export function selects({ matchLabels, matchExpressions }: Selector, labels: Lab
     Object.entries(matchLabels ?? {}).every(([key, value]) => labels[key] === value) &&
     (matchExpressions ?? []).every((requirement) => meets(labels, requirement))
   );
+}
+
+/** Required node affinity: one term must match, and an empty term matches nothing. Without terms, every node does. */
+export function matchesNodeAffinity(
+  terms: readonly NodeSelectorTerm[] | undefined,
+  { name, labels }: { name: string; labels: Labels },
+): boolean {
+  const matches = ({ matchExpressions, matchFields }: NodeSelectorTerm): boolean =>
+    matchExpressions.length + matchFields.length > 0 &&
+    selects({ matchExpressions }, labels) &&
+    matchFields.every((field) => meets({ 'metadata.name': name }, field));
+  return terms?.some(matches) ?? true;
 }

@@ -1,4 +1,4 @@
-import { meets, selects } from '../../model/selector.js';
+import { matchesNodeAffinity, selects } from '../../model/selector.js';
 import type { Constraints, NodeView } from './objects.js';
 
 const HOSTNAME = 'kubernetes.io/hostname';
@@ -17,15 +17,9 @@ function tolerates({ tolerations }: Constraints, taint: NodeView['taints'][numbe
 
 /** Whether a pod's node selector, node affinity and tolerations allow the node. */
 export function allows(constraints: Constraints, { name, labels, taints, unschedulable }: NodeView): boolean {
-  const matchesTerm = constraints.nodeTerms?.some(
-    ({ matchExpressions, matchFields }) =>
-      matchExpressions.length + matchFields.length > 0 &&
-      selects({ matchExpressions }, labels) &&
-      matchFields.every((field) => meets({ 'metadata.name': name }, field)),
-  );
   return (
     !unschedulable &&
-    (matchesTerm ?? true) &&
+    matchesNodeAffinity(constraints.nodeTerms, { name, labels }) &&
     selects({ matchLabels: constraints.nodeSelector }, labels) &&
     taints.every((taint) => taint.effect === 'PreferNoSchedule' || tolerates(constraints, taint))
   );

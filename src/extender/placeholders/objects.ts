@@ -2,15 +2,13 @@
 import { z } from 'zod';
 import { GPU_RESOURCE, MEMORY_RESOURCE } from '../../model/names.js';
 import { parseQuantity, wholeQuantity } from '../../model/quantity.js';
-import { requirementSchema, selectorSchema } from '../../model/selector.js';
+import { nodeSelectorTermSchema, selectorSchema } from '../../model/selector.js';
 import { podSchema } from '../../placement/pod.js';
 
 export const REQUIRED = 'requiredDuringSchedulingIgnoredDuringExecution';
 
 const texts = z.record(z.string(), z.string());
 const created = z.string().transform(Date.parse).catch(0);
-const requirements = z.array(requirementSchema).default([]);
-const nodeTermSchema = z.object({ matchExpressions: requirements, matchFields: requirements });
 
 /** `matchLabelKeys` is left out, since the API server has merged it into the selector. */
 const podTermSchema = z.object({
@@ -40,7 +38,7 @@ const detailsSchema = z.object({
     affinity: z
       .object({
         nodeAffinity: z
-          .object({ [REQUIRED]: z.object({ nodeSelectorTerms: z.array(nodeTermSchema) }).optional() })
+          .object({ [REQUIRED]: z.object({ nodeSelectorTerms: z.array(nodeSelectorTermSchema) }).optional() })
           .optional(),
         podAffinity: podAffinitySchema,
         podAntiAffinity: podAffinitySchema,

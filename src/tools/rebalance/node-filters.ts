@@ -1,7 +1,7 @@
 import { peakRequest } from '../../model/host-resources.js';
 import { MEMORY_RESOURCE } from '../../model/names.js';
 import { parseQuantity, wholeQuantity, type Quantity } from '../../model/quantity.js';
-import { meets, selects } from '../../model/selector.js';
+import { matchesNodeAffinity, selects } from '../../model/selector.js';
 import type { NodeObject, WorkloadPod } from './objects.js';
 
 type Amounts = Map<string, Quantity>;
@@ -36,13 +36,7 @@ function tolerates({ spec }: WorkloadPod, taint: NodeObject['taints'][number]): 
 
 function accepts({ spec }: WorkloadPod, { name, labels }: NodeObject): boolean {
   const terms = spec.affinity.nodeAffinity?.requiredDuringSchedulingIgnoredDuringExecution?.nodeSelectorTerms;
-  const affine = terms?.some(
-    ({ matchExpressions, matchFields }) =>
-      matchExpressions.length + matchFields.length > 0 &&
-      matchExpressions.every((each) => meets(labels, each)) &&
-      matchFields.every((each) => meets({ 'metadata.name': name }, each)),
-  );
-  return (affine ?? true) && selects({ matchLabels: spec.nodeSelector }, labels);
+  return matchesNodeAffinity(terms, { name, labels }) && selects({ matchLabels: spec.nodeSelector }, labels);
 }
 
 /** Only kube-scheduler can tell which other nodes suit such a pod. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { requirementSchema } from '../../model/selector.js';
+import { nodeSelectorTermSchema } from '../../model/selector.js';
 import { podSchema } from '../../placement/pod.js';
 
 const amounts = z.record(z.string(), z.string()).default({});
@@ -12,11 +12,9 @@ const containerSchema = z.object({
 });
 const containers = z.array(containerSchema).default([]);
 
-const requirements = z.array(requirementSchema).default([]);
-
 const nodeAffinitySchema = z.object({
   requiredDuringSchedulingIgnoredDuringExecution: z
-    .object({ nodeSelectorTerms: z.array(z.object({ matchExpressions: requirements, matchFields: requirements })) })
+    .object({ nodeSelectorTerms: z.array(nodeSelectorTermSchema) })
     .optional(),
   preferredDuringSchedulingIgnoredDuringExecution: z.array(z.unknown()).default([]),
 });
