@@ -17,7 +17,7 @@ const SMALL = { name: 'small', type: 's', gpus: 1, gib: 16 };
 const LARGE = { name: 'large', type: 'l', gpus: 4, gib: 80 };
 
 /** A node's GPUs are each taken by a pod that accepts no neighbour, unless it is `idle`. */
-function plan(nodes, pods, { limit = 10, waited = 0, inVainAt = new Map() } = {}) {
+function plan(nodes, pods, { limit = 10, waited = 0, scaleUpFailedAt = new Map() } = {}) {
   const { cache } = new Scheduler({ policy });
   const views = nodes.map(({ name, type, gpus, gib, idle, taken = gpus, healthy = true, taints, created = BEFORE }) => {
     const uuids = Array.from({ length: gpus }, (_, index) => `GPU-${name}-${index}`);
@@ -36,9 +36,9 @@ function plan(nodes, pods, { limit = 10, waited = 0, inVainAt = new Map() } = {}
     });
   });
   const now = Date.parse(CREATED) + waited;
-  const planned = new Plan({ cache, policy, nodes: views, schedulerName: 'ours', now, inVainAt }, limit);
+  const planned = new Plan({ cache, policy, nodes: views, schedulerName: 'ours', now, scaleUpFailedAt }, limit);
   pods.forEach((each) => planned.add(each));
-  for (const uid of planned.inVain) inVainAt.set(uid, now);
+  for (const uid of planned.failedScaleUps) scaleUpFailedAt.set(uid, now);
   return planned.wanted;
 }
 
@@ -142,11 +142,11 @@ test('the extender neither passes nor binds a placeholder', async () => {
 
 test('after a node from zero has come in vain and gone, another is asked for only much later', () => {
   const huge = [pod({ memory: '40Gi', limits: { 'gpubaton.io/memory': '40Gi' }, message: 'no nodes available' })];
-  const inVainAt = new Map();
-  expect(kinds(plan([], huge, { inVainAt }))).toEqual(['any:1']);
-  expect(plan([{ ...SMALL, idle: true, created: AFTER }], huge, { inVainAt })).toEqual([]);
-  expect(plan([], huge, { inVainAt, waited: BACK_OFF_MS - 1 })).toEqual([]);
-  expect(kinds(plan([], huge, { inVainAt, waited: BACK_OFF_MS }))).toEqual(['any:1']);
+  const scaleUpFailedAt = new Map();
+  expect(kinds(plan([], huge, { scaleUpFailedAt }))).toEqual(['any:1']);
+  expect(plan([{ ...SMALL, idle: true, created: AFTER }], huge, { scaleUpFailedAt })).toEqual([]);
+  expect(plan([], huge, { scaleUpFailedAt, waited: BACK_OFF_MS - 1 })).toEqual([]);
+  expect(kinds(plan([], huge, { scaleUpFailedAt, waited: BACK_OFF_MS }))).toEqual(['any:1']);
 });
 
 test.each([

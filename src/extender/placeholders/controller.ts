@@ -41,7 +41,7 @@ class PlaceholderController {
   private readonly pending;
   private readonly nodes;
   private readonly placeholders;
-  private readonly inVainAt = new Map<string, number>();
+  private readonly scaleUpFailedAt = new Map<string, number>();
   private planningMs = 0;
 
   constructor(private readonly options: ControllerOptions) {
@@ -110,8 +110,12 @@ class PlaceholderController {
     const { scheduler, schedulerName, limit } = this.options;
     const { cache, policy } = scheduler;
     const began = performance.now();
-    const [{ inVainAt }, now] = [this, Date.now()];
-    const plan = new Plan({ cache, policy, schedulerName, nodes: [...this.nodes.values()], now, inVainAt }, limit);
+    const { scaleUpFailedAt } = this;
+    const now = Date.now();
+    const plan = new Plan(
+      { cache, policy, schedulerName, nodes: [...this.nodes.values()], now, scaleUpFailedAt },
+      limit,
+    );
     const pods = [...this.pending.values()]
       .filter(({ reading }) => reading.kind === 'request')
       .sort((a, b) => b.priority - a.priority || a.createdAt - b.createdAt || a.ref.uid.localeCompare(b.ref.uid));
@@ -119,8 +123,8 @@ class PlaceholderController {
       plan.add(pod);
       await yieldToCalls();
     }
-    for (const uid of inVainAt.keys()) if (!this.pending.has(uid)) inVainAt.delete(uid);
-    for (const uid of plan.inVain) inVainAt.set(uid, now);
+    for (const uid of scaleUpFailedAt.keys()) if (!this.pending.has(uid)) scaleUpFailedAt.delete(uid);
+    for (const uid of plan.failedScaleUps) scaleUpFailedAt.set(uid, now);
     this.planningMs = performance.now() - began;
     return plan.wanted;
   }

@@ -18,7 +18,7 @@ const PRIORITY_CUTOFF = -10;
 /** A kind of node that has not come in this time may be sold out or not autoscaled, so the next is asked for. */
 export const NEXT_KIND_MS = 15 * 60_000;
 
-/** After a node has come for a pod in vain and been removed again, this long passes before another is asked for. */
+/** After a node that was added for a pod has proved unusable and been removed, this long passes before the next request. */
 export const BACK_OFF_MS = 6 * 60 * 60_000;
 /** What a node can run out of without the cache knowing. */
 const UNSEEN_SHORTAGE = /Too many pods|free ports|Insufficient (?!cpu|memory|gpubaton\.io\/)/;
@@ -31,8 +31,8 @@ export interface Snapshot {
   schedulerName: string;
   /** Unix milliseconds. */
   now: number;
-  /** By the pod's UID, when a node that came for it was last seen to be of no use. */
-  inVainAt?: ReadonlyMap<string, number>;
+  /** By the pod's UID, when a node that was added for the pod was last seen to be unusable. */
+  scaleUpFailedAt?: ReadonlyMap<string, number>;
 }
 
 /** One new node, for `pod` and any others that would fit beside it. */
@@ -46,8 +46,8 @@ export interface WantedNode {
   except: string[];
 }
 
-/** A kind of node to ask for. `like` is absent when the cluster has no GPU node to go by. */
-type Kind = Omit<WantedNode, 'pod'> & { like?: NodeView };
+/** A kind of node to ask for. `template` is absent when the cluster has no GPU node to go by. */
+type Kind = Omit<WantedNode, 'pod'> & { template?: NodeView };
 
 interface PlannedNode extends WantedNode, Kind {
   constraints: string;
@@ -61,7 +61,7 @@ const sum = (a: HostResources, b: HostResources): HostResources => ({
 });
 
 /** Whether the pod waits for a node that an autoscaler would not add for the pod itself. */
-function isHidden(pod: PendingPod, { cache, schedulerName }: Snapshot): boolean {
+function needsPlaceholder(pod: PendingPod, { cache, schedulerName }: Snapshot): boolean {
   const { unscheduledBecause: why } = pod;
   if (why === undefined || pod.deleteBy !== undefined || pod.priority < PRIORITY_CUTOFF) return false;
   // Preemption is making room for it, or it is being bound.
@@ -79,7 +79,7 @@ const needsIdleNode = ({ hasTopologyRules, unscheduledBecause = '' }: PendingPod
 /** Packs pods onto new nodes in the order in which they are added. */
 export class Plan {
   /** The UIDs of pods that cannot use an idle node which came while they waited. */
-  readonly inVain = new Set<string>();
+  readonly failedScaleUps = new Set<string>();
   private readonly planned: PlannedNode[] = [];
   private readonly kindsByShape = new Map<string, Kind[]>();
 
@@ -93,7 +93,7 @@ export class Plan {
   }
 
   add(pod: PendingPod): void {
-    if (pod.reading.kind !== 'request' || !isHidden(pod, this.snapshot)) return;
+    if (pod.reading.kind !== 'request' || !needsPlaceholder(pod, this.snapshot)) return;
     const { request } = pod.reading;
     const scorer = new Scorer(request, this.snapshot.policy);
 
@@ -104,8 +104,9 @@ export class Plan {
     this.kindsByShape.set(shape, kinds);
     const waited = Math.max(0, this.snapshot.now - pod.createdAt);
     const kind = kinds[Math.floor(waited / NEXT_KIND_MS) % kinds.length];
-    if (!kind && this.hasNodeInVain(pod, scorer)) this.inVain.add(pod.ref.uid);
-    if (!kind || this.snapshot.now < (this.snapshot.inVainAt?.get(pod.ref.uid) ?? -Infinity) + BACK_OFF_MS) return;
+    if (!kind && this.hasUnusableNewNode(pod, scorer)) this.failedScaleUps.add(pod.ref.uid);
+    if (!kind || this.snapshot.now < (this.snapshot.scaleUpFailedAt?.get(pod.ref.uid) ?? -Infinity) + BACK_OFF_MS)
+      return;
 
     // 2. Share a node that is already asked for.
     if (this.planned.some((node) => node.constraints === constraints && this.place(pod, scorer, node))) return;
@@ -119,7 +120,7 @@ export class Plan {
 
   /** Smallest first. Empty if a new node would not help. */
   private kindsFor(pod: PendingPod, request: GpuRequest, scorer: Scorer): Kind[] {
-    const { cache, nodes } = this.snapshot;
+    const { nodes } = this.snapshot;
     const { constraints } = pod;
     if (namesItsNode(constraints)) return [];
     const gpuNodes = nodes.filter(({ slots }) => slots > 0);
@@ -130,31 +131,35 @@ export class Plan {
     if (models.length === 0) return pod.hasMemoryResource ? [{ slots: request.gpus, labels: {}, except: [] }] : [];
 
     const kinds = new Map<string, Kind | undefined>();
-    for (const like of models.sort((a, b) => a.slots - b.slots || a.name.localeCompare(b.name))) {
-      const type = like.labels[INSTANCE_TYPE];
-      const key = `${type ?? ''}/${like.slots}`;
-      if (kinds.has(key) || !this.hostFits(like, pod.host) || !this.gpusOn(like, [], scorer)) continue;
+    for (const template of models.sort((a, b) => a.slots - b.slots || a.name.localeCompare(b.name))) {
+      const type = template.labels[INSTANCE_TYPE];
+      const key = `${type ?? ''}/${template.slots}`;
+      if (kinds.has(key) || !this.hostFits(template, pod.host) || !this.gpusOn(template, [], scorer)) continue;
       const seemFree = allowed.filter(
-        (node) => (type === undefined || node.labels[INSTANCE_TYPE] === type) && this.freeSlots(node) >= like.slots,
+        (node) => (type === undefined || node.labels[INSTANCE_TYPE] === type) && this.freeSlots(node) >= template.slots,
       );
       // A node that came while the pod waited and is of no use shows that asking again would only bring more of them.
-      const wasInVain = seemFree.some(
-        (node) => node.createdAt > pod.createdAt && cache.gpus.has(node.name) && this.isIdle(node),
-      );
+      const scaleUpFailed = seemFree.some((node) => this.isNewAndIdle(node, pod));
       const labels: Kind['labels'] = type === undefined ? {} : { [INSTANCE_TYPE]: type };
       const except = seemFree.map(({ name }) => name).sort();
-      kinds.set(key, wasInVain ? undefined : { like, slots: like.slots, labels, except });
+      kinds.set(key, scaleUpFailed ? undefined : { template, slots: template.slots, labels, except });
     }
     return [...kinds.values()].filter((kind) => kind !== undefined);
   }
 
-  private hasNodeInVain(pod: PendingPod, scorer: Scorer): boolean {
-    const { nodes, cache } = this.snapshot;
-    const isNew = (node: NodeView): boolean =>
-      node.createdAt > pod.createdAt && node.slots > 0 && cache.gpus.has(node.name);
-    return nodes.some(
-      (node) => isNew(node) && this.isIdle(node) && allows(pod.constraints, node) && !this.hasRoom(pod, scorer, node),
+  private hasUnusableNewNode(pod: PendingPod, scorer: Scorer): boolean {
+    return this.snapshot.nodes.some(
+      (node) =>
+        node.slots > 0 &&
+        this.isNewAndIdle(node, pod) &&
+        allows(pod.constraints, node) &&
+        !this.hasRoom(pod, scorer, node),
     );
+  }
+
+  /** Whether the node joined while the pod waited, has reported its GPUs and has no tenant. */
+  private isNewAndIdle(node: NodeView, pod: PendingPod): boolean {
+    return node.createdAt > pod.createdAt && this.snapshot.cache.gpus.has(node.name) && this.isIdle(node);
   }
 
   /** A pod that stays pending beside room for it waits for something else than capacity. */
@@ -168,9 +173,9 @@ export class Plan {
 
   /** Adds the pod to a planned node, if it fits there. One node of unknown size stands for all pods that it may take. */
   private place(pod: PendingPod, scorer: Scorer, node: PlannedNode): boolean {
-    if (!node.like) return true;
+    if (!node.template) return true;
     const requested = sum(node.requested, pod.host);
-    const uuids = this.hostFits(node.like, requested) && this.gpusOn(node.like, node.tenants, scorer);
+    const uuids = this.hostFits(node.template, requested) && this.gpusOn(node.template, node.tenants, scorer);
     if (!uuids) return false;
     node.tenants.push({ pod: pod.ref, node: '', assignment: { uuids, share: scorer.request }, state: 'bound' });
     node.requested = requested;
