@@ -1,5 +1,6 @@
 import { flagIn } from '../../../kube/components.js';
-import { GPU_RESOURCE } from '../../../model/names.js';
+import { fullName, GPU_RESOURCE } from '../../../model/names.js';
+import { someOf } from '../../../model/words.js';
 import type { DaemonSet, Deployment, Pod } from './facts.js';
 
 /** The chart's names, which are fixed. */
@@ -31,3 +32,6 @@ export const hasGpuResource = ({ spec }: Pod): boolean =>
 
 export const unmetCondition = ({ status }: Pod, type: string): Pod['status']['conditions'][number] | undefined =>
   status.conditions.find((condition) => condition.type === type && condition.status !== 'True');
+
+export const namesOf = (objects: { metadata: { namespace: string; name: string } }[]): string =>
+  someOf(objects.map(({ metadata }) => fullName(metadata)));

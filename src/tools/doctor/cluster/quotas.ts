@@ -1,17 +1,15 @@
 import { flagIn } from '../../../kube/components.js';
 import { chargedMemory, IGNORE_RESOURCE, isShortOfResource, MEMORY_QUOTA_KEY } from '../../../model/memory-resource.js';
-import { fullName, GPU_RESOURCE, MEMORY_RESOURCE } from '../../../model/names.js';
+import { GPU_RESOURCE, MEMORY_RESOURCE } from '../../../model/names.js';
 import { DEFAULT_GPU_SIZE, formatSize, GiB, parseSize } from '../../../model/size.js';
 import { UserError } from '../../../model/user-error.js';
 import { countOf, someOf } from '../../../model/words.js';
 import { fail, ifRead, need, ok, unknown, warn, type CheckResult } from '../finding.js';
 import type { AnnotationsFacts, Quota } from './facts.js';
-import { argsOf, NAMES, unmetCondition } from './objects.js';
+import { argsOf, NAMES, namesOf, unmetCondition } from './objects.js';
 
 const SLOTS_KEY = `requests.${GPU_RESOURCE}`;
 
-const namesOf = (objects: { metadata: { namespace: string; name: string } }[]): string =>
-  someOf(objects.map(({ metadata }) => fullName(metadata)));
 const addsResource = (args: string[]): boolean => args.includes('--memory-resource');
 
 /** A scheduler's configuration cannot be read through the API, but its refusals show it. */

@@ -1,9 +1,9 @@
-import { fullName, WRITTEN_ANNOTATIONS } from '../../../model/names.js';
+import { WRITTEN_ANNOTATIONS } from '../../../model/names.js';
 import { bypassFix, CLUSTER_SCHEDULER } from '../../../model/scheduler-names.js';
-import { countOf, someOf } from '../../../model/words.js';
+import { countOf } from '../../../model/words.js';
 import { fail, ifRead, need, ok, unknown, warn, type CheckResult } from '../finding.js';
-import type { AnnotationsFacts, Pod } from './facts.js';
-import { NAMES } from './objects.js';
+import type { AnnotationsFacts } from './facts.js';
+import { NAMES, namesOf } from './objects.js';
 import { judgeDeployment } from './workloads.js';
 
 /** A leader renews its Lease every few seconds. The rest of this time allows for clock skew. */
@@ -13,7 +13,6 @@ const CONFIGURE =
   "add the extender to the scheduler's configuration, with ignorable: false, as docs/schedulers.md shows";
 
 const minorOf = (version: string): number => Number(/(?:^|:)v1\.(\d+)\./.exec(version)?.[1]);
-const namesOf = (pods: Pod[]): string => someOf(pods.map(({ metadata }) => fullName(metadata)));
 
 function judgeSkew({ scheduler, serverVersion }: AnnotationsFacts): CheckResult[] {
   const image = ifRead(scheduler)?.spec.template.spec.containers.find(({ name }) => name === 'kube-scheduler')?.image;
