@@ -56,11 +56,13 @@ function prefer(targets: TargetContainer[], passes: (target: TargetContainer) =>
 }
 
 function likeliest(targets: TargetContainer[]): TargetContainer | undefined {
-  const memoryOf = ({ container, before }: TargetContainer): ReturnType<typeof ownMemory> =>
-    ownMemory(container, before?.swap);
+  const hasRoomForCuda = ({ container, before }: TargetContainer): boolean => {
+    const { limit } = ownMemory(container, before?.swap);
+    return limit === 0n || limit >= SMALLEST_CUDA_LIMIT;
+  };
   const roomy = prefer(
     prefer(targets, ({ container }) => !HELPER_ROLE.test(container.name)),
-    (target) => memoryOf(target).limit === 0n || memoryOf(target).limit >= SMALLEST_CUDA_LIMIT,
+    hasRoomForCuda,
   );
   // Size says little, since a cache or a database beside the application may be the larger.
   return roomy[0];

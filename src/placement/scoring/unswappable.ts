@@ -7,6 +7,8 @@ function leftOf({ sharedBytes, demands }: GpuLoad): number {
   return sharedBytes - (demands.length + 1) * CONTEXT_MEMORY;
 }
 
+const hasTenantWithoutSwap = ({ demands, tenants }: GpuLoad): boolean => demands.length < tenants.length;
+
 /** The most that a pod without swap can have on an empty GPU. */
 export const unswappableSize = (gpu: Gpu): number => usableBytes(gpu) - CONTEXT_MEMORY;
 
@@ -15,7 +17,7 @@ export const unswappableRoom = (load: GpuLoad): number => leftOf(load) - load.la
 
 /** Whether even one more context would take room that a neighbour of a tenant without swap was placed by. */
 export function isFullBesideUnswappable(load: GpuLoad): boolean {
-  return load.demands.length < load.tenants.length && unswappableRoom(load) < 0;
+  return hasTenantWithoutSwap(load) && unswappableRoom(load) < 0;
 }
 
 /** The largest working set that a new tenant that swaps may have, so that it does not page when it runs alone. */
@@ -26,6 +28,5 @@ export function workingSetRoom(load: GpuLoad): number {
 
 /** A working set that would not fit the empty GPU either is kept only from tenants that declared that they do not swap. */
 export function isCrowdedOut(workingSet: number, load: GpuLoad): boolean {
-  const hasTenantWithoutSwap = load.demands.length < load.tenants.length;
-  return workingSet > workingSetRoom(load) && (hasTenantWithoutSwap || workingSet <= unswappableSize(load.gpu));
+  return workingSet > workingSetRoom(load) && (hasTenantWithoutSwap(load) || workingSet <= unswappableSize(load.gpu));
 }

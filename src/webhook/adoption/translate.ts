@@ -1,4 +1,9 @@
-import { REQUEST_ANNOTATIONS as KEYS, WRITTEN_ANNOTATIONS as WRITTEN, type Annotations } from '../../model/names.js';
+import {
+  MEMORY_RESOURCE,
+  REQUEST_ANNOTATIONS as KEYS,
+  WRITTEN_ANNOTATIONS as WRITTEN,
+  type Annotations,
+} from '../../model/names.js';
 import { readRequest } from '../../model/request.js';
 import { MiB } from '../../model/size.js';
 import { quote } from '../../model/user-error.js';
@@ -73,7 +78,7 @@ export function translate(
   // A default that was put back on a container since an earlier invocation is no second demand.
   const isCounted = ({ name }: Container): boolean => writtenBefore.includes(KEYS.containers) && listed.includes(name);
   const adopted = new Map([...demands].filter(([container]) => !isLeftOut(container) && !isCounted(container)));
-  const askingUs = allContainers(spec).filter((each) => namesAskedBy(each).includes(KEYS.memory));
+  const withMemoryResource = allContainers(spec).filter((each) => namesAskedBy(each).includes(MEMORY_RESOURCE));
   for (const container of allContainers(spec)) {
     if (!demands.has(container) || !isLeftOut(container)) removeResources(container, warnings);
     else warnings.push(`container ${quote(container.name)} is not adopted, since ${KEYS.containers} leaves it out`);
@@ -84,13 +89,13 @@ export function translate(
     const total = podDemand(spec, adopted, earlierDemand(annotations), warnings);
     wanted[KEYS.share] = 'true';
     // The resource of the same name is the user's own choice of memory too.
-    if (writtenBefore.includes(KEYS.memory) || askingUs.length === 0) {
+    if (writtenBefore.includes(KEYS.memory) || withMemoryResource.length === 0) {
       wanted[KEYS.memory] = total.mebibytes ? `${total.mebibytes}Mi` : percentage(total.memoryPercent);
     }
     wanted[KEYS.compute] = percentage(total.computePercent);
     wanted[KEYS.gpus] = total.gpus > 1 ? String(total.gpus) : undefined;
     wanted[KEYS.containers] = [
-      ...new Set([...listed, ...[...adopted.keys(), ...askingUs].map(({ name }) => name)]),
+      ...new Set([...listed, ...[...adopted.keys(), ...withMemoryResource].map(({ name }) => name)]),
     ].join();
   }
   const models = modelsOf(annotations);
