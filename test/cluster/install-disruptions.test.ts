@@ -4,13 +4,12 @@ import { once } from 'node:events';
 import { connect } from 'node:tls';
 import { afterEach, beforeAll, expect, test } from '@jest/globals';
 import { waitFor } from '../support/processes.js';
-import { NODE_NAME } from './harness/control-plane.js';
 import { T4 } from './install/gpu-node.js';
 import { nameOf } from './install/images.js';
 import { INSTALL_TIMEOUT_MS, installGpubaton } from './install/installation.js';
 import { COMPLETED, conditionOf, gated, PATIENCE, podOf, repeated, untilSignal, workload } from './install/pods.js';
 import { PRODUCT_IMAGE } from './install/product-image.js';
-import { handovers, overlapping, turnsOf } from './install/turns.js';
+import { expectTakingTurns, turnsOf } from './install/turns.js';
 
 const BUSY = ['busy-1', 'busy-2'];
 /** One process, which has its memory and the library from before the first disruption until after the last. */
@@ -37,15 +36,7 @@ beforeAll(async () => {
 
 afterEach(() => pods.remove('--ignore-not-found', ...RIVALS));
 
-async function expectTurns() {
-  const { now } = await gpubaton.status();
-  const tenants = BUSY.map((name) => `default/${name}`);
-  const turns = await waitFor(async () => {
-    const turns = turnsOf(await gpubaton.status(), tenants);
-    return handovers(turns.filter(({ end }) => end > now)) >= 2 && turns;
-  }, PATIENCE);
-  expect(overlapping(turns)).toEqual([]);
-}
+const expectTurns = () => expectTakingTurns(gpubaton, BUSY);
 
 async function startRivals() {
   const script = `${workload('--memory 1Gi --steps 2')} && ${untilSignal}`;
@@ -100,14 +91,7 @@ test('killing the daemon', async () => {
 });
 
 test('restarting the kubelet', async () => {
-  const { machine } = gpubaton.cluster;
-  const heartbeat = async () =>
-    conditionOf(await gpubaton.get(`/api/v1/nodes/${NODE_NAME}`), 'Ready').lastHeartbeatTime;
-  await machine.stop('kubelet');
-  const last = await heartbeat();
-  await machine.start('kubelet');
-  // A kubelet fails a new pod that reaches it before the device plugin has, so the rivals wait for its own report.
-  await waitFor(async () => (await heartbeat()) !== last, PATIENCE);
+  await gpubaton.restartKubelet();
   await gpubaton.advertised();
   await startRivals();
   await expectNoHarm();

@@ -3,13 +3,12 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from '@jest/globals';
 import { PACKAGE_ROOT } from '../../src/system/native/paths.js';
-import { NODE_NAME } from '../cluster/harness/control-plane.js';
 import { importImage } from '../cluster/harness/images.js';
 import { GIB, T4 } from '../cluster/install/gpu-node.js';
 import { CHART, INSTALL_TIMEOUT_MS, prepareCluster } from '../cluster/install/installation.js';
-import { COMPLETED, conditionOf, gated, PATIENCE, podOf, repeated } from '../cluster/install/pods.js';
+import { COMPLETED, gated, PATIENCE, podOf, repeated } from '../cluster/install/pods.js';
 import { PRODUCT_IMAGE, productArchive } from '../cluster/install/product-image.js';
-import { handovers, overlapping, turnsOf } from '../cluster/install/turns.js';
+import { expectTakingTurns } from '../cluster/install/turns.js';
 import { scratchDir, waitFor } from '../support/processes.js';
 
 const FROM = process.env.UPGRADE_FROM ?? '7f5caf1';
@@ -27,15 +26,7 @@ const recordsOf = async (name) => {
   return { annotations: metadata.annotations, spec, phase: status.phase, restarts };
 };
 
-async function expectTurns() {
-  const { now } = await gpubaton.status();
-  const tenants = BUSY.map((name) => `default/${name}`);
-  const turns = await waitFor(async () => {
-    const turns = turnsOf(await gpubaton.status(), tenants);
-    return handovers(turns.filter(({ end }) => end > now)) >= 2 && turns;
-  }, PATIENCE);
-  expect(overlapping(turns)).toEqual([]);
-}
+const expectTurns = () => expectTakingTurns(gpubaton, BUSY);
 
 beforeAll(async () => {
   const root = scratchDir();
@@ -80,13 +71,7 @@ test('their shares still count, so a new pod waits until one of them has gone', 
 });
 
 test('a restarted kubelet admits earlier and new pods again, and all end with the right data', async () => {
-  const { machine } = gpubaton.cluster;
-  const heartbeat = async () =>
-    conditionOf(await gpubaton.get(`/api/v1/nodes/${NODE_NAME}`), 'Ready').lastHeartbeatTime;
-  await machine.stop('kubelet');
-  const last = await heartbeat();
-  await machine.start('kubelet');
-  await waitFor(async () => (await heartbeat()) !== last, PATIENCE);
+  await gpubaton.restartKubelet();
   await gpubaton.advertised();
   await expectTurns();
   await Promise.all([...BUSY, 'new'].map(pods.signal));

@@ -7,7 +7,7 @@ import { NODE_NAME } from '../harness/control-plane.js';
 import { GpuNode } from './gpu-node.js';
 import { loadImages, SCHEDULER_IMAGE } from './images.js';
 import { PLATFORMS } from './platforms.js';
-import { isReady, PATIENCE, podOf, Pods } from './pods.js';
+import { conditionOf, isReady, PATIENCE, podOf, Pods } from './pods.js';
 import { PRODUCT_IMAGE, productArchive } from './product-image.js';
 
 export const NAMESPACE = 'gpubaton';
@@ -114,6 +114,16 @@ export class Installation {
       const id = containerID.replace('containerd://', '');
       await this.cluster.machine.output('ctr', ['--namespace=k8s.io', 'tasks', 'kill', '--signal=SIGKILL', id]);
     }
+  }
+
+  /** A kubelet fails a new pod that reaches it before the device plugin has, so this waits for the kubelet's own report. */
+  async restartKubelet() {
+    const { machine } = this.cluster;
+    const heartbeat = async () => conditionOf(await this.get(`/api/v1/nodes/${NODE_NAME}`), 'Ready').lastHeartbeatTime;
+    await machine.stop('kubelet');
+    const last = await heartbeat();
+    await machine.start('kubelet');
+    await waitFor(async () => (await heartbeat()) !== last, PATIENCE);
   }
 
   /** Resolves to the Pods of a new namespace. */
